@@ -36,7 +36,7 @@ lint: $(TOOLS)
 types: $(TOOLS)
 	mkdir -p build/types
 	ln -sfn "$(CURDIR)" build/types/chronogrid
-	MYPYPATH=build/types $(BIN)/mypy -p chronogrid --exclude '/(tests|build|benchmarks|docs)/'
+	MYPYPATH=build/types $(BIN)/mypy -p chronogrid --exclude '/types/chronogrid/(tests|build|benchmarks|docs|examples)/'
 
 benchmark: install
 	$(BIN)/python -m benchmarks

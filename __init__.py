@@ -7,15 +7,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis.audit import audit
+    from .analysis.audit.verdict import audit
     from .analysis.report.page import figures, write_report
     from .analysis.result import Result, open_result
     from .analysis.study import Comparison, Sweep, open_study
     from .errors import ChronogridError, ChronogridWarning, InputError, RunError
     from .scenarios.load import load_scenario
     from .scenarios.scenario import Scenario
-    from .sim.run import simulate
-    from .sim.schedule import schedule
+    from .sim.engine.run import simulate
+    from .sim.engine.schedule import schedule
     from .studies.compare import compare
     from .studies.sweep import sweep
 
@@ -28,14 +28,14 @@ _HOMES = {
     "RunError": "errors",
     "Scenario": "scenarios.scenario",
     "Sweep": "analysis.study",
-    "audit": "analysis.audit",
+    "audit": "analysis.audit.verdict",
     "compare": "studies.compare",
     "figures": "analysis.report.page",
     "load_scenario": "scenarios.load",
     "open_result": "analysis.result",
     "open_study": "analysis.study",
-    "schedule": "sim.schedule",
-    "simulate": "sim.run",
+    "schedule": "sim.engine.schedule",
+    "simulate": "sim.engine.run",
     "sweep": "studies.sweep",
     "write_report": "analysis.report.page",
 }

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from ..components.time_axis import zone_named
 from ..errors import ChronogridWarning, InputError
 from ..scenarios.scenario import Scenario
-from .files import PathLike, check_output, input_paths, partial_path, replacing
-from .hdf5_read import read_record
-from .hdf5_write import write_complete, write_incomplete
-from .record import Array, Record
+from .storage.files import PathLike, check_output, input_paths, partial_path, replacing
+from .storage.hdf5_read import read_record
+from .storage.hdf5_write import write_complete, write_incomplete
+from .storage.record import Array, Record
 from .summary import summarise
 
 if TYPE_CHECKING:
@@ -20,7 +20,31 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """Made by `simulate`, `schedule` and `open_result`. It holds no file open."""
+    """A run or a schedule, from `simulate`, `schedule` or `open_result`. It holds no file open.
+
+    Attributes
+    ----------
+    summary : dict
+        The audited figures; each key carries its unit.
+    dispatch : pandas.DataFrame
+        A row for each step; `columns` has the same as arrays. [kW, kWh]
+    tables : dict of pandas.DataFrame
+        What is not by step: `bills`, `ledger` and `events`.
+    scenario : Scenario
+    method : str
+    path : pathlib.Path or None
+    complete : bool
+        False if the run stopped early.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> result = chronogrid.schedule(day)
+    >>> len(result.dispatch["load.power_kw"]), result.complete
+    (24, True)
+    >>> result.to_csv("day.csv")
+    """
 
     def __init__(
         self, record: Record, path: Path | None = None, scenario: Scenario | None = None
@@ -104,13 +128,13 @@ class Result:
 
     def to_csv(self, path: PathLike) -> None:
         """Write the dispatch table at full precision."""
-        from .export import write_csv
+        from .storage.export import write_csv
 
         write_csv(self._checked(path), self.dispatch)
 
     def to_excel(self, path: PathLike) -> None:
         """Write a workbook with the summary, the dispatch table and the other tables."""
-        from .export import summary_table, write_excel
+        from .storage.export import summary_table, write_excel
 
         sheets = {"summary": summary_table(self.summary), "dispatch": self.dispatch}
         write_excel(self._checked(path), sheets | self.tables)
@@ -140,7 +164,30 @@ class Result:
 
 
 def open_result(path: PathLike) -> Result:
-    """Read a result file. Where a run into `path` never finished, read the steps that it kept."""
+    """Read a result file of this or an earlier release. It runs no code.
+
+    Parameters
+    ----------
+    path : str or path
+        The HDF5 file. Where a run into it never finished, the steps that it kept are read.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or of a later format.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> _ = chronogrid.schedule(day, output="day.h5")
+    >>> chronogrid.open_result("day.h5").summary["steps"]
+    24
+    """
     found = Path(os.path.expanduser(path))
     partial = partial_path(found)
     if os.path.exists(partial):

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..scenarios.scenario import Scenario
-from .audit import audit
-from .record import Record
+from .audit.verdict import audit
+from .storage.record import Record
 
 
 def summarise(scenario: Scenario, record: Record, work: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,10 +11,10 @@ import numpy as np
 
 import chronogrid
 from chronogrid.scenarios.scenario import Scenario
+from chronogrid.scheduling.agent.window import whole_problem
 from chronogrid.scheduling.problem import Plan, Problem
 from chronogrid.scheduling.registry import make_planner
-from chronogrid.scheduling.window import whole_problem
-from chronogrid.sim.schedule import result_of
+from chronogrid.sim.engine.schedule import result_of
 
 from .random_cases import random_case
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandapower
 
 import chronogrid
-from chronogrid.components.power_flow import Circuit
-from chronogrid.scenarios.network_file import make_net, read_tables
+from chronogrid.components.network.power_flow import Circuit
+from chronogrid.scenarios.readers.network import make_net, read_tables
 from chronogrid.scenarios.scenario import Scenario
 
 from .year import run_seconds

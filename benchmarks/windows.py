@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 
 import chronogrid
-from chronogrid.scheduling import deciders
+from chronogrid.scheduling.agent import deciders
 from chronogrid.scheduling.problem import Plan, Problem
 from chronogrid.scheduling.registry import make_planner
 

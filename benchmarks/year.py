@@ -12,13 +12,13 @@ from typing import Any
 from unittest import mock
 
 import chronogrid
-from chronogrid.analysis.writer import ResultWriter
+from chronogrid.analysis.storage.writer import ResultWriter
 from chronogrid.scenarios.scenario import Scenario
-from chronogrid.scheduling import deciders
-from chronogrid.sim.event_loop import run_to_end
+from chronogrid.scheduling.agent import deciders
+from chronogrid.sim.engine.event_loop import run_to_end
+from chronogrid.sim.engine.roster import Member, roster
+from chronogrid.sim.engine.world import run_world
 from chronogrid.sim.recorder import RecorderSim, finish
-from chronogrid.sim.roster import Member, roster
-from chronogrid.sim.world import run_world
 
 # Processor time, of all threads: it is the wall clock's on a quiet machine, and steadier otherwise.
 clock = time.process_time

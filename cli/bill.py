@@ -47,8 +47,8 @@ def bill(
 ) -> None:
     """Work out the monthly bills for a load file."""
     from ..components.meter import monthly_bills
+    from ..scenarios.build.tariffs.load_file import tariff_and_load
     from ..scenarios.settings import parse_assignments
-    from ..scenarios.tariffs.load_file import tariff_and_load
 
     given = {"file": load_file, "column": column, "unit": unit}
     load = {key: value for key, value in given.items() if value is not None}

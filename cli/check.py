@@ -12,13 +12,13 @@ def check(
 ) -> None:
     """Validate a scenario and show what was understood, without running it."""
     from ..scenarios.catalogue import describe
-    from ..scheduling.policy import check_method
+    from ..scheduling.agent.policy import check_method
 
     with stdout_kept_clean(as_json):
         scenario = read_scenario(source, assignments)
         check_method(scenario)
         if scenario.simulators:
-            from ..sim.roster import roster
+            from ..sim.engine.roster import roster
 
             roster(scenario)
     lines = describe(scenario)

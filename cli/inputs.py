@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 def is_result(source: str) -> bool:
     """By its name or, whatever its name, by its first bytes."""
-    from ..analysis.hdf5_read import SIGNATURE
+    from ..analysis.storage.hdf5_read import SIGNATURE
 
     if source.lower().endswith((".h5", ".hdf5", ".partial")):
         return True

@@ -66,7 +66,7 @@ class Job:
         return [path for path in (self.output, self.csv, self.excel) if path]
 
     def _check_outputs(self, scenario: "Scenario") -> None:
-        from ..analysis.files import check_output, input_paths, same_file
+        from ..analysis.storage.files import check_output, input_paths, same_file
 
         inputs = input_paths(scenario)
         policy_file = (self.method or scenario.agent.method).rpartition(":")[0]
@@ -82,6 +82,6 @@ class Job:
                 "and use --csv or --excel for tables."
             )
         if self.excel:
-            from ..analysis.export import check_fits_excel
+            from ..analysis.storage.export import check_fits_excel
 
             check_fits_excel(self.excel, scenario.steps)

@@ -32,8 +32,8 @@ def run(
     """Co-simulate a scenario step by step, re-planning as it goes."""
 
     def work(scenario: "Scenario", method: str | None) -> "Result":
-        from ..analysis.files import partial_path
-        from ..sim.run import simulate
+        from ..analysis.storage.files import partial_path
+        from ..sim.engine.run import simulate
 
         if resume and output and not partial_path(output).exists():
             note(f"There is no {partial_path(output)}, so the run starts from its first step.")
@@ -63,7 +63,7 @@ def run(
 
 def _interrupted(source: str, output: Path | None) -> tuple[str, Path]:
     """`run FILE.h5 --resume` takes the scenario from the interrupted run, and finishes FILE.h5."""
-    from ..analysis.files import partial_path, same_file
+    from ..analysis.storage.files import partial_path, same_file
     from ..errors import InputError
 
     target = Path(source.removesuffix(".partial"))

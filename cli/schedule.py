@@ -23,7 +23,7 @@ def schedule(
     """Make one plan for the whole period, knowing the future."""
 
     def work(scenario: "Scenario", method: str | None) -> "Result":
-        from ..sim.schedule import schedule
+        from ..sim.engine.schedule import schedule
 
         return schedule(scenario, method=method, output=output, allow_code=allow_code)
 

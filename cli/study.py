@@ -38,7 +38,7 @@ TableOption = Annotated[
 def check_files(
     scenario: "Scenario", inputs: list[str | Path | None], output: Path | None, csv: Path | None
 ) -> None:
-    from ..analysis.files import check_output, input_paths
+    from ..analysis.storage.files import check_output, input_paths
 
     taken = [*input_paths(scenario), *(Path(one) for one in inputs if one and Path(one).is_file())]
     for path in filter(None, (output, csv)):
@@ -48,7 +48,7 @@ def check_files(
 
 def conclude(study: "Sweep | Comparison", output: Path | None, csv: Path | None) -> None:
     """Write the table, and end with status 1 if a run failed or broke a rule."""
-    from ..analysis.export import write_csv
+    from ..analysis.storage.export import write_csv
 
     if csv:
         write_csv(csv, study.table)

@@ -47,6 +47,17 @@ class Unit:
     power_factor: float = 1.0
 
 
+# Kernels compile the next two as they are, and pass a record with the same fields as `unit`.
+def running_cost(unit: Unit, power_kw: float) -> float:
+    """What a running unit costs per hour."""
+    return unit.cost_per_hour + (unit.cost_per_kwh + unit.cost_per_kw2h * power_kw) * power_kw
+
+
+def price_between(unit: Unit, from_kw: float, to_kw: float) -> float:
+    """The mean cost of a further kWh between two outputs."""
+    return unit.cost_per_kwh + unit.cost_per_kw2h * (from_kw + to_kw)
+
+
 def fit_fuel_curve(points: Sequence[tuple[float, float]]) -> tuple[float, float, float]:
     """Litres per hour, per kWh and per kW²h: least squares on (kW, l/h), with none negative."""
     from scipy.optimize import nnls

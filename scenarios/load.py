@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ChronogridWarning, InputError
-from .build import build_scenario
+from .build.parts import build_parts
 from .caps import MAX_NAME_LENGTH, MAX_SCENARIO_BYTES
 from .inputs import BUILTIN_FOLDER, Inputs
 from .messages import suggestion
@@ -27,8 +27,30 @@ _BACKSLASHES = re.compile(r"(\\u[0-9a-fA-F]{4})|\\\\?")
 def load_scenario(source: Source, settings: Mapping[str, Any] | None = None) -> Scenario:
     """Load and check a scenario.
 
-    `source` is a TOML file, the name of a built-in, or a dictionary of the same keys. `settings`
-    changes dotted keys first, as in `{"battery.main.charge_kw": 1050}`; None removes a key.
+    Parameters
+    ----------
+    source : str, path, dict or Scenario
+        A TOML file, a built-in's name, or a dictionary of the same keys. Powers are in kW,
+        energies in kWh, and money in any one currency.
+    settings : dict, optional
+        Dotted keys to change first, as `{"battery.main.charge_kw": 1050}`. None removes a key.
+
+    Returns
+    -------
+    Scenario
+        With every series read or drawn, on the study's steps.
+
+    Raises
+    ------
+    InputError
+        With the file, the key and the cause.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> day.steps, day.step_hours
+    (24, 1.0)
     """
     if isinstance(source, Scenario):
         return source.with_settings(settings) if settings else source
@@ -47,7 +69,7 @@ def load_scenario(source: Source, settings: Mapping[str, Any] | None = None) -> 
         stem = "".join(filter(str.isprintable, path.stem))
         document.setdefault("name", stem[:MAX_NAME_LENGTH].strip() or None)
     document = apply_settings(plain(document, label), settings or {}, label)
-    return build_scenario(document, Inputs(label, folder))
+    return Scenario(**build_parts(document, Inputs(label, folder)))
 
 
 def builtin_paths() -> dict[str, Path]:

@@ -7,8 +7,6 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from .context import placed
-
 _MOST_LINES = 10
 _BOUNDS = {
     "greater_than": ("above", "gt"),
@@ -127,3 +125,10 @@ def _shown(value: Any) -> str:
         else json.dumps(value, ensure_ascii=False, default=str)
     )
     return text if len(text) <= 60 else text[:57] + "…"
+
+
+def placed(source: str | None, place: str, message: str) -> str:
+    """One line of file, place and message. A message such as "is 5, …" runs on from its place."""
+    runs_on = message.startswith(("is ", "has ", "holds ", "names ", "needs ", "must "))
+    line = f"{place}{' ' if runs_on else ': '}{message}" if place else message
+    return f"{source}: {line}" if source else line

@@ -13,22 +13,49 @@ from ..components.operating_rules import Limits, Reserve
 from ..components.plant import Plant
 from ..components.time_axis import TimeAxis
 from ..components.weather import Floats, Weather
+from .build.parts import build_parts
+from .inputs import Inputs
+from .settings import apply_settings
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..components.bidding import Bidding
     from ..components.forecast import Forecasting
-    from ..components.network import Network
+    from ..components.network.layout import Network
     from ..components.tariff import Tariff
-    from .inputs import Inputs
     from .schema.agent import AgentSection
     from .schema.simulators import SimulatorSection
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scenario:
-    """Made by `load_scenario`, and changed through `with_settings`. Its arrays are read-only."""
+    """A checked study: its equipment, contracts and series. It never changes.
+
+    `load_scenario` makes one, and `with_settings` and `with_seed` give changed copies.
+
+    Attributes
+    ----------
+    name, description, currency : str
+    seed : int
+        All chance in a run follows from it.
+    steps : int
+    step_hours : float
+        Length of a step. [h]
+    times : pandas.DatetimeIndex
+        The start of each step.
+    load_kw : numpy.ndarray
+        The mean load in each step; read-only. [kW]
+    plants, units, batteries : tuple
+        The equipment, each piece with the scenario's keys as attributes.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> len(day.with_settings({"time.steps": 6}).load_kw), len(day.load_kw)
+    (6, 24)
+    """
 
     name: str
     description: str
@@ -54,7 +81,7 @@ class Scenario:
     network: "Network | None"
     simulators: "tuple[SimulatorSection, ...]"
     document: Mapping[str, Any]  # the keys as given, with the settings applied; plain JSON
-    inputs: "Inputs"  # all that was read from files or drawn
+    inputs: Inputs  # all that was read from files or drawn
 
     @property
     def steps(self) -> int:
@@ -81,11 +108,8 @@ class Scenario:
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A checked copy with these dotted keys set, such as `{"battery.main.charge_kw": 50}`."""
-        from .build import build_scenario
-        from .settings import apply_settings
-
         document = apply_settings(self.document, settings, self.source)
-        return build_scenario(document, self.inputs.derive())
+        return Scenario(**build_parts(document, self.inputs.derive()))
 
     def with_seed(self, seed: int) -> "Scenario":
         """A copy with another seed, and its synthetic series drawn again."""
@@ -99,10 +123,7 @@ class Scenario:
     @staticmethod
     def from_data(record: Mapping[str, Any], arrays: Mapping[str, Floats]) -> "Scenario":
         """The inverse of `to_data`. It opens no file and runs none of the scenario's code."""
-        from .build import build_scenario
-        from .inputs import Inputs
-
-        return build_scenario(record["document"], Inputs.from_data(record, arrays))
+        return Scenario(**build_parts(record["document"], Inputs.from_data(record, arrays)))
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.steps} steps of {self.time.step_minutes} min>"

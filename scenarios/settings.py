@@ -53,7 +53,7 @@ def plain(value: Any, source: str, place: str = "", depth: int = 0) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if any(kind.__name__ == "pandapowerNet" for kind in type(value).__mro__):
-        from .network_file import net_text
+        from .readers.network import net_text
 
         return net_text(value)
     if isinstance(value, Mapping):

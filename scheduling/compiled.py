@@ -11,10 +11,17 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import IndexDataCacheFile
-from numba.core.types import Integer, unliteral
 
-_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
+hooks: Any
+try:
+    from . import numba_hooks as hooks
+except Exception:  # a later numba, or NUMBA_DISABLE_JIT: slower, with the same results
+    from . import numba_plain as hooks
+
+pin, walk = hooks.pin, hooks.walk
+leading_zeros, trailing_zeros = hooks.leading_zeros, hooks.trailing_zeros
+
+_RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\w*)", re.MULTILINE)
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -26,25 +33,19 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return functools.partial(kernel, **options)
     compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    if hasattr(compiled, "_cache"):  # not so under NUMBA_DISABLE_JIT
-        # numba watches a kernel's own file only, and would keep stale copies of what it calls.
-        # Each version gets its own files, since an old index may name types that are gone.
-        stamp = _stamp(Path(inspect.getfile(function)))
-        name = f"{compiled._cache._impl.filename_base}.{stamp.hex()[:12]}"
-        compiled._cache._cache_file = IndexDataCacheFile(compiled._cache.cache_path, name, stamp)
+    # numba watches a kernel's own file only, and would keep stale copies of what it calls.
+    hooks.stamp_cache(compiled, _stamp(Path(inspect.getfile(function))))
     return compiled
 
 
 def entry(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing, and so is spared the counting of references."""
-    return _compile_once(kernel(function, _nrt=False, no_cfunc_wrapper=True))
+    return _compile_once(kernel(function, **hooks.LEAN))
 
 
 def inner(function: Callable[..., Any], **options: Any) -> Any:
     """Like `entry`, but for other kernels alone to call, which makes it quicker to compile."""
-    return _compile_once(
-        kernel(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)
-    )
+    return _compile_once(kernel(function, **hooks.INNER, **options))
 
 
 def hot(function: Callable[..., Any]) -> Any:
@@ -53,15 +54,7 @@ def hot(function: Callable[..., Any]) -> Any:
 
 
 def _compile_once(compiled: Any) -> Any:
-    """Keep numba from compiling a copy for each constant or width of integer passed in."""
-    if hasattr(compiled, "get_call_template"):
-        resolve = compiled.get_call_template
-
-        def resolve_plainly(args: Any, keywords: Any) -> Any:
-            plain = [numba.int64 if isinstance(a, Integer) else unliteral(a) for a in args]
-            return resolve(tuple(plain), keywords)
-
-        compiled.get_call_template = resolve_plainly
+    hooks.compile_once(compiled)
     return compiled
 
 
@@ -70,8 +63,10 @@ def _stamp(path: Path) -> bytes:
     """A digest of a source file and of all that it imports from this package."""
     source = path.read_bytes()
     digest = hashlib.sha256(source)
-    for dots, name in _RELATIVE_IMPORT.findall(source.decode()):
-        imported = path.parents[len(dots) - 1].joinpath(*name.split(".")).with_suffix(".py")
+    for dots, module, name in _RELATIVE_IMPORT.findall(source.decode()):
+        imported = (
+            path.parents[len(dots) - 1].joinpath(*(module or name).split(".")).with_suffix(".py")
+        )
         if imported.is_file():
             digest.update(_stamp(imported))
     return digest.digest()

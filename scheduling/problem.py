@@ -4,6 +4,7 @@ Both hold only C-contiguous arrays, time first, so that compiled code takes them
 A limit that does not bind is `inf`. Durations are counted in steps.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -167,3 +168,14 @@ class Plan(NamedTuple):
 
 Planner = Callable[[Problem], Plan]
 """A method, set up for one run. It may remember its last plan, to start the next one from it."""
+
+
+def unit_range_kw(unit: np.void) -> tuple[float, float]:
+    """The outputs that a unit may have if it runs in a window's first step."""
+    low_kw, high_kw, before_kw = unit["min_kw"], unit["max_kw"], unit["initial_kw"]
+    if unit["initial_steps"] < 0:
+        high_kw = min(high_kw, unit["start_ramp_kw"])
+    elif not math.isnan(before_kw):
+        low_kw = max(low_kw, before_kw - unit["ramp_down_kw"])
+        high_kw = min(high_kw, before_kw + unit["ramp_up_kw"])
+    return float(low_kw), float(high_kw)

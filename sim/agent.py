@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..components.dispatch import Setpoints
+from ..components.bus.dispatch import Setpoints
 from ..components.forecast import Forecast
 from ..errors import RunError
 from ..scenarios.scenario import Scenario
-from ..scheduling.deciders import MethodDecider, PolicyDecider
-from ..scheduling.policy import Policy, resolve
-from ..scheduling.window import State, Windows, initial_state, surprises
+from ..scheduling.agent.deciders import MethodDecider, PolicyDecider
+from ..scheduling.agent.policy import Choice, Policy, resolve
+from ..scheduling.agent.window import State, Windows, initial_state, surprises
 from .base import CHECKPOINT_STEPS, Signals, Simulator, Wire
 
 
@@ -55,7 +55,9 @@ class AgentSim(Simulator):
                 wires[name] = Wire(source, signal, delayed=True)
         return wires
 
-    def prepare(self, method: str | Policy | None = None, allow_code: bool = False) -> Signals:
+    def prepare(
+        self, method: str | Policy | Choice | None = None, allow_code: bool = False
+    ) -> Signals:
         scenario = self.scenario
         self.totals.update(plans=0, solve_seconds=0.0, clipped_setpoints=0)
         choice = resolve(scenario, method, allow_code)

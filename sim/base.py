@@ -12,8 +12,8 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import mosaik_api_v3
 
 from ..errors import InputError
+from ..scenarios.parcel import open_scenario
 from ..scenarios.scenario import Scenario
-from .parcel import open_scenario
 
 Signals = dict[str, Any]
 Part = TypeVar("Part")

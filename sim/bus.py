@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from ..components.bus import Bus
-from ..components.dispatch import Dispatch, Room, Setpoints
+from ..components.bus.dispatch import Dispatch, Room, Setpoints
+from ..components.bus.settle import Bus
 from ..errors import RunError
 from ..scenarios.scenario import Scenario
 from .base import Signals, Simulator, Wire

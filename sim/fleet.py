@@ -4,8 +4,8 @@ from typing import Any
 
 from ..components.fleet import Fleet
 from ..scenarios.scenario import Scenario
+from ..scheduling.agent.records import unit_records
 from ..scheduling.problem import LONG_AGO_STEPS
-from ..scheduling.records import unit_records
 from .base import Signals, Simulator, Wire
 
 

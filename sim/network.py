@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..components.network_control import Control, Controlled
-from ..components.network_step import Coupling, Order, Settled
+from ..components.generator import running_cost
+from ..components.network.control import Control, Controlled
+from ..components.network.step import Coupling, Order, Settled
 from ..errors import InputError
-from ..scenarios.network_file import shared_net
+from ..scenarios.readers.network import shared_net
 from ..scenarios.scenario import Scenario
 from .base import Signals, Wire
 from .bus import Dispatcher
@@ -180,10 +181,7 @@ class NetworkSim(Dispatcher):
             dispatch.unit_kw,
             strict=True,
         ):
-            rate += (
-                unit.cost_per_hour * on
-                + (unit.cost_per_kwh + unit.cost_per_kw2h * power_kw) * power_kw
-            )
+            rate += running_cost(unit, power_kw) if on else 0.0
             if bool(on) != bool(was_on):
                 switching += unit.start_cost if on else unit.stop_cost
         return float(rate * scenario.step_hours + switching)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.files import PathLike
-from ..analysis.record import Matrix
 from ..analysis.result import Result
-from ..analysis.writer import ResultWriter
+from ..analysis.storage.files import PathLike
+from ..analysis.storage.record import Matrix
+from ..analysis.storage.writer import ResultWriter
 from ..errors import RunError
 from ..scenarios.scenario import Scenario
 from .base import CHECKPOINT_STEPS, Signals, Simulator, Wire
-from .roster import own_names
+from .engine.roster import own_names
 
 Progress = Callable[[int, int], object]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import mosaik_api_v3
 
 from ..errors import InputError
-from .roster import simulator_class
+from .engine.roster import simulator_class
 
 
 def main() -> int:

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from numbers import Integral
 
-from ..analysis.files import PathLike
 from ..analysis.over_seeds import method_figures
+from ..analysis.storage.files import PathLike
 from ..analysis.study import Comparison, Row
 from ..errors import InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.scenario import Scenario
-from ..scheduling.policy import Policy, method_name
+from ..scheduling.agent.policy import Policy, method_name
 from .job import Job, pack_method
 from .runner import Progress, Runner, check_size
 
@@ -31,11 +31,41 @@ def compare(
     progress: Progress | None = None,
     allow_code: bool = False,
 ) -> Comparison:
-    """Simulate each method on each seed.
+    """Simulate each method on the same draws of weather, forecast errors and failures.
 
-    `methods` are names or policies, or a dictionary of them by label. A number of `seeds` counts up
-    from the scenario's own. Regret is measured from one `fast` plan for each seed that knows the
-    future. The other arguments are those of `sweep`.
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, its TOML file, or a built-in's name.
+    methods : list or dict
+        Methods' names or policies, or a dictionary of them by label.
+    seeds : int or list of int, default 8
+        The seeds, or how many to count up from the scenario's own.
+    foresight : bool, default True
+        Whether to measure regret, from a `fast` plan for each seed that knows the future.
+    workers : int, optional
+        Processes of a local Dask cluster; 0 runs in this process. Default: one for each core.
+    scheduler : str, optional
+        The address of a running Dask cluster, in place of `workers`.
+    output : str or path, optional
+        The HDF5 file to write. Default: none.
+    resume : bool, default True
+        Whether to reuse the runs of an interrupted study that the same code made.
+    progress : callable, optional
+        Called with the runs done and the runs in all.
+    allow_code : bool, default False
+        Whether to run the Python code and the commands that the scenario names.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> list(chronogrid.compare(day, ["fast", "npb"], seeds=2, workers=0).methods)
+    ['fast', 'npb']
     """
     runner = Runner(workers, scheduler, output, resume, progress)
     start = load_scenario(scenario)

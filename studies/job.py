@@ -19,7 +19,7 @@ import cloudpickle
 
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..scenarios.scenario import Scenario
-from ..scheduling.policy import Policy, method_name, resolve
+from ..scheduling.agent.policy import Policy, method_name, resolve
 
 Outcome = dict[str, Any]
 """A run's summary. Where the run failed, it has "error" and "bad_input" instead."""
@@ -42,7 +42,7 @@ class Job:
     def fingerprint(self) -> str:
         """The same only for a job with the same outcome."""
         record, arrays = self.scenario.to_data()
-        facts = [record, self.method.name, self.method.digest, self.foresight, _version()]
+        facts = [record, self.method.name, self.method.digest, self.foresight, code_digest()]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
         for name in sorted(arrays):
             digest.update(arrays[name].tobytes())
@@ -127,8 +127,8 @@ def failure(cause: Exception | str) -> Outcome:
 def _summary(
     sent_by: str, data: Any, method: PackedMethod, allow_code: bool, foresight: bool
 ) -> Outcome:
-    from ..sim.run import simulate
-    from ..sim.schedule import schedule
+    from ..sim.engine.run import simulate
+    from ..sim.engine.schedule import schedule
 
     if sent_by != _version():
         return failure(f"the worker has chronogrid {_version()}. Install {sent_by} there.")
@@ -145,3 +145,15 @@ def _summary(
 @cache
 def _version() -> str:
     return version("chronogrid")
+
+
+@cache
+def code_digest() -> str:
+    """Changes with the package's source and built-in data, whatever its version number says."""
+    root = Path(__file__).parent.parent
+    digest = hashlib.sha256(_version().encode())
+    for folder in ("components", "scenarios", "scheduling", "analysis", "sim", "studies"):
+        for path in sorted((root / folder).rglob("*")):
+            if path.suffix in (".py", ".toml"):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()

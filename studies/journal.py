@@ -10,7 +10,7 @@ from typing import BinaryIO
 import platformdirs
 from filelock import FileLock, Timeout
 
-from ..analysis.files import PathLike, write_errors
+from ..analysis.storage.files import PathLike, write_errors
 from ..errors import InputError
 from .job import Outcome
 

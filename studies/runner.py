@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from ..analysis.files import PathLike, check_output, input_paths
+from ..analysis.storage.files import PathLike, check_output, input_paths
 from ..errors import ChronogridWarning, InputError, RunError
 from ..scenarios.caps import MAX_RUNS, MAX_WORKERS
 from .job import Job, Outcome, failure, perform

@@ -14,7 +14,7 @@ from ..analysis.economics import (
     payback_years,
     studies_per_year,
 )
-from ..analysis.files import PathLike
+from ..analysis.storage.files import PathLike
 from ..analysis.study import Row, Sweep
 from ..components.investment import Economics, Investment
 from ..errors import ChronogridWarning, InputError
@@ -22,7 +22,7 @@ from ..scenarios.load import Source, load_scenario
 from ..scenarios.messages import suggestion
 from ..scenarios.scenario import Scenario
 from ..scenarios.settings import plain
-from ..scheduling.policy import Policy
+from ..scheduling.agent.policy import Policy
 from .job import Job, pack_method
 from .runner import Progress, Runner, check_size
 
@@ -51,12 +51,46 @@ def sweep(
     progress: Progress | None = None,
     allow_code: bool = False,
 ) -> Sweep:
-    """Simulate each of the named `variants` with each combination of the values in `vary`.
+    """Simulate each variant of a scenario with each combination of values.
 
-    Both use dotted keys. Savings are measured from the first row, or from the first with the
-    variant's name or the settings given as `base`. The runs go to a local Dask cluster of `workers`
-    processes (0: this process), or to the one at `scheduler`. `progress` is called with the runs
-    done and their total. A run that fails has an "error" in its row.
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, its TOML file, or a built-in's name.
+    vary : dict, optional
+        The values of each dotted key, in that key's unit.
+    variants : dict, optional
+        Settings by name.
+    method : str or callable, optional
+        A name from `chronogrid list`, a policy as "file.py:Name", or a policy's function or class.
+        Default: the scenario's `agent.method`.
+    base : str or dict, optional
+        The variant's name or the settings from which savings are measured. Default: the first row.
+    workers : int, optional
+        Processes of a local Dask cluster; 0 runs in this process. Default: one for each core.
+    scheduler : str, optional
+        The address of a running Dask cluster, in place of `workers`.
+    output : str or path, optional
+        The HDF5 file to write. Default: none.
+    resume : bool, default True
+        Whether to reuse the runs of an interrupted study that the same code made.
+    progress : callable, optional
+        Called with the runs done and the runs in all.
+    allow_code : bool, default False
+        Whether to run the Python code and the commands that the scenario names.
+
+    Returns
+    -------
+    Sweep
+        A run that fails has an "error" in its row.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> found = chronogrid.sweep(day, {"load.unserved_price": [50, 100]}, workers=0)
+    >>> found.table["load.unserved_price"].tolist()
+    [50, 100]
     """
     runner = Runner(workers, scheduler, output, resume, progress)
     start = load_scenario(scenario)

@@ -5,6 +5,8 @@ namespace for the page, and `sh` blocks run line by line. Lines that install or 
 to the continuous integration, which starts with them.
 """
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -15,10 +17,12 @@ from pathlib import Path
 
 import pytest
 
+import chronogrid
 from chronogrid.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_RELEASE = sorted((ROOT / "tests" / "released" / "manual").glob("*.txt"))
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 SETTING_UP = re.compile(r"make\b|git clone\b|cd chronogrid$|(\. |source )\S*activate|pip install\b")
 NOT_RUN = {"text", "toml", "csv", "json"}
@@ -49,7 +53,18 @@ def run_line(line, monkeypatch):
     subprocess.run(["sh", "-e", "-c", line], check=True, timeout=300)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def examples(page):
+    return [one for one in blocks(page) if one[0] not in NOT_RUN or one[1].startswith("# file:")]
+
+
+def reworded(old):
+    """Whether no page of today runs the first release's examples as they were."""
+    return not any(examples(page)[: len(examples(old))] == examples(old) for page in PAGES)
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *filter(reworded, FIRST_RELEASE)], ids=lambda page: page.name
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
@@ -89,3 +104,17 @@ def anchors(page):
 def test_every_command_has_an_example():
     shell = "".join(body for page in PAGES for language, body in blocks(page) if language == "sh")
     assert [name for name in COMMANDS if f"chronogrid {name}" not in shell] == []
+
+
+@pytest.mark.parametrize("name", chronogrid.__all__)
+def test_an_export_explains_each_parameter_and_its_example_holds(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    thing = getattr(chronogrid, name)
+    text = inspect.getdoc(thing)
+    if inspect.isfunction(thing):
+        described = re.findall(r"(?m)^(\w+) : ", text)
+        assert [one for one in inspect.signature(thing).parameters if one not in described] == []
+        assert "\nReturns\n" in text
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert tried and not failed

@@ -6,6 +6,8 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import networkx as nx
+
 import chronogrid
 
 ROOT = Path(chronogrid.__file__).parent
@@ -46,6 +48,51 @@ def test_a_layer_imports_only_from_those_before_it():
     assert wrong == []
 
 
+def import_graph():
+    files = {
+        ("chronogrid", *module.removesuffix(".py").removesuffix("/__init__").split("/")): names
+        for layer in LAYERS
+        for module, names in modules(layer)
+    }
+    return nx.DiGraph(
+        (".".join(file[1:]), ".".join(target[1:]))
+        for file, names in files.items()
+        for name in names
+        if (target := next((one for one in (tuple(name), tuple(name[:-1])) if one in files), None))
+    )
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = import_graph()
+    assert graph.has_edge("sim.engine.run", "scenarios.load")
+    assert [sorted(one) for one in nx.strongly_connected_components(graph) if len(one) > 1] == []
+
+
+def test_the_schema_only_declares_and_the_methods_know_no_scenario():
+    allowed = ("scenarios.schema", "scenarios.caps", "components.time_axis", "errors")
+    agents = ("scheduling.agent", "scheduling.window")
+    assert [
+        (file, target)
+        for file, target in import_graph().edges
+        if (file.startswith("scenarios.schema") and not target.startswith(allowed))
+        or (
+            file.startswith("scheduling")
+            and not file.startswith(agents)
+            and target.startswith(("scenarios", *agents))
+        )
+    ] == []
+
+
+def test_numbas_private_parts_are_used_in_one_file():
+    assert {
+        module
+        for layer in LAYERS
+        for module, names in modules(layer)
+        for name in names
+        if name[0] == "numba" and name[1:2] in (["core"], ["cpython"]) and name[2] != "event"
+    } == {"scheduling/numba_hooks.py"}
+
+
 def test_every_package_is_a_layer():
     packages = {path.parent.name for path in ROOT.glob("*/__init__.py")}
     assert packages - {"benchmarks", "tests"} == set(LAYERS[1:])
@@ -75,7 +122,7 @@ def test_the_audit_calls_none_of_the_components_physics():
     physics = set().union(*(public_methods(ROOT / "components" / f"{part}.py") for part in parts))
     used = {
         node.attr
-        for path in (ROOT / "analysis").glob("audit*.py")
+        for path in (ROOT / "analysis").glob("audit/*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Attribute)
     }

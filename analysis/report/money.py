@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ..audit import audit
+from ..audit.verdict import audit
 from ..result import Result
 from .flows import Flow, wall_clock
 from .parts import Chart, Listing, Section, without_empty_columns

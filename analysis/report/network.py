@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import plotly.graph_objects as go
 
-from ...components.network import Network
+from ...components.network.layout import Network
 from ..result import Result
 from .flows import over_time, time_figure
 from .parts import Chart, Listing, Section, written

@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from ...errors import InputError
-from ..files import PathLike, check_output, partial_path, replacing
 from ..result import Result, open_result
+from ..storage.files import PathLike, check_output, partial_path, replacing
 from ..study import Comparison, Sweep, is_study, open_study
 from .parts import Contents, written
 from .run import run_contents
@@ -20,12 +20,48 @@ Reported = Result | Sweep | Comparison | PathLike
 
 
 def figures(source: Reported) -> dict[str, go.Figure]:
-    """The report's figures by name, from a result, a study, or the file of either."""
+    """The report's figures, to show or change one by one.
+
+    Parameters
+    ----------
+    source : Result, Sweep, Comparison, str or path
+        A result or a study, or the file of either.
+
+    Returns
+    -------
+    dict of plotly.graph_objects.Figure
+        By name.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> "dispatch" in chronogrid.figures(chronogrid.schedule(day))
+    True
+    """
     return {chart.name: chart.figure for chart in _contents(source).charts}
 
 
 def write_report(source: Reported, path: PathLike) -> None:
-    """Write the report of a result, a study, or the file of either, as one HTML file."""
+    """Write a report as one HTML page that needs no network.
+
+    Parameters
+    ----------
+    source : Result, Sweep, Comparison, str or path
+        A result or a study, or the file of either.
+    path : str or path
+        The page to write; its name ends in .html.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> chronogrid.write_report(chronogrid.schedule(day), "day.html")
+    """
     own = source.path if isinstance(source, Result) else source
     check_output(path, [own, partial_path(own)] if isinstance(own, str | os.PathLike) else [])
     if Path(path).suffix.lower() not in (".html", ".htm", ""):

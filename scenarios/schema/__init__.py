@@ -1,0 +1,1 @@
+"""The keys of a scenario file, declared with their units and checks."""

@@ -1,13 +1,10 @@
 """`[agent]`: who dispatches, how far ahead it looks, and how often."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any
 
+from ...components.time_axis import TimeAxis
 from .base import Section, key
-
-if TYPE_CHECKING:
-    from ...components.time_axis import TimeAxis
-    from ..context import Context
 
 
 class AgentSection(Section):
@@ -27,16 +24,6 @@ class AgentSection(Section):
     )
     options: dict[str, Any] = key({}, "", "The options of the method, or of your policy.")
 
-    def horizon_steps(self, time: "TimeAxis") -> int:
+    def horizon_steps(self, time: TimeAxis) -> int:
         """Length of a window that the study's end does not cut short."""
         return min(max(math.ceil(self.horizon_hours / time.step_hours - 1e-9), 1), time.steps)
-
-    def build(self, context: "Context") -> Self:
-        steps = self.horizon_steps(context.time)
-        if steps < min(self.replan_every_steps, context.time.steps):
-            context.fail(
-                "agent.replan_every_steps",
-                f"is {self.replan_every_steps}, but a plan covers only {steps} steps. "
-                "Lower it or raise agent.horizon_hours.",
-            )
-        return self

@@ -1,17 +1,13 @@
 """`[bidding]`: payment for importing less than a baseline."""
 
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .base import Moment, Section, key
 from .calendar import DAY_MINUTES, TimeOfDay, minute_of_day
 from .series import Series
-
-if TYPE_CHECKING:
-    from ...components.bidding import Bidding
-    from ..context import Context
 
 
 class EventSection(Section):
@@ -112,8 +108,3 @@ class BiddingSection(Section):
                 f"({self.utility.max_price:g}). Lower it or raise the limit."
             )
         return self
-
-    def build(self, context: "Context") -> "Bidding":
-        from ..tariffs.programme import build_bidding
-
-        return build_bidding(self, context)

@@ -6,8 +6,6 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from ...components.generator import Unit, fit_fuel_curve
-from ...components.time_axis import TimeAxis
 from ..caps import MAX_UNITS
 from .base import Amount, Limit, Name, key
 from .shared_keys import Connected, Fallible, Owned
@@ -69,7 +67,7 @@ class GeneratorSection(Owned, Fallible, Connected):
             raise ValueError(
                 "initial_hours is 0, neither on nor off. Make it positive or negative."
             )
-        if self._starts_on:
+        if self.starts_on:
             self.check_order("initial_kw", "max_kw")
         elif self.start_ramp_kw < self.min_kw:
             raise ValueError(
@@ -79,7 +77,7 @@ class GeneratorSection(Owned, Fallible, Connected):
         return self
 
     @property
-    def _starts_on(self) -> bool:
+    def starts_on(self) -> bool:
         return (self.initial_hours or 0) > 0
 
     def _units(self) -> int:
@@ -89,25 +87,3 @@ class GeneratorSection(Owned, Fallible, Connected):
         if self.count == 1:
             return [self.name]
         return [f"{self.name}_{number}" for number in range(1, self.count + 1)]
-
-    def units(self, time: TimeAxis) -> list[Unit]:
-        keys = self.model_dump(include=set(Unit.__dataclass_fields__) - {"name"}, exclude_none=True)
-        if not self._starts_on:
-            keys.pop("initial_kw", None)
-        no_load_l_per_hour = self.fuel_l_per_hour + self.fuel_l_per_rated_kwh * self.max_kw
-        fuel = (no_load_l_per_hour, self.fuel_l_per_kwh, self.fuel_l_per_kw2h)
-        if self.fuel_curve:
-            fuel = fit_fuel_curve(self.fuel_curve)
-        for per, litres in zip(("hour", "kwh", "kw2h"), fuel, strict=True):
-            keys[f"fuel_l_per_{per}"] = litres
-            keys[f"cost_per_{per}"] += litres * self.fuel_price
-        return [
-            Unit(
-                name=name,
-                generator=self.name,
-                reliability=self.reliability(time, number),
-                investment=self.investment(self.max_kw),
-                **keys,
-            )
-            for number, name in enumerate(self.unit_names(), start=1)
-        ]

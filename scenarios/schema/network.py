@@ -1,14 +1,10 @@
 """`[network]`: the lines and transformers between the equipment and the load."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from pydantic import model_validator
 
 from .base import Section, key
-
-if TYPE_CHECKING:
-    from ...components.network import Network
-    from ..context import Context
 
 _OWN = "Default: each bus's own `{}_vm_pu`, or {} where it has none."
 
@@ -37,8 +33,3 @@ class NetworkSection(Section):
             found = f"has {' and '.join(given)}" if given else "names no network"
             raise ValueError(f"{found}. Give one of file, name and net.")
         return self
-
-    def build(self, context: "Context") -> "Network":
-        from ..build_network import build_network
-
-        return build_network(self, context)

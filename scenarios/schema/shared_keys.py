@@ -5,9 +5,6 @@ from typing import Self
 
 from pydantic import model_validator
 
-from ...components.investment import Investment
-from ...components.reliability import Reliability, Span
-from ...components.time_axis import TimeAxis
 from .base import Amount, Moment, Section, key
 
 
@@ -37,10 +34,6 @@ class Period(Section):
         None, "", "Of a generator's units, the one (from 1) that is out. Default: all.", ge=1
     )
 
-    def span(self, time: TimeAxis) -> Span:
-        start_hour = time.hours_until(self.start)
-        return Span(start_hour, start_hour + self.hours)
-
 
 class Fallible(Section):
     """Time out of service. Times to failure and repair are exponential, from the seed alone."""
@@ -67,17 +60,6 @@ class Fallible(Section):
     def _units(self) -> int:
         return 0
 
-    def reliability(self, time: TimeAxis, unit: int | None = None) -> Reliability:
-        def spans(periods: list[Period]) -> tuple[Span, ...]:
-            return tuple(sorted(one.span(time) for one in periods if one.unit in (None, unit)))
-
-        return Reliability(
-            self.mean_hours_to_failure or math.inf,
-            self.mean_hours_to_repair or 0.0,
-            spans(self.maintenance),
-            spans(self.outage),
-        )
-
 
 class Owned(Section):
     """Costs of ownership, for each of `count`. They enter a sweep's figures, not the objective."""
@@ -95,23 +77,6 @@ class Owned(Section):
     replacement_cost_per_kw: Amount | None = key(
         None, "per kW", "With no replacement key, replacing costs what installing does."
     )
-
-    def investment(self, rated_kw: float, count: int = 1, capacity_kwh: float = 0.0) -> Investment:
-        def total(*keys: str) -> float:
-            prices = (getattr(self, name, None) for name in keys)
-            sizes = (1.0, rated_kw, capacity_kwh)
-            return count * sum(
-                (price * size for price, size in zip(prices, sizes, strict=True) if price), 0.0
-            )
-
-        capital = total("capital_cost", "capital_cost_per_kw", "capital_cost_per_kwh")
-        replacing = ("replacement_cost", "replacement_cost_per_kw", "replacement_cost_per_kwh")
-        return Investment(
-            capital,
-            total(*replacing) if self.given(*replacing) else capital,
-            total("upkeep_per_year", "upkeep_per_kw_year", "upkeep_per_kwh_year"),
-            self.life_years or math.inf,
-        )
 
     def check_rated(self, rating: str) -> None:
         """Refuse a cost per kW where the key `rating` gives no size."""

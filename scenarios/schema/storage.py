@@ -5,8 +5,6 @@ from typing import Self
 
 from pydantic import model_validator
 
-from ...components.battery import Battery
-from ...components.inverter import Inverter
 from .base import Amount, Limit, Name, key
 from .shared_keys import Connected, Owned
 
@@ -58,13 +56,6 @@ class BatterySection(Owned, Connected):
         self.check_rated("discharge_kw")
         return self
 
-    def battery(self) -> Battery:
-        keys = self.model_dump(include=set(Battery.__dataclass_fields__), exclude_none=True)
-        return Battery(
-            investment=self.investment(self.discharge_kw, capacity_kwh=self.capacity_kwh),
-            **{"max_kwh": self.capacity_kwh, "initial_kwh": self.min_kwh, **keys},
-        )
-
 
 class InverterSection(Owned):
     """An inverter that PV plants and batteries share. It loses energy both ways."""
@@ -77,11 +68,3 @@ class InverterSection(Owned):
     def _has_a_rating(self) -> Self:
         self.check_rated("max_kw")
         return self
-
-    def inverter(self) -> Inverter:
-        return Inverter(
-            name=self.name,
-            max_kw=self.max_kw,
-            efficiency=self.efficiency,
-            investment=self.investment(self.max_kw),
-        )

@@ -5,9 +5,6 @@ from typing import Self
 
 from pydantic import model_validator
 
-from ...components.grid import Grid
-from ...components.operating_rules import Reserve, ReserveNeed
-from ...components.time_axis import TimeAxis
 from .base import Amount, Limit, Section, key
 from .shared_keys import Fallible
 
@@ -19,10 +16,6 @@ class GridSection(Fallible):
     export_limit_kw: Limit = key(0.0, "kW", "Most export.")
     max_reserve_kw: Limit = key(math.inf, "kW", "Most reserve that the grid holds, each way.")
     co2_kg_per_kwh: Amount = key(0.0, "kg/kWh", "CO₂ of imports.")
-
-    def grid(self, time: TimeAxis) -> Grid:
-        keys = self.model_dump(include=set(Grid.__dataclass_fields__))
-        return Grid(reliability=self.reliability(time), **keys)
 
 
 class ReserveSide(Section):
@@ -44,17 +37,13 @@ class ReserveSection(Section):
 
     @model_validator(mode="after")
     def _has_a_price(self) -> Self:
-        reserve = self.reserve()
-        if self.shortfall_price is None and {reserve.up, reserve.down} != {ReserveNeed()}:
+        asked = any(any(dict(side).values()) for side in (self.up, self.down) if side)
+        if self.shortfall_price is None and asked:
             raise ValueError(
                 "shortfall_price is missing, so a shortfall would be free. "
                 "Give the penalty per kW short, per hour."
             )
         return self
-
-    def reserve(self) -> Reserve:
-        up, down = (ReserveNeed(**dict(side or {})) for side in (self.up, self.down))
-        return Reserve(up, down, self.shortfall_price or 0.0)
 
 
 class LimitsSection(Section):

@@ -2,7 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -10,10 +10,6 @@ from ..caps import LARGEST_NUMBER
 from .base import Name, Section, key
 from .calendar import Season, Timed
 from .series import Series
-
-if TYPE_CHECKING:
-    from ...components.tariff import Tariff
-    from ..context import Context
 
 MAX_ENTRIES = 400  # of seasons, periods, demand charges or tiers
 
@@ -178,8 +174,3 @@ class TariffSection(PeakMemory):
             raise ValueError("label picks a rate from a URDB file. Give file too.")
         _check_rising(self.tier)
         return self
-
-    def build(self, context: "Context") -> "Tariff":
-        from ..tariffs.build import build_tariff
-
-        return build_tariff(self, context)

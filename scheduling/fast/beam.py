@@ -8,12 +8,12 @@ import numpy as np
 from ..compiled import entry, inner
 from ..problem import Problem, Records
 from .directions import BOTH, FIRST
-from .labels import Beam, doom, open_label, set_limits
+from .labels import Beam, certain_penalty, open_label, set_limits
 from .program import Program
 from .records import Record
 from .site import Site
-from .sketch import Sketch
 from .stage import gather_supply, grid_sides, list_actions, settle_step
+from .surrogate import Surrogate
 from .switching import advance, reset_ages
 
 
@@ -32,13 +32,13 @@ def _find_slot(
 
 
 @inner
-def _extend(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int) -> float:
+def _extend(problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: int) -> float:
     """Offer the next step's bands the open label, moved to the counts in `groups`. Best score."""
-    setting, rules, stage = beam.setting[0], problem.rules[0], sketch.stages[t]
+    setting, rules, stage = beam.setting[0], problem.rules[0], surrogate.stages[t]
     parent, labels, banks = beam.labels[t, setting.parent], beam.labels[t + 1], site.layout[0].banks
     cost, outlook, key, stopped_kw = parent.cost, setting.outlook, setting.key, 0.0
     for b in range(banks):
-        choice, change = beam.choices[b], sketch.groups[b].count - sketch.groups[b].before
+        choice, change = beam.choices[b], surrogate.groups[b].count - surrogate.groups[b].before
         if change > 0:
             cheap = min(change, choice.cheap)
             cost += cheap * choice.start_cost + (change - cheap) * choice.dear_cost
@@ -51,17 +51,19 @@ def _extend(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int) ->
             key -= change * choice.stop_key
             stopped_kw -= change * unit.max_kw
     if stopped_kw > setting.spare_kw:
-        outlook += doom(problem, site, sketch, beam, t)
+        outlook += certain_penalty(problem, site, surrogate, beam, t)
     per_kwh = (setting.bands - 1) / max(stage.high_kwh - stage.low_kwh, 1e-9)
     worth = min(max(stage.worth, -site.layout[0].price), 3 * site.layout[0].price)
-    best, pool, supply = np.inf, sketch.pool[0], sketch.supply[0]
+    best, pool, supply = np.inf, surrogate.pool[0], surrogate.supply[0]
     for side in range(grid_sides(stage)):
-        gather_supply(problem, site, sketch, t, side)
-        before_kwh, actions_kw = parent.stored_kwh, sketch.actions_kw
+        gather_supply(problem, site, surrogate, t, side)
+        before_kwh, actions_kw = parent.stored_kwh, surrogate.actions_kw
         for k in range(
             list_actions(rules, stage, pool, supply, actions_kw, before_kwh, setting.spread)
         ):
-            step = settle_step(rules, sketch, t, before_kwh, actions_kw[k], parent.wind_kw, False)
+            step = settle_step(
+                rules, surrogate, t, before_kwh, actions_kw[k], parent.wind_kw, False
+            )
             score = cost + step.cost + outlook - worth * step.stored_kwh
             best = min(best, score)
             index = int(
@@ -78,7 +80,7 @@ def _extend(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int) ->
             label.stored_kwh, label.wind_kw = step.stored_kwh, step.wind_kw
             label.battery_kw, label.parent, label.side = actions_kw[k], setting.parent, side
             for b in range(banks):
-                beam.counts[t, slot, b] = sketch.groups[b].count
+                beam.counts[t, slot, b] = surrogate.groups[b].count
             if band.filled == setting.depth and (slot == band.worst or band.worst < 0):
                 band.worst = first
                 for other in range(first, first + setting.depth):
@@ -89,14 +91,14 @@ def _extend(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int) ->
 
 
 @inner
-def _may_switch(site: Site, sketch: Sketch, choices: Records, b: int, change: int) -> bool:
-    group, choice = sketch.groups[b], choices[b]
+def _may_switch(site: Site, surrogate: Surrogate, choices: Records, b: int, change: int) -> bool:
+    group, choice = surrogate.groups[b], choices[b]
     undoes = (group.count - group.before) * change < 0
     if undoes or not choice.least <= group.count + change <= choice.most:
         return False
     twin = site.banks[b].twin
     for other in range(twin, b if change > 0 else 0):  # of like units at rest, try only the first
-        idle = sketch.groups[other].count == 0 and sketch.groups[other].before == 0
+        idle = surrogate.groups[other].count == 0 and surrogate.groups[other].before == 0
         alike = site.banks[other].twin == twin and choices[other].start_cost == choice.start_cost
         if idle and alike and choices[other].most > 0:
             return False
@@ -104,25 +106,25 @@ def _may_switch(site: Site, sketch: Sketch, choices: Records, b: int, change: in
 
 
 @inner
-def _explore(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int) -> None:
+def _explore(problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: int) -> None:
     """Try no switch, then descend by single switches: once from a start, once from a stop."""
-    groups, banks, still = sketch.groups, site.layout[0].banks, np.inf
+    groups, banks, still = surrogate.groups, site.layout[0].banks, np.inf
     for lead in (1, -1):
         for b in range(banks):
             groups[b].count = min(
                 max(groups[b].before, beam.choices[b].least), beam.choices[b].most
             )
         if lead > 0:
-            still = _extend(problem, site, sketch, beam, t)
+            still = _extend(problem, site, surrogate, beam, t)
         score, switches = still, 0
         while True:
             best, best_bank, best_change = np.inf, -1, 0
             for b in range(banks):
                 for change in (1, -1):
                     allowed = switches > 0 or change == lead
-                    if allowed and _may_switch(site, sketch, beam.choices, b, change):
+                    if allowed and _may_switch(site, surrogate, beam.choices, b, change):
                         groups[b].count += change
-                        found = _extend(problem, site, sketch, beam, t)
+                        found = _extend(problem, site, surrogate, beam, t)
                         groups[b].count -= change
                         if found < best:
                             best, best_bank, best_change = found, b, change
@@ -133,14 +135,16 @@ def _explore(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int) -
 
 
 @inner
-def _complete(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int, slot: int) -> None:
+def _complete(
+    problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: int, slot: int
+) -> None:
     """Give a label that survived step `t` its units' ages and outputs."""
     label, ramped = beam.labels[t + 1, slot], False
     ages, old_ages = beam.ages[~t & 1, slot], beam.ages[t & 1, label.parent]
     for m in range(len(ages)):
         ages[m] = old_ages[m]
     for b in range(site.layout[0].banks):
-        bank, group = site.banks[b], sketch.groups[b]
+        bank, group = site.banks[b], surrogate.groups[b]
         group.count, group.above_kw = beam.counts[t, slot, b], 0.0
         group.before = beam.counts[t - 1, beam.labels[t + 1, slot].parent, b] if t else bank.before
         advance(
@@ -150,13 +154,13 @@ def _complete(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int, 
     if not ramped:
         return
     parent, slack = beam.labels[t, label.parent], beam.setting[0].slack
-    set_limits(problem, site, sketch, beam.reach[t & 1, label.parent])
+    set_limits(problem, site, surrogate, beam.reach[t & 1, label.parent])
     if slack < 1:
-        gather_supply(problem, site, sketch, t, label.side)
+        gather_supply(problem, site, surrogate, t, label.side)
         before = parent.stored_kwh
-        settle_step(problem.rules[0], sketch, t, before, label.battery_kw, parent.wind_kw, True)
+        settle_step(problem.rules[0], surrogate, t, before, label.battery_kw, parent.wind_kw, True)
     for b in range(site.layout[0].banks):
-        group, reach = sketch.groups[b], beam.reach[~t & 1, slot, b]
+        group, reach = surrogate.groups[b], beam.reach[~t & 1, slot, b]
         high_kw = group.high_kw if group.before > 0 else site.banks[b].start_kw
         power_kw = group.low_kw + group.above_kw
         reach.low_kw = power_kw - slack * group.above_kw
@@ -197,7 +201,7 @@ def _set_root(lp: Program, problem: Problem, site: Site, beam: Beam, first: int)
 
 @entry
 def propose(
-    lp: Program, problem: Problem, site: Site, sketch: Sketch, beam: Beam, first: int
+    lp: Program, problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, first: int
 ) -> None:
     """Write the best commitment found into `proposal`. Steps before `first` stay as planned."""
     setting, layout = beam.setting[0], site.layout[0]
@@ -205,7 +209,7 @@ def propose(
     _set_root(lp, problem, site, beam, first)
     # Labels further than this behind the best are dropped.
     margin = layout.step_cost / problem.rules[0].step_hours
-    margin += layout.price * (sketch.pool[0].max_kwh - sketch.pool[0].min_kwh)
+    margin += layout.price * (surrogate.pool[0].max_kwh - surrogate.pool[0].min_kwh)
     for unit in problem.units:
         margin = max(margin, 3 * (unit.start_cost + unit.cold_start_cost + unit.stop_cost))
     for t in range(first, layout.steps):
@@ -217,8 +221,8 @@ def propose(
             band.filled, band.worst, band.worst_score = 0, -1, np.inf
         for slot in range(slots if t > first else 1):
             if beam.labels[t, slot].score < np.inf:
-                open_label(problem, site, sketch, beam, t, slot)
-                _explore(problem, site, sketch, beam, t)
+                open_label(problem, site, surrogate, beam, t, slot)
+                _explore(problem, site, surrogate, beam, t)
         lowest = np.inf
         for slot in range(slots):
             lowest = min(lowest, labels[slot].score)
@@ -226,16 +230,16 @@ def propose(
             if labels[slot].score > lowest + margin:
                 labels[slot].score = np.inf
             elif labels[slot].score < np.inf:
-                _complete(problem, site, sketch, beam, t, slot)
+                _complete(problem, site, surrogate, beam, t, slot)
     best, lowest = 0, np.inf
     for slot in range(slots):
         label = beam.labels[layout.steps, slot]
-        cost = label.cost - sketch.pool[0].final_price * label.stored_kwh
+        cost = label.cost - surrogate.pool[0].final_price * label.stored_kwh
         if label.score < np.inf and cost < lowest:
             best, lowest = slot, cost
     for t in range(layout.steps - 1, -1, -1):
         for b in range(layout.banks):
             site.proposal[t, b] = beam.counts[t, best, b]
-        two_way = t >= first and grid_sides(sketch.stages[t]) == 2
+        two_way = t >= first and grid_sides(surrogate.stages[t]) == 2
         site.sides[t] = FIRST + beam.labels[t + 1, best].side if two_way else BOTH
         best = beam.labels[t + 1, best].parent if t > first else 0

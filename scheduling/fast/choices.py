@@ -7,7 +7,7 @@ from ..problem import Flags, Problem, Records
 from .directions import BOTH, allow, dive, improve_directions
 from .fleet_rows import commit
 from .program import Program
-from .simplex import keep, lighten, restart, set_bounds, solve, undo
+from .simplex import keep, refactor_if_long, restart, set_bounds, solve, undo
 from .site import Site
 from .switching import switch_cost
 
@@ -108,7 +108,7 @@ def try_trial(lp: Program, problem: Problem, site: Site, allowance: float, sided
             return False
         cutoff += bank.switch_cost - bank.trial_cost
     if last >= 0:
-        lighten(lp)
+        refactor_if_long(lp)
     for t in range(first, min(last + 2, layout.steps)):
         for b in range(layout.banks):
             if _changed(site, t, b) or _changed(site, t - 1, b):

@@ -10,7 +10,7 @@ from ..compiled import inner
 from ..problem import Records
 from .program import Program
 from .records import Record
-from .simplex import keep, lighten, set_bounds, solve, undo
+from .simplex import keep, refactor_if_long, set_bounds, solve, undo
 from .site import Site
 
 BOTH, FIRST, SECOND = range(3)
@@ -50,7 +50,7 @@ def dive(lp: Program, site: Site, cutoff: float) -> bool:
         if overlap < 0:
             return True
         allow(lp, site.pairs[overlap], side)
-    lp.state[0].gave_up |= cutoff == np.inf
+    lp.state[0].infeasible |= cutoff == np.inf
     return False
 
 
@@ -84,7 +84,7 @@ def _branch(lp: Program, site: Site, cutoff: float, margin: float, nodes: int) -
 @inner
 def _reopen(lp: Program, site: Site, first: int, end: int, nodes: int) -> tuple[bool, bool]:
     """Decide the pairs first <= k < end again. Gives (improved, searched to the end)."""
-    lighten(lp)
+    refactor_if_long(lp)
     layout, before = site.layout[0], lp.state[0].objective
     margin = 1e-6 * layout.step_cost * layout.steps
     for k in range(first, end):

@@ -1,6 +1,6 @@
 """Local search: run a unit for a stretch more or less, or hand a stretch to another unit.
 
-The sketch, at the program's prices for stored energy, estimates every such edit. The program
+The surrogate, at the program's prices for stored energy, estimates every such edit. The program
 then tries the most promising, each in a few pivots.
 """
 
@@ -14,8 +14,8 @@ from .choices import reset_trial, try_trial
 from .program import Program
 from .records import Record, record_type
 from .site import Site
-from .sketch import Sketch, worth_before
 from .stage import gather_supply, grid_sides, list_actions, settle_step
+from .surrogate import Surrogate, worth_before
 from .switching import switch_cost
 
 # One more (+1) or one fewer (-1) unit of a bank, in steps first <= t < end.
@@ -26,7 +26,7 @@ MOVE = record_type(edit=int, other=int, estimate=float)  # one edit, or two
 class Search(NamedTuple):
     alone: Floats  # [step, bank, fewer or more]: running sums of the change in cost
     paired: Floats  # [step, bank with more, bank with fewer]: the same, for what the two add
-    unexplained: Floats  # running sum of what the program's steps cost more than the sketch's
+    unexplained: Floats  # running sum of what the program's steps cost more than the surrogate's
     edits: Records
     moves: Records  # a heap, with the least promising on top
 
@@ -43,28 +43,28 @@ def empty_search(steps: int, banks: int, moves: int) -> Search:
 
 @inner
 def _step_cost(
-    problem: Problem, site: Site, sketch: Sketch, t: int, stored_kwh: float, worth: float
+    problem: Problem, site: Site, surrogate: Surrogate, t: int, stored_kwh: float, worth: float
 ) -> float:
     """The least that step `t` can cost, if it may buy and sell stored energy at its worth."""
-    rules, stage, pool = problem.rules[0], sketch.stages[t], sketch.pool[0]
-    starts_kwh = (stored_kwh, sketch.stages[t - 1].low_kwh, sketch.stages[t - 1].high_kwh)
-    best, actions_kw, none = np.inf, sketch.actions_kw, 0
+    rules, stage, pool = problem.rules[0], surrogate.stages[t], surrogate.pool[0]
+    starts_kwh = (stored_kwh, surrogate.stages[t - 1].low_kwh, surrogate.stages[t - 1].high_kwh)
+    best, actions_kw, none = np.inf, surrogate.actions_kw, 0
     for side in range(grid_sides(stage)):
-        gather_supply(problem, site, sketch, t, side)
+        gather_supply(problem, site, surrogate, t, side)
         for start in range(3 if t > 0 and pool.max_kwh > 0 else 1):
             start_kwh = starts_kwh[start]
             for k in range(
-                list_actions(rules, stage, pool, sketch.supply[0], actions_kw, start_kwh, none)
+                list_actions(rules, stage, pool, surrogate.supply[0], actions_kw, start_kwh, none)
             ):
-                step = settle_step(rules, sketch, t, start_kwh, actions_kw[k], np.inf, False)
+                step = settle_step(rules, surrogate, t, start_kwh, actions_kw[k], np.inf, False)
                 best = min(best, step.cost + worth * start_kwh - stage.worth * step.stored_kwh)
     return best
 
 
 @inner
-def _program_cost(lp: Program, problem: Problem, site: Site, sketch: Sketch, t: int) -> float:
-    """What the program pays in step `t`, less the worth of its store, at the sketch's prices."""
-    layout, stage, hours = site.layout[0], sketch.stages[t], problem.rules[0].step_hours
+def _program_cost(lp: Program, problem: Problem, site: Site, surrogate: Surrogate, t: int) -> float:
+    """What the program pays in step `t`, less the worth of its store, at the surrogate's prices."""
+    layout, stage, hours = site.layout[0], surrogate.stages[t], problem.rules[0].step_hours
     step, cost = lp.columns[t * layout.stride : (t + 1) * layout.stride], 0.0
     for column in step:
         cost += column.cost * column.value
@@ -78,10 +78,10 @@ def _program_cost(lp: Program, problem: Problem, site: Site, sketch: Sketch, t: 
 
 @inner
 def _estimate_step(
-    lp: Program, problem: Problem, site: Site, sketch: Sketch, search: Search, t: int
+    lp: Program, problem: Problem, site: Site, surrogate: Surrogate, search: Search, t: int
 ) -> None:
-    layout, groups = site.layout[0], sketch.groups
-    stored_kwh, worth = sketch.pool[0].initial_kwh, worth_before(lp, problem, site, t)
+    layout, groups = site.layout[0], surrogate.groups
+    stored_kwh, worth = surrogate.pool[0].initial_kwh, worth_before(lp, problem, site, t)
     if t > 0:
         stored_kwh = 0.0
         for b in range(len(problem.batteries)):
@@ -90,8 +90,8 @@ def _estimate_step(
         group, unit = groups[b], problem.units[site.banks[b].unit]
         group.count, group.before = site.counts[t, b], site.banks[b].size
         group.low_kw, group.high_kw = unit.min_kw, unit.max_kw
-    now = _step_cost(problem, site, sketch, t, stored_kwh, worth)
-    actual = _program_cost(lp, problem, site, sketch, t) + worth * stored_kwh
+    now = _step_cost(problem, site, surrogate, t, stored_kwh, worth)
+    actual = _program_cost(lp, problem, site, surrogate, t) + worth * stored_kwh
     search.unexplained[t + 1] = search.unexplained[t] + max(actual - now, 0.0)
     alone, paired = search.alone, search.paired
     for b in range(layout.banks):
@@ -100,7 +100,7 @@ def _estimate_step(
             groups[b].count += 2 * more - 1
             if 0 <= groups[b].count <= site.banks[b].size:
                 alone[t + 1, b, more] += (
-                    _step_cost(problem, site, sketch, t, stored_kwh, worth) - now
+                    _step_cost(problem, site, surrogate, t, stored_kwh, worth) - now
                 )
             groups[b].count -= 2 * more - 1
     for a in range(layout.banks):
@@ -109,7 +109,7 @@ def _estimate_step(
             if a != b and groups[a].count < site.banks[a].size and groups[b].count > 0:
                 groups[a].count += 1
                 groups[b].count -= 1
-                both = _step_cost(problem, site, sketch, t, stored_kwh, worth) - now
+                both = _step_cost(problem, site, surrogate, t, stored_kwh, worth) - now
                 groups[a].count -= 1
                 groups[b].count += 1
                 apart = alone[t + 1, a, 1] - alone[t, a, 1] + alone[t + 1, b, 0] - alone[t, b, 0]
@@ -155,7 +155,7 @@ def _list_edits(problem: Problem, site: Site, search: Search, reach: int) -> int
                     _apply(site, edit, -1)
                     more = int(change > 0)
                     edit.estimate += search.alone[end, b, more] - search.alone[first, b, more]
-                    # Rules that the sketch leaves out may cost less after the edit.
+                    # Rules that the surrogate leaves out may cost less after the edit.
                     near = min(end + 1, layout.steps), max(first - 1, 0)
                     edit.estimate -= 0.5 * (
                         search.unexplained[near[0]] - search.unexplained[near[1]]
@@ -213,12 +213,17 @@ def _rank_moves(search: Search, edits: int, reach: int, threshold: float) -> Non
 
 @entry
 def rank_edits(
-    lp: Program, problem: Problem, site: Site, sketch: Sketch, search: Search, threshold: float
+    lp: Program,
+    problem: Problem,
+    site: Site,
+    surrogate: Surrogate,
+    search: Search,
+    threshold: float,
 ) -> None:
     """Fill `moves` with the edits estimated to lose less than `threshold`, the best first."""
     reach = max(round(1 / problem.rules[0].step_hours), 1)
     for t in range(site.layout[0].steps):
-        _estimate_step(lp, problem, site, sketch, search, t)
+        _estimate_step(lp, problem, site, surrogate, search, t)
     _rank_moves(search, _list_edits(problem, site, search, reach), reach, threshold)
 
 

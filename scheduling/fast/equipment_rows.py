@@ -60,7 +60,7 @@ def add_plants(
         turbines += problem.plants[p].is_wind
         if problem.plants[p].is_wind and not problem.plants[p].curtailable:
             taken_kw += problem.available_kw[t, p]
-    lp.state[0].gave_up |= taken_kw > limit_kw + 100 * lp.state[0].tolerance
+    lp.state[0].infeasible |= taken_kw > limit_kw + 100 * lp.state[0].tolerance
     limit_kw = max(limit_kw, taken_kw)
     share = add_row(lp, -np.inf, limit_kw) if turbines > 1 else -1
     layout.plants = lp.state[0].columns - t * layout.stride
@@ -111,7 +111,7 @@ def add_battery(
     discharge = add_column(lp, 0.0, store.discharge_kw, battery.discharge_price * hours)
     worth = battery.final_price if t == layout.steps - 1 else 0.0
     stored = add_column(lp, battery.min_kwh, battery.max_kwh, -worth)
-    lp.columns[stored].nudge = -0.2  # of equal plans, the fuller battery is the safer
+    lp.columns[stored].perturbation = -0.2  # of equal plans, the fuller battery is the safer
     store.charge, store.discharge = charge - t * stride, discharge - t * stride
     store.stored = stored - t * stride
     bus = direct + battery.inverter if battery.inverter >= 0 else rows.balance

@@ -214,8 +214,8 @@ def _eliminate(lp: Program, j: int, size: int) -> bool:
     if row >= 0:
         diagonal, lp.work[row] = lp.work[row], 0.0
     lowers, uppers = _collect(lp, LOWER, size, diagonal), _collect(lp, UPPER, size, diagonal)
-    lp.state[0].cramped |= max(lowers, uppers) > lp.entries.shape[1]
-    if row < 0 or lp.state[0].cramped:
+    lp.state[0].out_of_room |= max(lowers, uppers) > lp.entries.shape[1]
+    if row < 0 or lp.state[0].out_of_room:
         return False
     _open_pivot(lp, size, j, row, diagonal)
     lp.starts[LOWER, size + 1], lp.starts[UPPER, size + 1] = lowers, uppers
@@ -230,7 +230,7 @@ def factorize(lp: Program) -> None:
         rows[row].position = -1
         rows[row].scratch = 0  # how many waiting columns the row has: fewer means less fill
     lp.starts[LOWER, 0] = lp.starts[UPPER, 0] = lp.starts[ETAS, 0] = 0
-    state.etas, state.drag, state.saved_etas = 0, 0, -1
+    state.etas, state.eta_entries, state.saved_etas = 0, 0, -1
     size = _take_singletons(lp)
     for j in range(state.columns):
         if columns[j].position < -1:

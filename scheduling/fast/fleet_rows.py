@@ -10,10 +10,11 @@ import numpy as np
 
 from ..compiled import inner
 from ..problem import Problem, Records
+from ..unit_costs import running_cost
 from .program import Program, add_column, add_row, put
 from .records import Record
 from .simplex import set_bounds
-from .site import Site, running_cost
+from .site import Site
 
 
 class StepRows(NamedTuple):

@@ -17,7 +17,7 @@ from .program import (
 )
 from .site import Site
 
-NUDGE = 2e-7  # of a typical price
+PERTURBATION = 2e-7  # of a typical price
 
 
 @inner
@@ -105,7 +105,7 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
     """Write the program with no unit running. False if `lp` is too small: `state` says how much."""
     layout, state, rules = site.layout[0], lp.state[0], problem.rules[0]
     state.rows = state.columns = state.entries = layout.stride = layout.pairs = 0
-    state.etas, state.gave_up, state.cramped = -1, False, False
+    state.etas, state.infeasible, state.out_of_room = -1, False, False
     state.far = 8 * layout.far_kw
     state.tolerance = 1e-10 * layout.far_kw
     for b in range(len(problem.batteries)):
@@ -143,12 +143,12 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
     if state.columns >= len(lp.columns) or 2 * state.entries >= lp.entries.shape[1]:
         return False
 
-    # A nudge follows its column from window to window, so that the last basis stays optimal.
+    # A perturbation follows its column from window to window, so that the last basis stays optimal.
     offset = rules.first_step * layout.stride
-    size = NUDGE * layout.price * rules.step_hours + 20 * state.price_tolerance
+    size = PERTURBATION * layout.price * rules.step_hours + 20 * state.price_tolerance
     for j in range(state.columns):
         spread = 1 + ((j + offset) * 40503 & 65535) / 65536
-        lp.columns[j].nudge *= size * spread * (lp.columns[j].position < 0)
+        lp.columns[j].perturbation *= size * spread * (lp.columns[j].position < 0)
     by_row, by_column = lp.entries[BY_ROW], lp.entries[BY_COLUMN]
     transpose(by_row, state.entries, by_column, lp.starts[BY_COLUMN], state.columns)
     transpose(by_column, state.entries, by_row, lp.starts[BY_ROW], state.rows)

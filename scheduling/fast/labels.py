@@ -10,11 +10,12 @@ import numpy as np
 
 from ..compiled import inner
 from ..problem import Problem, Records
-from .outlook import OUTLOOK, PRICE, cost_to_go
+from ..unit_costs import start_cost
+from .lagrangian import OUTLOOK, PRICE, cost_to_go
 from .records import Record, record_type
 from .site import Site
-from .sketch import Sketch
-from .switching import may_run, start_cost
+from .surrogate import Surrogate
+from .switching import may_run
 
 LABEL = record_type(
     cost=float,
@@ -94,9 +95,9 @@ def _key(bank: Record, unit: Record, age: int) -> int:
 
 
 @inner
-def set_limits(problem: Problem, site: Site, sketch: Sketch, reach: Records) -> None:
+def set_limits(problem: Problem, site: Site, surrogate: Surrogate, reach: Records) -> None:
     for b in range(site.layout[0].banks):
-        group, unit = sketch.groups[b], problem.units[site.banks[b].unit]
+        group, unit = surrogate.groups[b], problem.units[site.banks[b].unit]
         group.low_kw, group.high_kw = unit.min_kw, unit.max_kw
         if site.banks[b].ramped and group.before > 0:
             group.low_kw = min(max(reach[b].low_kw - unit.ramp_down_kw, unit.min_kw), unit.max_kw)
@@ -104,19 +105,21 @@ def set_limits(problem: Problem, site: Site, sketch: Sketch, reach: Records) -> 
 
 
 @inner
-def open_label(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int, slot: int) -> None:
+def open_label(
+    problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: int, slot: int
+) -> None:
     """Work out once what every move from this label needs."""
     setting, ages, one = beam.setting[0], beam.ages[t & 1, slot], 1
     setting.parent, setting.outlook, setting.key = slot, 0.0, 0
     end = t + 1
     for b in range(site.layout[0].banks):
         end = max(
-            end, min(t + problem.units[site.banks[b].unit].min_down_steps, len(sketch.stages))
+            end, min(t + problem.units[site.banks[b].unit].min_down_steps, len(surrogate.stages))
         )
     for step in range(t + 1, end):
-        beam.spare_kw[step] = sketch.stages[step].spare_kw
+        beam.spare_kw[step] = surrogate.stages[step].spare_kw
     for b in range(site.layout[0].banks):
-        bank, choice, group = site.banks[b], beam.choices[b], sketch.groups[b]
+        bank, choice, group = site.banks[b], beam.choices[b], surrogate.groups[b]
         unit = problem.units[bank.unit]
         group.before = choice.least = choice.most = choice.cheap = 0
         choice.start_cost, choice.dear_cost, idle = np.inf, 0.0, -unit.min_down_steps
@@ -147,19 +150,21 @@ def open_label(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int,
     setting.spare_kw = np.inf
     for step in range(t + 1, end):
         setting.spare_kw = min(setting.spare_kw, beam.spare_kw[step])
-    set_limits(problem, site, sketch, beam.reach[t & 1, slot])
+    set_limits(problem, site, surrogate, beam.reach[t & 1, slot])
 
 
 @inner
-def doom(problem: Problem, site: Site, sketch: Sketch, beam: Beam, t: int) -> float:
+def certain_penalty(
+    problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: int
+) -> float:
     """The least penalty that units held off by their minimum down time make certain."""
     rules, lack_kw, longest = problem.rules[0], 0.0, 1
     for b in range(site.layout[0].banks):
         longest = max(longest, problem.units[site.banks[b].unit].min_down_steps)
-    for step in range(t + 1, min(t + longest, len(sketch.stages))):
+    for step in range(t + 1, min(t + longest, len(surrogate.stages))):
         spare_kw = beam.spare_kw[step]
         for b in range(site.layout[0].banks):
-            group, unit = sketch.groups[b], problem.units[site.banks[b].unit]
+            group, unit = surrogate.groups[b], problem.units[site.banks[b].unit]
             if step - t < unit.min_down_steps:
                 spare_kw -= max(group.before - group.count, 0) * unit.max_kw
         lack_kw += max(-spare_kw, 0.0)

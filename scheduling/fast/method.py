@@ -52,7 +52,7 @@ class _Fast:
             basis = window.basis
             window = self._window_for(problem)
             plan_again(window, problem, last, basis, shift, news)
-            if not window.cramped:
+            if not window.out_of_room:
                 self._last = window.read(steps)
                 return self._last
         if steps > SHORT_STEPS:
@@ -74,7 +74,7 @@ class _Fast:
     def _afresh(self, problem: Problem, priced_steps: int) -> Plan:
         window = self._window_for(problem)
         plan_afresh(window, problem)
-        while window.cramped:
+        while window.out_of_room:
             window.grow()
             plan_afresh(window, problem)
         return window.read(priced_steps)

@@ -21,7 +21,7 @@ COLUMN = record_type(
     bend=float,
     value=float,
     reduced=float,  # the cost, less the worth of what the column does in its rows
-    nudge=np.float32,  # a tiny extra cost that breaks ties
+    perturbation=np.float32,  # a tiny extra cost that breaks ties
     pieces=np.int32,
     piece=np.int32,  # a basic column lies in this piece; any other sits at this piece's start
     position=np.int32,  # in the basis, or -1
@@ -41,9 +41,9 @@ STATE = record_type(
     far=float,  # stands for "no bound"
     tolerance=float,
     price_tolerance=float,
-    gave_up=bool,  # a bound that nothing could meet was moved
-    drag=int,  # entries of the updates that the solves have had to pass through
-    cramped=bool,  # the factors outgrew their room
+    infeasible=bool,  # a bound that nothing could meet was moved
+    eta_entries=int,  # entries of the updates that the solves have had to pass through
+    out_of_room=bool,  # the factors outgrew their room
 )
 
 # The sparse matrices in `starts` and `entries`.
@@ -63,7 +63,7 @@ class Program(NamedTuple):
     in_work: Records  # ...and the bits of its nonzeros
     alpha: Floats  # the pivot row, over columns
     in_alpha: Records
-    suspects: Records  # bits of the basic columns that may be out of bounds
+    maybe_infeasible: Records  # bits of the basic columns that may be out of bounds
     touched: Records  # bits of the columns that differ from `saved`
     candidates: Records
 
@@ -82,7 +82,7 @@ def empty_program(columns: int, entries: int) -> Program:
         in_work=np.zeros(words, np.int64),
         alpha=np.zeros(columns),
         in_alpha=np.zeros(words, np.int64),
-        suspects=np.zeros(words, np.int64),
+        maybe_infeasible=np.zeros(words, np.int64),
         touched=np.zeros(words, np.int64),
         candidates=np.empty(columns, CANDIDATE),
     )
@@ -99,7 +99,7 @@ def add_column(lp: Program, lower: float, upper: float, cost: float) -> int:
     column.upper = min(upper, state.far)
     column.cost = cost
     column.bend = 0.0
-    column.nudge = 1.0
+    column.perturbation = 1.0
     column.pieces = 1
     column.piece = 0
     column.position = -1
@@ -155,7 +155,7 @@ def transpose(source: Records, count: int, target: Records, starts: Records, lin
 
 
 @inner
-def corner(column: Record, piece: int) -> float:
+def breakpoint_at(column: Record, piece: int) -> float:
     """Where a piece starts."""
     if piece == 0:
         return column.lower

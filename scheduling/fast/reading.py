@@ -68,7 +68,7 @@ def _read_bank(lp: Program, problem: Problem, site: Site, plan: Plan, b: int, pr
 @inner
 def _price_columns(lp: Program, problem: Problem, site: Site, priced: int) -> tuple[float, bool]:
     layout, state, cost = site.layout[0], lp.state[0], 0.0
-    feasible, breach = not state.gave_up, breach_price(problem, site)
+    feasible, breach = not state.infeasible, breach_price(problem, site)
     for j in range(state.columns if priced == layout.steps else priced * layout.stride):
         column = lp.columns[j]
         if column.cost >= breach and column.upper == state.far and j < layout.peaks:

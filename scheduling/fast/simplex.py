@@ -17,11 +17,11 @@ from .factor import (
     solve_backward,
     solve_forward,
 )
-from .program import BY_ROW, ETAS, MOST_ETAS, Program, bent, corner
+from .program import BY_ROW, ETAS, MOST_ETAS, Program, bent, breakpoint_at
 from .records import Record
 
 STORED_WEIGHT = 10.0  # a bound on stored energy, once met, settles many steps at once
-PATIENCE = 15  # factoring afresh costs about so many passes over the matrix
+FACTORING_PASSES = 15  # factoring afresh costs about so many passes over the matrix
 
 
 @inner
@@ -32,13 +32,13 @@ def _settle(column: Record) -> None:
     else:
         wanted = 0.5 - column.reduced / column.bend * column.pieces
         column.piece = int(min(max(wanted, 0.0), column.pieces))
-    column.value = corner(column, column.piece)
+    column.value = breakpoint_at(column, column.piece)
 
 
 @inner
 def _dual_term(column: Record) -> float:
     """The column's part of the dual objective."""
-    at = corner(column, column.piece)
+    at = breakpoint_at(column, column.piece)
     return column.reduced * at + 0.5 * column.bend * (at - column.lower) * (
         column.piece / column.pieces
     )
@@ -64,7 +64,7 @@ def _move_basics(lp: Program, step: float) -> None:
     for position in members(lp.in_work, lp.state[0].rows):
         j = lp.pivots[position].column
         lp.columns[j].value -= step * lp.work[position]
-        mark(lp.suspects, j)
+        mark(lp.maybe_infeasible, j)
         mark(lp.touched, j)
         lp.work[position] = 0.0
         unmark(lp.in_work, position)
@@ -86,16 +86,16 @@ def restart(lp: Program) -> None:
     for position in range(state.rows):
         column = columns[lp.pivots[position].column]
         column.piece = min(column.piece, column.pieces - 1)
-        lp.work[position] = column.cost + column.nudge + bent(column, column.piece)
+        lp.work[position] = column.cost + column.perturbation + bent(column, column.piece)
         mark(lp.in_work, position)
     solve_backward(lp)
     _prices_to_alpha(lp)
     for word in range(state.columns // 64 + 1):
-        lp.in_alpha[word] = lp.suspects[word] = 0
+        lp.in_alpha[word] = lp.maybe_infeasible[word] = 0
     state.objective = 0.0
     for j in range(state.columns):
         column = columns[j]
-        column.reduced = column.cost + column.nudge - lp.alpha[j]
+        column.reduced = column.cost + column.perturbation - lp.alpha[j]
         lp.alpha[j] = 0.0
         if column.position >= 0:
             column.reduced, column.value = -bent(column, column.piece), 0.0
@@ -103,13 +103,13 @@ def restart(lp: Program) -> None:
             # Rounding must not send a tied column to its other bound.
             if column.bend > 0.0 or abs(column.reduced) > state.price_tolerance:
                 _settle(column)
-            column.value = corner(column, column.piece)
+            column.value = breakpoint_at(column, column.piece)
             if column.value != 0.0:
                 add_to_work(lp, j, column.value)
         state.objective += _dual_term(column)
     _follow_moves(lp)
     for position in range(state.rows):
-        mark(lp.suspects, lp.pivots[position].column)
+        mark(lp.maybe_infeasible, lp.pivots[position].column)
 
 
 @inner
@@ -124,7 +124,7 @@ def set_bounds(lp: Program, j: int, lower: float, upper: float) -> None:
     state.objective -= _dual_term(column)
     column.lower, column.upper = lower, upper
     if column.position >= 0:
-        mark(lp.suspects, j)
+        mark(lp.maybe_infeasible, j)
     else:
         before = column.value
         _settle(column)
@@ -138,14 +138,14 @@ def _choose_leaving(lp: Program) -> tuple[int, float]:
     """A basic column that is outside its piece, and by how much: positive if it is too high."""
     state = lp.state[0]
     leaving, worst, highest = -1, 0.0, 0.0
-    for j in members(lp.suspects, state.columns):
+    for j in members(lp.maybe_infeasible, state.columns):
         column = lp.columns[j]
-        low, high = corner(column, column.piece), corner(column, column.piece + 1)
+        low, high = breakpoint_at(column, column.piece), breakpoint_at(column, column.piece + 1)
         excess = column.value - min(max(column.value, low), high)
         if column.position < 0 or abs(excess) <= state.tolerance:
-            unmark(lp.suspects, j)
+            unmark(lp.maybe_infeasible, j)
             continue
-        score = abs(excess) * (STORED_WEIGHT if column.nudge < 0 else 1.0)
+        score = abs(excess) * (STORED_WEIGHT if column.perturbation < 0 else 1.0)
         if score > highest:
             leaving, worst, highest = j, excess, score
     return leaving, worst
@@ -177,9 +177,9 @@ def _list_candidates(lp: Program, leaving: int, sign: float) -> int:
 
 @inner
 def _long_step(lp: Program, count: int, leaving: int, excess: float) -> tuple[int, float, float]:
-    """Pass corners while the excess lasts. Gives the entering candidate, price step and gain.
+    """Pass breakpoints while the excess lasts. Gives the entering candidate, price step and gain.
 
-    Where the corners run out first, it gives -1 and the excess that is left.
+    Where the breakpoints run out first, it gives -1 and the excess that is left.
     """
     state, candidates = lp.state[0], lp.candidates
     step = gain = 0.0
@@ -234,16 +234,18 @@ def _exchange(lp: Program, leaving: int, entering: int, pivot_size: float) -> bo
             count = append(etas, count, state.etas, k, lp.work[k])
     state.etas += 1
     starts[state.etas] = count
-    rest = corner(old, old.piece)
+    rest = breakpoint_at(old, old.piece)
     step = (old.value - rest) / pivot
     _move_basics(lp, step)
     old.value, old.position = rest, -1
     new.value, new.position = new.value + step, position
     lp.pivots[position].column = entering
-    mark(lp.suspects, entering)
+    mark(lp.maybe_infeasible, entering)
     accurate = abs(abs(pivot) - pivot_size) < 1e-6 * pivot_size
-    state.drag += count
-    light = state.drag < PATIENCE * state.entries * (1 if state.saved_etas < 0 else 3)
+    state.eta_entries += count
+    light = state.eta_entries < FACTORING_PASSES * state.entries * (
+        1 if state.saved_etas < 0 else 3
+    )
     return accurate and light and state.etas < MOST_ETAS and count < len(etas)
 
 
@@ -251,12 +253,12 @@ def _exchange(lp: Program, leaving: int, entering: int, pivot_size: float) -> bo
 def solve(lp: Program, cutoff: float) -> bool:
     """Optimise. False once the optimum is known not to be under `cutoff`.
 
-    With no cutoff, a bound that nothing can meet is moved, and `gave_up` is set.
+    With no cutoff, a bound that nothing can meet is moved, and `infeasible` is set.
     """
     state, columns = lp.state[0], lp.columns
     _follow_moves(lp)
     for _ in range(1000 + 100 * state.columns):
-        if state.objective >= cutoff or state.cramped:
+        if state.objective >= cutoff or state.out_of_room:
             return False
         leaving, excess = _choose_leaving(lp)
         if leaving < 0:
@@ -272,7 +274,7 @@ def solve(lp: Program, cutoff: float) -> bool:
             _move_prices(lp, 0.0)
             if cutoff < np.inf:
                 return False
-            state.gave_up = True
+            state.infeasible = True
             set_bounds(lp, leaving, old.lower - step * (sign < 0), old.upper + step * (sign > 0))
             continue
         state.objective += gain
@@ -284,14 +286,14 @@ def solve(lp: Program, cutoff: float) -> bool:
                 column = columns[j]
                 column.piece += lp.candidates[k].passed
                 if j != leaving:
-                    before, column.value = column.value, corner(column, column.piece)
+                    before, column.value = column.value, breakpoint_at(column, column.piece)
                     add_to_work(lp, j, column.value - before)
         _follow_moves(lp)
         entering = lp.candidates[best].column
         columns[entering].piece += min(lp.candidates[best].direction, 0)
         if entering != leaving and not _exchange(lp, leaving, entering, lp.candidates[best].size):
             restart(lp)
-    state.gave_up |= cutoff == np.inf
+    state.infeasible |= cutoff == np.inf
     return False
 
 
@@ -300,11 +302,11 @@ def keep(lp: Program) -> None:
     """Make the present state the one that `undo` goes back to."""
     state = lp.state[0]
     _copy_touched(lp, True)
-    state.saved_objective, state.saved_etas, state.drag = state.objective, state.etas, 0
+    state.saved_objective, state.saved_etas, state.eta_entries = state.objective, state.etas, 0
 
 
 @inner
-def lighten(lp: Program) -> None:
+def refactor_if_long(lp: Program) -> None:
     """Before a run of trials: factor afresh, or each would drag the kept updates along."""
     if lp.starts[ETAS, lp.state[0].etas] > 100 + lp.state[0].rows:
         restart(lp)
@@ -320,7 +322,7 @@ def undo(lp: Program) -> None:
         restart(lp)
         keep(lp)
     else:
-        state.objective, state.etas, state.drag = state.saved_objective, state.saved_etas, 0
+        state.objective, state.etas, state.eta_entries = state.saved_objective, state.saved_etas, 0
 
 
 @inner

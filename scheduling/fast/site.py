@@ -10,6 +10,7 @@ import numpy as np
 
 from ..compiled import entry, inner
 from ..problem import Problem, Records
+from ..unit_costs import running_cost
 from .records import Record, record_type
 
 LAYOUT = record_type(
@@ -175,12 +176,6 @@ def _form_banks(problem: Problem, site: Site) -> None:
                 bank.twin = other
         count += 1
     site.layout[0].banks = count
-
-
-@inner
-def running_cost(unit: Record, power_kw: float) -> float:
-    """What a running unit costs per hour."""
-    return unit.cost_per_hour + (unit.cost_per_kwh + unit.cost_per_kw2h * power_kw) * power_kw
 
 
 @entry

@@ -1,4 +1,4 @@
-"""What one step of the sketch costs, for a given commitment and battery power."""
+"""What one step of the surrogate costs, for a given commitment and battery power."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,10 @@ import numpy as np
 
 from ..compiled import hot
 from ..problem import Floats, Problem, Records
+from ..unit_costs import price_between, running_cost
 from .records import Record
-from .site import Site, running_cost
-from .sketch import Sketch
+from .site import Site
+from .surrogate import Surrogate
 
 
 class Outcome(NamedTuple):
@@ -54,9 +55,9 @@ def grid_sides(stage: Record) -> int:
 
 
 @hot
-def gather_supply(problem: Problem, site: Site, sketch: Sketch, t: int, side: int) -> None:
+def gather_supply(problem: Problem, site: Site, surrogate: Surrogate, t: int, side: int) -> None:
     """List what the units in `groups` and the grid can give, cheapest first."""
-    stage, supply, offers = sketch.stages[t], sketch.supply[0], sketch.offers
+    stage, supply, offers = surrogate.stages[t], surrogate.supply[0], surrogate.offers
     part, parts = 0, 3 if stage.import_kw + stage.export_kw > 0 else 0
     if grid_sides(stage) == 2:
         part, parts = (1, 3) if side == 0 else (0, 1)
@@ -66,7 +67,7 @@ def gather_supply(problem: Problem, site: Site, sketch: Sketch, t: int, side: in
     supply.reserve_kw = supply.fall_kw = stage.grid_reserve_kw
     supply.no_import_kw = supply.to_cap_kw = supply.over_cap_kw = np.inf
     for b in range(site.layout[0].banks):
-        group, bank = sketch.groups[b], site.banks[b]
+        group, bank = surrogate.groups[b], site.banks[b]
         if group.count > 0:
             unit, started = problem.units[bank.unit], max(group.count - group.before, 0)
             for count, low_kw, high_kw in (
@@ -79,9 +80,9 @@ def gather_supply(problem: Problem, site: Site, sketch: Sketch, t: int, side: in
                 supply.fall_kw += count * min(unit.ramp_down_kw, high_kw - unit.min_kw)
     supply.high_kw = supply.low_kw
     grid_prices = (stage.export_price, stage.import_price, stage.import_price + stage.over_price)
-    for k in range(sketch.pool[0].slices):
-        piece = sketch.merit[k]
-        group, bank = sketch.groups[piece.bank], site.banks[piece.bank]
+    for k in range(surrogate.pool[0].slices):
+        piece = surrogate.merit[k]
+        group, bank = surrogate.groups[piece.bank], site.banks[piece.bank]
         if group.count == 0:
             continue
         while part < parts and (grid_prices[part] <= piece.price or stage.export_kw + part == 0):
@@ -95,7 +96,7 @@ def gather_supply(problem: Problem, site: Site, sketch: Sketch, t: int, side: in
             from_kw, to_kw = max(piece.from_kw, low_kw), min(piece.to_kw, high_kw)
             if count > 0 and to_kw > from_kw:
                 eaten_kw = count * (to_kw - high_kw + unit.max_reserve_kw)
-                price = unit.cost_per_kwh + unit.cost_per_kw2h * (from_kw + to_kw)
+                price = price_between(unit, from_kw, to_kw)
                 _offer(supply, offers, piece.bank, count * (to_kw - from_kw), eaten_kw, price)
     for rest in range(part, parts):
         _offer_grid(stage, supply, offers, rest)
@@ -191,7 +192,7 @@ def _renewables_used(
 @hot
 def settle_step(
     rules: Record,
-    sketch: Sketch,
+    surrogate: Surrogate,
     t: int,
     stored_kwh: float,
     battery_kw: float,
@@ -199,7 +200,7 @@ def settle_step(
     record: bool,
 ) -> Outcome:
     """Dispatch the gathered supply in merit order. With `record`, add outputs to `groups`."""
-    stage, pool, supply = sketch.stages[t], sketch.pool[0], sketch.supply[0]
+    stage, pool, supply = surrogate.stages[t], surrogate.pool[0], surrogate.supply[0]
     discharge_kw, charge_kw = max(battery_kw, 0.0), max(-battery_kw, 0.0)
     stored_kwh = stored_kwh * pool.kept + charge_kw * pool.gain - discharge_kw * pool.drain
     up_kw = max(min(pool.discharge_kw - discharge_kw, (stored_kwh - pool.min_kwh) / pool.drain), 0)
@@ -219,7 +220,7 @@ def settle_step(
     # Supply that would eat into the reserve needed is held back, and used last.
     held_kw = held_cost = 0.0
     for k in range(supply.offers):
-        offer = sketch.offers[k]
+        offer = surrogate.offers[k]
         power_kw = min(offer.power_kw, rest_kw)
         if offer.eats_reserve:
             back_kw = max(power_kw - spare_kw, 0.0)
@@ -230,7 +231,7 @@ def settle_step(
         cost += power_kw * offer.price
         rest_kw -= power_kw
         if record and offer.bank >= 0:
-            sketch.groups[offer.bank].above_kw += power_kw
+            surrogate.groups[offer.bank].above_kw += power_kw
         if rest_kw <= 0.0:
             break
     if rest_kw > 0.0:

@@ -34,13 +34,13 @@ def plan_afresh(window: Window, problem: Problem) -> None:
         if window.capped:
             _scan_levels(window)
         # With ramps the beam is a rough guide, so even its worse proposals can lead further.
-        doubts = int(_polish(window))
+        disagreements = int(_local_search(window))
         if window.ramped and not window.layout["resale"]:
-            doubts += _restart(window)
-        elif doubts or window.banks != 1:
-            doubts += _widen(window)
-        if doubts:
-            _dig(window, doubts)
+            disagreements += _restart(window)
+        elif disagreements or window.banks != 1:
+            disagreements += _widen(window)
+        if disagreements:
+            _intensify(window, disagreements)
     window.finish(nodes=100, finer=8)
 
 
@@ -70,7 +70,7 @@ def plan_again(
     window.finish(nodes=0, finer=1)
 
 
-def _polish(window: Window, moves: int = 60, loss: float = 0.02) -> bool:
+def _local_search(window: Window, moves: int = 60, loss: float = 0.02) -> bool:
     """Local search. True if it found much to improve."""
     before = window.cost
     if window.banks and len(window.problem.steps) <= MOST_EDITED_STEPS:
@@ -90,7 +90,7 @@ def _widen(window: Window) -> int:
         window.guide()
         window.propose(width, slack)
         if window.adopt(window.proposal):
-            _polish(window)
+            _local_search(window)
         if _agree(before, window.cost):
             return turn
     return len(VARIANTS[::2])
@@ -105,26 +105,26 @@ def _restart(window: Window) -> int:
         if (window.proposal == best).all():
             return turn
         if window.adopt(window.proposal, loss=2.0):
-            _polish(window)
+            _local_search(window)
             found = window.cost
             if window.adopt(best):
-                _polish(window)
+                _local_search(window)
             if _agree(before, found):
                 return turn
     return len(VARIANTS)
 
 
-def _dig(window: Window, doubts: int) -> None:
+def _intensify(window: Window, disagreements: int) -> None:
     """Try many more edits, and shake the plan out of its local optimum."""
     for share in (-0.05, 0.05, -0.2, 0.2) if window.capped else ():
         _try_levels(window, window.levels_kw + share * _at_hand_kw(window))
-    _polish(window, moves=1000, loss=0.1)
+    _local_search(window, moves=1000, loss=0.1)
     small = window.banks * len(window.problem.steps) <= MOST_SHAKEN_CHOICES
     if window.ramped and small and not window.layout["resale"]:
-        for turn in range(2 * (doubts - 1)):
+        for turn in range(2 * (disagreements - 1)):
             best = window.site.counts.copy()
             window.shake(turn, edits=4, loss=0.15)
-            _polish(window)
+            _local_search(window)
             window.adopt(best)
 
 

@@ -4,13 +4,9 @@ import numpy as np
 
 from ..compiled import inner
 from ..problem import Problem, Records
+from ..unit_costs import start_cost
 from .records import Record
 from .site import Site
-
-
-@inner
-def start_cost(unit: Record, steps_off: int) -> float:
-    return unit.cold_start_cost if steps_off > unit.cold_after_steps else unit.start_cost
 
 
 @inner

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import pin
 from ..problem import Floats, Plan, Problem, Records
 from . import choices
 from .beam import propose
 from .edits import Search, empty_search, rank_edits, try_edits
 from .formulation import write
 from .labels import Beam, empty_beam
-from .outlook import look_ahead
-from .pinned import pin
+from .lagrangian import relax
 from .program import empty_program
 from .reading import empty_plan, read_plan
 from .site import empty_site, survey
-from .sketch import Sketch, cap_imports, draw, empty_sketch, learn_prices
+from .surrogate import Surrogate, cap_imports, empty_surrogate, fill_surrogate, learn_prices
 
 PRECISION = 1e-5  # of a step's cost: how closely the search follows quadratic costs
 PRICE_ROUNDS = 30
@@ -57,8 +57,8 @@ class Window:
         self._beam: Beam | None = None
 
     @cached_property
-    def sketch(self) -> Sketch:
-        return pin(empty_sketch(self.problem))
+    def surrogate(self) -> Surrogate:
+        return pin(empty_surrogate(self.problem))
 
     def load(self, problem: Problem) -> None:
         self.problem = problem = pin(problem)
@@ -70,17 +70,17 @@ class Window:
         trades = len(problem.batteries) > 0 and int(self.layout["resale"]) > 16
         self.searched = self.banks > 0 or trades
         if self.searched:
-            draw(problem, self.site, self.sketch)
+            fill_surrogate(problem, self.site, self.surrogate)
 
     def grow(self) -> None:
         state = self.lp.state[0]
-        entries = max(3 * state["entries"], 2 * self.lp.entries.shape[1] * state["cramped"])
+        entries = max(3 * state["entries"], 2 * self.lp.entries.shape[1] * state["out_of_room"])
         self.lp = pin(empty_program(int(1.2 * state["columns"]) + 256, entries + 4096))
 
     @property
-    def cramped(self) -> bool:
+    def out_of_room(self) -> bool:
         """Whether the last plan was cut short for want of memory."""
-        return bool(self.lp.state[0]["cramped"])
+        return bool(self.lp.state[0]["out_of_room"])
 
     @property
     def capped(self) -> bool:
@@ -121,8 +121,8 @@ class Window:
         if beam is None or beam.labels.shape[1] < bands * depth or len(beam.choices) != self.banks:
             beam = self._beam = pin(empty_beam(self.problem, self.banks, max(bands * depth, 24)))
         beam.setting[0] = (bands, depth, spread, several, slack, 0, 0.0, 0, 0.0)
-        parts = self.problem, self.site, self.sketch
-        look_ahead(*parts, beam.outlook, beam.prices, PRICE_ROUNDS * several)
+        parts = self.problem, self.site, self.surrogate
+        relax(*parts, beam.outlook, beam.prices, PRICE_ROUNDS * several)
         propose(self.lp, *parts, beam, first)
 
     def begin(self, basis: Basis | None = None, shift: int = 0) -> None:
@@ -142,12 +142,12 @@ class Window:
         return bool(choices.adopt(self.lp, self.problem, self.site, counts, allowance))
 
     def guide(self, shadow: bool = False, levels_kw: Floats | None = None) -> None:
-        """Hand the program's prices and levels to the sketch. Other levels go with every bid."""
-        learn_prices(self.lp, self.problem, self.site, self.sketch, shadow)
+        """Hand the program's prices and levels to the surrogate. Other levels go with every bid."""
+        learn_prices(self.lp, self.problem, self.site, self.surrogate, shadow)
         if self.capped:
             self.site.trial_won[:] = self.site.won if levels_kw is None else True
             levels_kw = self.levels_kw if levels_kw is None else levels_kw
-            cap_imports(self.problem, self.site, self.sketch, levels_kw)
+            cap_imports(self.problem, self.site, self.surrogate, levels_kw)
 
     def edit(self, moves: int, loss: float, passes: int = 12) -> bool:
         """Local search. A pass tries `moves` edits, estimated to lose under `loss` steps' cost."""
@@ -166,7 +166,7 @@ class Window:
         search = pin(empty_search(len(self.problem.steps), self.banks, moves))
         self.guide(shadow=True)
         threshold = loss * self.layout["step_cost"]
-        rank_edits(self.lp, self.problem, self.site, self.sketch, search, threshold)
+        rank_edits(self.lp, self.problem, self.site, self.surrogate, search, threshold)
         return search
 
     def finish(self, nodes: int, finer: int) -> None:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem import Records
+from ..unit_costs import running_cost
 from .bus import price_the_rest
-from .generators import cost_per_hour, output_range, run_steps_after, switch_cost
+from .generators import output_range, run_steps_after, switch_cost
 from .kernels import Record, clip, entry, inner
 from .site import Site
 
@@ -212,7 +213,7 @@ def dispatch(
 
     for u in range(len(states)):
         if states[u].run_steps > 0:
-            flow.cost += cost_per_hour(site.units[u], states[u].kw) * rules.step_hours
+            flow.cost += running_cost(site.units[u], states[u].kw) * rules.step_hours
     flow.held_up_kw, flow.held_down_kw = need.up - short.up, need.down - short.down
     flow.breach_kw += max(short.rise, short.fall, 0.0)
     price_the_rest(rules, step, flow, step.load_kw - flow.battery_kw - used_kw - flow.units_kw)

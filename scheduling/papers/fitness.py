@@ -7,8 +7,9 @@ the load, a row of stored energy. A generator asked for less than its minimum is
 import numpy as np
 
 from ..problem import Floats, Plan, Problem, Records
+from ..unit_costs import running_cost
 from .bus import battery_kw_to_meet, clear, settle
-from .generators import cost_per_hour, may_switch, output_range, run_steps_after, switch_cost
+from .generators import may_switch, output_range, run_steps_after, switch_cost
 from .kernels import Record, clip, entry, inner
 from .site import Schedule, Site, make_plan, make_schedule
 from .storage import close_battery, move_battery, reach, stored_after
@@ -36,7 +37,7 @@ def _run_units(site: Site, genes: Floats, schedule: Schedule) -> None:
                 low_kw, high_kw = output_range(unit, run_steps, power_kw)
                 power_kw = clip(asked_kw, low_kw, high_kw)
                 flow.units_kw += power_kw
-                flow.cost += cost_per_hour(unit, power_kw) * hours
+                flow.cost += running_cost(unit, power_kw) * hours
                 flow.held_up_kw += min(unit.max_reserve_kw, high_kw - power_kw)
                 flow.held_down_kw += min(unit.max_reserve_kw, power_kw - low_kw)
             else:

@@ -2,6 +2,7 @@
 
 import math
 
+from ..unit_costs import start_cost
 from .kernels import Record, clip, inner
 
 
@@ -23,7 +24,7 @@ def switch_cost(unit: Record, run_steps: int, on: bool) -> float:
         return 0.0
     if not on:
         return unit.stop_cost
-    return unit.cold_start_cost if -run_steps > unit.cold_after_steps else unit.start_cost
+    return start_cost(unit, -run_steps)
 
 
 @inner
@@ -37,8 +38,3 @@ def output_range(unit: Record, run_steps: int, before_kw: float) -> tuple[float,
         clip(before_kw - unit.ramp_down_kw, unit.min_kw, unit.max_kw),
         clip(before_kw + unit.ramp_up_kw, unit.min_kw, unit.max_kw),
     )
-
-
-@inner
-def cost_per_hour(unit: Record, power_kw: float) -> float:
-    return unit.cost_per_hour + (unit.cost_per_kwh + unit.cost_per_kw2h * power_kw) * power_kw

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..observation import unit_range_kw
-from ..problem import LONG_AGO_STEPS, Floats, Plan, Problem, Records
+from ..problem import LONG_AGO_STEPS, Floats, Plan, Problem, Records, unit_range_kw
 from ..registry import make_planner
 
 # A stored kWh is worth this share of a bought one: enough to prefer charging to curtailing.

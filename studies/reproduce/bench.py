@@ -14,11 +14,11 @@ from numba.core import event
 from ...analysis.result import Result
 from ...errors import RunError
 from ...scenarios.scenario import Scenario
+from ...scheduling.agent.window import whole_problem
 from ...scheduling.papers.search import Outcome, chance_for
 from ...scheduling.registry import METHODS, check_options, make_planner
-from ...scheduling.window import whole_problem
-from ...sim.schedule import result_of
-from .sheets import Cell
+from ...sim.engine.schedule import result_of
+from .sheets import Cell, Curves, Table
 
 Choice = TypeVar("Choice")
 _CURVE_POINTS = 200
@@ -152,3 +152,11 @@ def level_rows(run: Run, paper: Sequence[tuple[int | None, float]]) -> list[list
         label = f"S{number} = {level.step_kwh:,.6g} kWh" if number else "start"
         rows.append([label, *theirs, level.iterations if number else None, level.cost])
     return rows
+
+
+@dataclass(frozen=True)
+class Paper:
+    citation: str
+    scenarios: Sequence[str]  # the built-ins that it runs, whose assumptions mark the stand-ins
+    experiments: Callable[[Bench], Iterator[Table | Curves]]
+    differences: Sequence[str]  # where our figures differ from the paper's, and why

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...scenarios.load import load_scenario
 from ...scenarios.scenario import Scenario
-from ...sim.run import simulate
+from ...sim.engine.run import simulate
 from .bench import (
     Bench,
+    Paper,
     Run,
     costs_and_times,
     insist_on_audit,
@@ -20,7 +21,7 @@ from .bench import (
     percent_saved,
     side_by_side,
 )
-from .sheets import Cell, Curves, Paper, Table
+from .sheets import Cell, Curves, Table
 
 # The paper's Table 1 (iterations, cost) and Table 2 (first cost, last cost).
 _LEVELS = [

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...scenarios.load import load_scenario
 from ...scenarios.scenario import Scenario
-from .bench import Bench, Run, curve, mean_cost, mean_seconds, percent_above, percent_saved
-from .sheets import Cell, Curves, Paper, Table
+from .bench import Bench, Paper, Run, curve, mean_cost, mean_seconds, percent_above, percent_saved
+from .sheets import Cell, Curves, Table
 
 # The paper's Tables 4 and 5, in its order: no storage, NPB, MSM, RCGA.
 _COSTS = [

@@ -6,8 +6,8 @@ from importlib import import_module
 from ...errors import InputError
 from ...scenarios.load import load_scenario
 from ...scenarios.messages import suggestion
-from .bench import Bench
-from .sheets import Curves, Paper, Reproduction, Table
+from .bench import Bench, Paper
+from .sheets import Curves, Reproduction, Table
 
 NAMES = ("tou", "bidding", "penghu", "demand-charge", "standalone")
 

@@ -10,6 +10,7 @@ from ...scenarios.load import load_scenario
 from ..sweep import sweep
 from .bench import (
     Bench,
+    Paper,
     Run,
     costs_and_times,
     insist_on_audit,
@@ -19,7 +20,7 @@ from .bench import (
     percent_saved,
     side_by_side,
 )
-from .sheets import Cell, Curves, Paper, Table
+from .sheets import Cell, Curves, Table
 
 # The paper's Table 1, by MW of wind: full programme, L = 1, L = 2.
 _EXAMPLE_1 = {

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...analysis.export import write_csv, write_excel
-from ...analysis.files import check_output, replacing
+from ...analysis.storage.export import write_csv, write_excel
+from ...analysis.storage.files import check_output, replacing
 from ...errors import InputError
 from .sheets import QUICK_WARNING, Curves, Reproduction, log_axis, text_of
 

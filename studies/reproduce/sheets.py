@@ -1,12 +1,8 @@
 """What reproducing a paper gives: tables and convergence curves."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .bench import Bench
 
 Cell = str | float | None  # None where there is no such figure
 
@@ -29,14 +25,6 @@ class Curves:
     x_label: str
     lines: dict[str, list[tuple[float, float]]]
     y_label: str = "% above the optimum"
-
-
-@dataclass(frozen=True)
-class Paper:
-    citation: str
-    scenarios: Sequence[str]  # the built-ins that it runs, whose assumptions mark the stand-ins
-    experiments: Callable[["Bench"], Iterator[Table | Curves]]
-    differences: Sequence[str]  # where our figures differ from the paper's, and why
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ...scenarios.load import load_scenario
 from ...scenarios.scenario import Scenario
 from .bench import (
     Bench,
+    Paper,
     Run,
     best_mean_worst,
     costs_and_times,
@@ -18,7 +19,7 @@ from .bench import (
     percent_above,
     side_by_side,
 )
-from .sheets import Cell, Curves, Paper, Table
+from .sheets import Cell, Curves, Table
 
 _CAPACITY_KWH = 300
 _LENGTH_KEYS = {"abc": "cycles", "pso": "iterations", "ga": "generations"}

@@ -7,6 +7,7 @@ from ...scenarios.load import load_scenario
 from ...scenarios.scenario import Scenario
 from .bench import (
     Bench,
+    Paper,
     best_mean_worst,
     costs_and_times,
     curve,
@@ -16,7 +17,7 @@ from .bench import (
     percent_saved,
     side_by_side,
 )
-from .sheets import Cell, Curves, Paper, Table
+from .sheets import Cell, Curves, Table
 
 # The paper's Table 3: best, mean and worst cost, and seconds.
 _TRIALS = {

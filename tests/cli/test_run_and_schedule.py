@@ -151,7 +151,7 @@ def test_bad_input_gets_status_2_and_changes_no_file(call, line, message):
 
 
 def test_a_fault_of_our_own_gets_status_1_and_no_traceback(call, monkeypatch):
-    monkeypatch.setattr("chronogrid.analysis.writer.summarise", lambda *_: 1 / 0)
+    monkeypatch.setattr("chronogrid.analysis.storage.writer.summarise", lambda *_: 1 / 0)
     assert "ZeroDivisionError" in call("schedule site.toml", status=1)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import chronogrid
-from chronogrid.analysis.billing import audit_bill, derive_ledger
+from chronogrid.analysis.audit.billing import audit_bill, derive_ledger
 from chronogrid.errors import InputError
 from chronogrid.sim.utility import UtilitySim
 

@@ -191,3 +191,17 @@ def test_a_file_that_is_no_study_is_refused(island):
     for path, words in (("cut.h5", "cut short"), (island, "not the file"), ("s.h5", "Upgrade")):
         with pytest.raises(InputError, match=words):
             open_study(path)
+
+
+def test_runs_that_other_code_made_are_not_reused(island, monkeypatch):
+    def interrupt(done, total):
+        if done == 1:
+            raise KeyboardInterrupt
+
+    study = {"vary": {"wind.wind.count": [0, 1]}, "output": "study.h5", **RULE}
+    with pytest.raises(KeyboardInterrupt):
+        sweep(island, progress=interrupt, **study)
+    monkeypatch.setattr("chronogrid.studies.job.code_digest", lambda: "other")
+    seen = []
+    sweep(island, progress=lambda done, total: seen.append(done), **study)
+    assert seen == [0, 1, 2]

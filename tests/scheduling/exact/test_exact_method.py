@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import chronogrid
 from chronogrid.errors import ChronogridWarning
 from chronogrid.scheduling import problem as records
+from chronogrid.scheduling.agent.window import whole_problem
 from chronogrid.scheduling.exact import fleet, method, model
 from chronogrid.scheduling.exact.method import Options, solve
-from chronogrid.scheduling.window import whole_problem
-from chronogrid.sim.schedule import result_of
+from chronogrid.sim.engine.schedule import result_of
 
 # The other cases take seconds each, and are left to the benchmark.
 QUICK_CASES = [

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import chronogrid
 from chronogrid.scheduling import problem as records
+from chronogrid.scheduling.agent.window import whole_problem
 from chronogrid.scheduling.registry import make_planner
-from chronogrid.scheduling.window import whole_problem
-from chronogrid.sim.schedule import result_of
+from chronogrid.sim.engine.schedule import result_of
 
 ROOT = Path(__file__).parents[3]
 with open(ROOT / "tests" / "cases" / "optima.csv", newline="") as file:

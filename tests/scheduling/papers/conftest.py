@@ -1,8 +1,8 @@
 import pytest
 
 from chronogrid.scenarios.load import load_scenario
+from chronogrid.scheduling.agent.window import whole_problem
 from chronogrid.scheduling.papers.site import make_site
-from chronogrid.scheduling.window import whole_problem
 
 _SWARM = {"swarm_size": 30, "iterations": 30}
 _GENETIC = {"population_size": 20, "generations": 30}

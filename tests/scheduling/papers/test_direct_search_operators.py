@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 from chronogrid.scenarios.load import load_scenario
+from chronogrid.scheduling.agent.window import whole_problem
 from chronogrid.scheduling.papers import commitment, direct_search, dsm, idp_hdsm
 from chronogrid.scheduling.papers.fitness import PENALISED, decode
 from chronogrid.scheduling.problem import make_units
-from chronogrid.scheduling.window import whole_problem
 
 BATTERY = {"capacity_kwh": 10, "initial_kwh": 5, "final_kwh": 5}
 CHANCE = np.random.default_rng(0)

@@ -11,9 +11,9 @@ from pytest import approx
 
 from chronogrid import load_scenario, schedule, simulate
 from chronogrid.errors import InputError
+from chronogrid.scheduling.agent.window import whole_problem
 from chronogrid.scheduling.registry import make_planner
-from chronogrid.scheduling.window import whole_problem
-from chronogrid.sim.schedule import result_of
+from chronogrid.sim.engine.schedule import result_of
 
 HOME = {
     **dict.fromkeys(("pso-iw", "cnpso", "inpso"), "tou"),

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from chronogrid.scheduling.agent.window import whole_problem
 from chronogrid.scheduling.papers import abc, cnpso, ga, inpso, msm, pso_iw, rcga, swarm
 from chronogrid.scheduling.papers.fitness import FOLLOWING, PENALISED, REPAIRED, decode
 from chronogrid.scheduling.papers.population import Judge
-from chronogrid.scheduling.window import whole_problem
 
 BATTERY = {"capacity_kwh": 10, "initial_kwh": 5, "charge_kw": 2, "discharge_kw": 3}
 GRID = {"grid": {}, "tariff": {"import_price": 1}}

@@ -1,0 +1,230 @@
+"""The rules and costs of each piece of equipment, derived afresh from its keys.
+
+Nothing here calls the components' own physics, so that a mistake there cannot hide.
+"""
+
+import numpy as np
+
+from ...components.battery import Battery
+from ...components.generator import Unit
+from ...components.grid import Grid
+from ...components.inverter import Inverter
+from ...components.plant import Plant
+from .sheet import HOURS_TOLERANCE, Flags, Floats, Sheet
+
+
+def audit_plant(sheet: Sheet, plant: Plant) -> None:
+    name = plant.name
+    used = sheet.column(f"{name}.power_kw")
+    whole = plant.available_kw[: sheet.steps]
+    certainly_out, possibly_out = sheet.out_of_service(plant.reliability)
+    most = np.where(certainly_out, 0.0, whole)
+    available = sheet.column(f"{name}.available_kw", most)
+    if not sheet.foreign_series:
+        wrong = np.maximum(available - most, np.where(possibly_out, 0.0, whole) - available)
+        sheet.limit("available_kw", name, "available_kw differs from the scenario's", wrong)
+    sheet.surprised |= bool((np.abs(available - whole) > sheet.tolerance).any())
+
+    sheet.limit("available_kw", name, "output above available_kw", used - available)
+    sheet.limit("power_kw", name, "output below zero", -used)
+    if not plant.curtailable:
+        curtailed = np.where(sheet.cut_off, 0.0, available - used)
+        sheet.limit("curtailable", name, "curtailed though not curtailable", curtailed)
+
+    sheet.supply_kw += used
+    sheet.renewable_kw += used
+    if plant.kind == "wind":
+        sheet.wind_kw += used
+    if plant.inverter:
+        sheet.behind_kw[plant.inverter] += used
+    used_kwh, available_kwh = sheet.energy(used), sheet.energy(available)
+    sheet.pay(plant.kind, plant.price * used_kwh)
+    sheet.pay("curtailment", plant.curtailment_price * (available_kwh - used_kwh))
+    sheet.audit.equipment[name] = {
+        "kind": plant.kind,
+        "energy_kwh": used_kwh,
+        "available_kwh": available_kwh,
+        "curtailed_kwh": sheet.energy(np.maximum(available - used, 0.0)),
+    }
+
+
+def audit_unit(sheet: Sheet, unit: Unit) -> None:
+    name, dt = unit.name, sheet.dt
+    power = sheet.column(f"{name}.power_kw")
+    on = sheet.flag(f"{name}.on")
+    usable = sheet.usable(name, unit.reliability, may_fail=unit.start_failure_probability > 0)
+    was_on = _before(on, unit.initial_hours > 0)
+    starts, stops, goes_on = on & ~was_on, ~on & was_on, on & was_on
+    # Without `initial_kw` the first change is nan, which no comparison finds too large.
+    previous = _before(power, np.nan if unit.initial_kw is None else unit.initial_kw)
+    rise_kw, fall_kw = unit.ramp_up_kw_per_hour * dt, unit.ramp_down_kw_per_hour * dt
+
+    sheet.forbid("usable", name, "running while out of service", on & ~usable)
+    for rule, what, steps, excess in (
+        ("on", "output while off", ~on, np.abs(power)),
+        ("min_kw", "output below min_kw", on, unit.min_kw - power),
+        ("max_kw", "output above max_kw", on, power - unit.max_kw),
+        ("start_ramp_kw", "output above start_ramp_kw", starts, power - unit.start_ramp_kw),
+        ("ramp_up_kw_per_hour", "ramp up too steep", goes_on, power - previous - rise_kw),
+        ("ramp_down_kw_per_hour", "ramp down too steep", goes_on, previous - power - fall_kw),
+    ):
+        sheet.limit(rule, name, what, np.where(steps, excess, 0.0))
+
+    by_choice = stops & usable & ~sheet.cut_off
+    hours = _hours_before_switch(starts | stops, abs(unit.initial_hours), dt)
+    for rule, what, steps, least in (
+        ("min_up_hours", "stopped short of min_up_hours", by_choice, unit.min_up_hours),
+        ("min_down_hours", "started short of min_down_hours", starts, unit.min_down_hours),
+    ):
+        sheet.forbid(
+            rule, name, what, steps & (least - hours > HOURS_TOLERANCE), least - hours, "h"
+        )
+
+    high = np.where(
+        goes_on, np.fmin(unit.max_kw, previous + rise_kw), min(unit.max_kw, unit.start_ramp_kw)
+    )
+    low = np.where(goes_on, np.fmax(unit.min_kw, previous - fall_kw), unit.min_kw)
+    sheet.supply_kw += power
+    sheet.up_reserve_kw += on * np.clip(high - power, 0.0, unit.max_reserve_kw)
+    sheet.down_reserve_kw += on * np.clip(power - low, 0.0, unit.max_reserve_kw)
+    sheet.can_rise_kw += on * np.clip(unit.max_kw - power, 0.0, rise_kw)
+    sheet.can_fall_kw += on * np.clip(power - unit.min_kw, 0.0, fall_kw)
+
+    cold = starts & (hours > unit.cold_after_hours + HOURS_TOLERANCE)
+    usage = np.array([sheet.hours(on), sheet.energy(power), sheet.energy(power**2)])
+    sheet.pay("running", usage @ (unit.cost_per_hour, unit.cost_per_kwh, unit.cost_per_kw2h))
+    sheet.pay(
+        "starts", (starts & ~cold).sum() * unit.start_cost + cold.sum() * unit.cold_start_cost
+    )
+    sheet.pay("stops", stops.sum() * unit.stop_cost)
+    fuel_l = float(usage @ (unit.fuel_l_per_hour, unit.fuel_l_per_kwh, unit.fuel_l_per_kw2h))
+    sheet.audit.equipment[name] = {
+        "kind": "unit",
+        "energy_kwh": float(usage[1]),
+        "running_hours": float(usage[0]),
+        "starts": int(starts.sum()),
+        "fuel_l": fuel_l,
+        "co2_kg": fuel_l * unit.co2_kg_per_l + float(usage[1]) * unit.co2_kg_per_kwh,
+        "out_of_service_hours": sheet.hours(~usable),
+    }
+
+
+def _before(values: Floats | Flags, first: float) -> np.ndarray:
+    """Each step's value in the step before."""
+    return np.concatenate([np.array([first], values.dtype), values])[:-1]
+
+
+def _hours_before_switch(switches: Flags, initial_hours: float, dt: float) -> Floats:
+    """At each switch, how long the unit had been in the state that it leaves."""
+    steps = np.flatnonzero(switches)
+    hours = np.zeros(len(switches))
+    hours[steps] = np.diff(steps, prepend=0) * dt
+    hours[steps[:1]] += initial_hours
+    return hours
+
+
+def audit_battery(sheet: Sheet, battery: Battery) -> None:
+    name, dt = battery.name, sheet.dt
+    power = sheet.column(f"{name}.power_kw")
+    stored = sheet.column(f"{name}.stored_kwh")
+    charge, discharge = np.maximum(-power, 0.0), np.maximum(power, 0.0)
+    taken_kwh = discharge * dt / battery.discharge_efficiency
+    kept_kwh = _before(stored, battery.initial_kwh) * (1 - battery.self_discharge_per_hour) ** dt
+    error = np.abs(kept_kwh + charge * dt * battery.charge_efficiency - taken_kwh - stored)
+    sheet.limit("stored_kwh", name, "stored_kwh differs from the energy balance", error, "kWh")
+    sheet.limit("charge_kw", name, "charge above charge_kw", charge - battery.charge_kw)
+    sheet.limit("discharge_kw", name, "discharge above discharge_kw", power - battery.discharge_kw)
+
+    cycles = np.cumsum(taken_kwh) / (battery.capacity_kwh or np.inf)
+    years = np.arange(1, sheet.steps + 1) * dt / 8760
+    fade = battery.fade_per_cycle * cycles + battery.fade_per_year * years
+    health = np.maximum(1 - fade, battery.min_health)
+    ceiling = battery.max_kwh * health
+    error = np.abs(sheet.column(f"{name}.max_kwh", ceiling) - ceiling)
+    sheet.limit("health", name, "max_kwh differs from what ageing leaves", error, "kWh")
+
+    # In a run, self-discharge and fade may carry a battery out of its range. It must not add to it.
+    leaked = (discharge <= sheet.tolerance) & (battery.self_discharge_per_hour > 0)
+    faded = (charge <= sheet.tolerance) & (health < 1)
+    for rule, what, excess, drifted in (
+        ("min_kwh", "stored energy below min_kwh", battery.min_kwh - stored, leaked),
+        ("max_kwh", "stored energy above max_kwh", stored - ceiling, faded),
+    ):
+        excused = drifted & sheet.closed_loop
+        sheet.limit(rule, name, what, np.where(excused, 0.0, excess), "kWh")
+        sheet.limit(rule, name, what, np.where(excused, excess, 0.0), "kWh", count=True)
+    if battery.final_kwh is not None and sheet.steps == sheet.scenario.steps:
+        missed = sheet.zeros()
+        missed[-1] = abs(stored[-1] - battery.final_kwh)
+        sheet.limit("final_kwh", name, "final_kwh missed", missed, "kWh", count=sheet.surprised)
+
+    above_min_kw = (stored - battery.min_kwh) * battery.discharge_efficiency / dt
+    room_kw = (ceiling - stored) / (battery.charge_efficiency * dt)
+    _hold_reserve(
+        sheet,
+        np.minimum(battery.discharge_kw - discharge, above_min_kw),
+        np.minimum(battery.charge_kw - charge, room_kw),
+    )
+    sheet.supply_kw += power
+    if battery.inverter:
+        sheet.behind_kw[battery.inverter] += power
+    charge_kwh, discharge_kwh = sheet.energy(charge), sheet.energy(discharge)
+    sheet.pay(
+        "battery", battery.charge_price * charge_kwh + battery.discharge_price * discharge_kwh
+    )
+    sheet.audit.equipment[name] = {
+        "kind": "battery",
+        "charge_kwh": charge_kwh,
+        "discharge_kwh": discharge_kwh,
+        "cycles": float(cycles[-1]) if sheet.steps else 0.0,
+        "health": float(health[-1]) if sheet.steps else 1.0,
+        "stored_kwh": float(stored[-1]) if sheet.steps else battery.initial_kwh,
+    }
+
+
+def _hold_reserve(sheet: Sheet, up_kw: Floats, down_kw: Floats) -> None:
+    """Enter the reserve of a battery or the grid, which is also how far it can follow the wind."""
+    up_kw, down_kw = np.maximum(up_kw, 0.0), np.maximum(down_kw, 0.0)
+    sheet.up_reserve_kw += up_kw
+    sheet.can_rise_kw += up_kw
+    sheet.down_reserve_kw += down_kw
+    sheet.can_fall_kw += down_kw
+
+
+def audit_inverter(sheet: Sheet, inverter: Inverter) -> None:
+    name = inverter.name
+    behind = sheet.behind_kw[name]
+    at_bus = np.minimum(behind * inverter.efficiency, behind / inverter.efficiency)
+    loss = behind - at_bus
+    error = np.abs(sheet.column(f"{name}.loss_kw", loss) - loss)
+    sheet.limit("efficiency", name, "loss_kw differs from what the efficiency gives", error)
+    sheet.limit("max_kw", name, "power above max_kw", np.abs(at_bus) - inverter.max_kw)
+    sheet.supply_kw -= loss
+    sheet.audit.equipment[name] = {"kind": "inverter", "loss_kwh": sheet.energy(loss)}
+
+
+def audit_grid(sheet: Sheet, grid: Grid | None) -> Floats:
+    """Returns the import, which the bill is drawn from."""
+    if grid is None:
+        power = sheet.column("grid.power_kw", 0.0)
+        sheet.limit("grid", "grid", "power on an island", np.abs(power))
+        return power
+    power = sheet.column("grid.power_kw")
+    usable = sheet.usable("grid", grid.reliability)
+    import_room, export_room = grid.import_limit_kw - power, grid.export_limit_kw + power
+    sheet.limit("import_limit_kw", "grid", "import above import_limit_kw", -import_room)
+    sheet.limit("export_limit_kw", "grid", "export above export_limit_kw", -export_room)
+    sheet.limit("usable", "grid", "power in an outage", np.abs(power) * ~usable)
+    most_kw = np.where(usable, grid.max_reserve_kw, 0.0)
+    _hold_reserve(sheet, np.minimum(most_kw, import_room), np.minimum(most_kw, export_room))
+    sheet.supply_kw += power
+    import_kwh = sheet.energy(np.maximum(power, 0.0))
+    sheet.audit.equipment["grid"] = {
+        "kind": "grid",
+        "import_kwh": import_kwh,
+        "export_kwh": sheet.energy(np.maximum(-power, 0.0)),
+        "peak_import_kw": float(power.max(initial=0.0)),
+        "co2_kg": import_kwh * grid.co2_kg_per_kwh,
+        "out_of_service_hours": sheet.hours(~usable),
+    }
+    return power

@@ -1,0 +1,1 @@
+"""Results on disk: HDF5, partial files and exports."""

@@ -1,0 +1,74 @@
+"""The bus: it turns set-points into a balanced step, within what the equipment can truly do.
+
+Set-points that are possible and balanced pass unchanged. `docs/simulators.md` gives the order in
+which the rest is settled, which is that of `Balance` and then of `Bus.settle`.
+"""
+
+from ..generator import running_cost
+from .balance import Balance
+from .dispatch import Dispatch, Room, Setpoints
+from .equipment import Equipment
+
+
+class Bus(Equipment):
+    """It keeps no state, so a step may be settled again and again."""
+
+    def settle(self, room: Room, setpoints: Setpoints) -> Dispatch:
+        """Balance the step: with running equipment, then by switching units, then by shedding."""
+        on, failed, clipped = self._commit(room, setpoints)
+        step = Balance(self, room, setpoints, on)
+        clipped += step.clipped
+        while step.short_kw > self.tolerance_kw:
+            unit = self._unit_to_start(room, on, failed, step.short_kw)
+            if unit is None:
+                break
+            if room.unit_start_fails[unit] and not room.unit_was_on[unit]:
+                failed.append(unit)
+            else:
+                on[unit] = 1
+                step = Balance(self, room, setpoints, on)
+        for unit in reversed(self.units_by_price):
+            if step.short_kw >= -self.tolerance_kw:
+                break
+            if on[unit] and room.unit_may_rest[unit]:
+                fewer = [0 if index == unit else state for index, state in enumerate(on)]
+                trial = Balance(self, room, setpoints, fewer)
+                if trial.short_kw <= self.tolerance_kw:
+                    on, step = fewer, trial
+        if step.off_plan and self.reserve.shortfall_price:
+            step.keep_down_reserve()
+        return step.finish(failed, clipped)
+
+    def _commit(self, room: Room, setpoints: Setpoints) -> tuple[list[int], list[int], int]:
+        """The units that run as asked, those whose start failed, and the orders refused."""
+        wishes = room.unit_was_on if setpoints.unit_on is None else setpoints.unit_on
+        on, failed, refused = [], [], 0
+        for unit, wish in enumerate(wishes):
+            runs = room.unit_may_run[unit] if wish else not room.unit_may_rest[unit]
+            if (not runs) != (not wish) and setpoints.unit_on is not None:
+                refused += 1
+            if runs and room.unit_start_fails[unit] and not room.unit_was_on[unit]:
+                failed.append(unit)
+                runs = False
+            on.append(1 if runs else 0)
+        return on, failed, refused
+
+    def _unit_to_start(
+        self, room: Room, on: list[int], failed: list[int], short_kw: float
+    ) -> int | None:
+        """The cheapest unit that covers the shortage; failing that, the cheapest per kW."""
+
+        def rank(index: int) -> tuple[bool, float]:
+            unit, high_kw = self.units[index], room.unit_max_kw[index]
+            power_kw = min(max(short_kw, room.unit_min_kw[index]), high_kw)
+            cost = running_cost(unit, power_kw)
+            cost += 0.0 if room.unit_was_on[index] else unit.start_cost
+            return high_kw < short_kw, cost / min(short_kw, high_kw)
+
+        idle = [
+            unit
+            for unit, runs in enumerate(on)
+            if not runs and room.unit_may_run[unit] and room.unit_max_kw[unit] > 0
+            if unit not in failed
+        ]
+        return min(idle, key=rank, default=None)

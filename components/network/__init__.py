@@ -1,0 +1,1 @@
+"""The electrical network: its layout, its power flow, and control of its limits."""

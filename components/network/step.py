@@ -1,0 +1,200 @@
+"""One step on a network: the bus's dispatch and the power flow, brought to agree on the losses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..battery import Battery
+from ..bus.dispatch import Dispatch, Room, Setpoints
+from ..bus.settle import Bus
+from .layout import Floats, Network, reactive_per_kw
+from .power_flow import Circuit, Flow, no_flow
+
+_LOSS_TOLERANCE = 1e-6  # as a share of the loss
+_MOST_ROUNDS = 30
+_ROUNDS_TO_SWITCH = 3
+_SLACK_PU, _SLACK_PERCENT = 1e-9, 1e-7  # rounding, which breaks no limit
+
+
+class Order(NamedTuple):
+    """What is asked of a step. Control adds reactive power, and sheds load at chosen buses."""
+
+    room: Room
+    setpoints: Setpoints
+    on_grid: bool
+    extra_kvar: Floats | None = None  # [connection]
+    shed_kw: Floats | None = None  # [bus]
+
+
+class Breaches(NamedTuple):
+    under_voltage: bool
+    over_voltage: bool
+    overloaded: bool
+
+
+@dataclass
+class Settled:
+    room: Room  # with the loss, and without what is cut off
+    dispatch: Dispatch
+    flow: Flow
+    circuit: Circuit | None  # None if nothing forms a grid
+    served_kw: Floats  # [bus]
+    unformed: bool  # an island on which only wind or PV could hold the voltage
+    breaches: Breaches
+
+    @property
+    def holds(self) -> bool:
+        return not (self.flow.diverged or any(self.breaches))
+
+    @property
+    def power_kw(self) -> Floats:
+        """[connection], on the DC side of any inverter."""
+        dispatch = self.dispatch
+        return np.array(dispatch.plant_kw + dispatch.unit_kw + dispatch.battery_kw)
+
+
+def _breaches(network: Network, flow: Flow) -> Breaches:
+    return Breaches(
+        bool((flow.voltage_pu < network.min_voltage_pu - _SLACK_PU).any()),
+        bool((flow.voltage_pu > network.max_voltage_pu + _SLACK_PU).any()),
+        bool((flow.loading_percent > network.max_loading_percent + _SLACK_PERCENT).any()),
+    )
+
+
+class Coupling:
+    """The equipment of a `Bus`, spread over a network. Steps do not depend on each other."""
+
+    def __init__(self, network: Network, net: Any, bus: Bus, batteries: Sequence[Battery]) -> None:
+        self.network, self.bus = network, bus
+        self._net = net
+        self._circuits: dict[int | None, Circuit] = {}
+        plants, units = len(bus.is_wind), len(bus.units)
+        self.plants, self.units = slice(0, plants), slice(plants, plants + units)
+        self.batteries = slice(plants + units, len(network.connections))
+        self._battery_kw = [battery.discharge_kw for battery in batteries]
+        self.buses = np.array([one.bus for one in network.connections], int)
+        self.kvar_per_kw = np.array(
+            [reactive_per_kw(one.power_factor) for one in network.connections]
+        )
+        self.placing = np.zeros((len(network.bus_names), len(self.buses)))  # [bus, connection]
+        self.placing[self.buses, np.arange(len(self.buses))] = 1
+        self.feeding = self.placing * (1 + 1j * self.kvar_per_kw)
+        self.behind = np.array(bus.plant_inverter + [-1] * units + bus.battery_inverter, int)
+        self._losing = np.zeros((len(network.bus_names), len(bus.inverters)))
+        self._losing[self.buses[self.behind >= 0], self.behind[self.behind >= 0]] = 1
+        self.load_kva_per_kw = network.load_share + 1j * network.load_reactive_share
+        self.shed_kva_per_kw = self.load_kva_per_kw / np.where(
+            network.load_share, network.load_share, 1
+        )
+
+    def circuit(self, former: int | None = None) -> Circuit:
+        """The network as fed from the grid, or from the bus `former`."""
+        if former not in self._circuits:
+            self._circuits[former] = Circuit(self.network, self._net, former)
+        return self._circuits[former]
+
+    def settle(self, order: Order) -> Settled:
+        """Start from the loss in the order's room, and end with that of the power flow."""
+        settled = self._settle(order)
+        if order.on_grid:
+            return settled
+        former, _ = self._former(settled.room, settled.dispatch)
+        if former is None or self.circuit(former) is settled.circuit:
+            return settled
+        # The losses have started or stopped the unit that forms the grid.
+        on = settled.dispatch.unit_on
+        room = replace(order.room, unit_may_run=on, unit_may_rest=[1 - runs for runs in on])
+        again = self._settle(order._replace(room=room))
+        again.dispatch.failed_starts = settled.dispatch.failed_starts
+        again.room.unit_may_run, again.room.unit_may_rest = (
+            settled.room.unit_may_run,
+            settled.room.unit_may_rest,
+        )
+        return again
+
+    def _settle(self, order: Order) -> Settled:
+        room, setpoints = replace(order.room), order.setpoints
+        circuit, unformed = self.circuit() if order.on_grid else None, False
+        if circuit is None:
+            former, unformed = self._former(room, self.bus.settle(room, setpoints))
+            circuit = None if former is None else self.circuit(former)
+        if circuit is None:
+            return self._blackout(order)
+        if not circuit.whole:
+            self._cut_off(room, circuit)
+        if order.shed_kw is not None:
+            room.unserved_min_kw += float(order.shed_kw.sum())
+
+        for attempt in range(_MOST_ROUNDS):
+            dispatch = self.bus.settle(room, setpoints)
+            settled = self._flow(order, room, dispatch, circuit, unformed)
+            loss_kw = max(settled.flow.loss_kw, 0.0)
+            tolerance_kw = _LOSS_TOLERANCE * loss_kw + 1e3 * self.bus.nothing_kw
+            if abs(loss_kw - room.loss_kw) <= tolerance_kw:
+                break
+            room = replace(room, loss_kw=loss_kw)
+            if attempt == _ROUNDS_TO_SWITCH:
+                # A unit started for the losses may lower them so far that it is not needed.
+                resting = zip(room.unit_may_rest, dispatch.unit_on, strict=True)
+                room.unit_may_rest = [int(may and not on) for may, on in resting]
+        return settled
+
+    def _former(self, room: Room, dispatch: Dispatch) -> tuple[int | None, bool]:
+        """The bus of the largest running unit, else of the largest battery, else of a plant."""
+        units = self.bus.units
+        if running := [unit for unit, on in enumerate(dispatch.unit_on) if on]:
+            return int(self.buses[self.units][max(running, key=lambda u: units[u].max_kw)]), False
+        producing = max(dispatch.plant_kw, default=0.0) > 0
+        if ready := [b for b, kw in enumerate(room.battery_max_kw) if kw > 0 or producing]:
+            return int(
+                self.buses[self.batteries][max(ready, key=self._battery_kw.__getitem__)]
+            ), False
+        return (int(self.buses[np.argmax(dispatch.plant_kw)]), True) if producing else (None, False)
+
+    def _cut_off(self, room: Room, circuit: Circuit | None) -> None:
+        """Take the load and the equipment that no source reaches out of `room`."""
+        live = circuit.live if circuit else np.zeros(len(self.network.bus_names), bool)
+        room.unserved_min_kw = room.load_kw * max(float(self.network.load_share[~live].sum()), 0.0)
+        for part, idle in (
+            (self.plants, {"plant_min_kw": 0.0, "plant_max_kw": 0.0}),
+            (self.units, {"unit_may_run": 0, "unit_may_rest": 1}),
+            (self.batteries, {"battery_min_kw": 0.0, "battery_max_kw": 0.0}),
+        ):
+            for name, nothing in idle.items():
+                pairs = zip(getattr(room, name), live[self.buses[part]], strict=True)
+                setattr(room, name, [value if reached else nothing for value, reached in pairs])
+
+    def _blackout(self, order: Order) -> Settled:
+        room = replace(order.room, loss_kw=0.0)
+        failed_starts = self.bus.settle(order.room, order.setpoints).failed_starts
+        self._cut_off(room, None)
+        dispatch = replace(self.bus.settle(room, order.setpoints), failed_starts=failed_starts)
+        nothing = np.zeros(len(self.network.bus_names))
+        flow = no_flow(self.network, nothing.astype(complex), diverged=False)
+        return Settled(room, dispatch, flow, None, nothing, False, _breaches(self.network, flow))
+
+    def _flow(
+        self, order: Order, room: Room, dispatch: Dispatch, circuit: Circuit, unformed: bool
+    ) -> Settled:
+        """Load that is shed for lack of supply is spread evenly. A source takes what is dumped."""
+        served_kw = room.load_kw * self.network.load_share * circuit.live
+        load_kva = room.load_kw * self.load_kva_per_kw * circuit.live
+        if order.shed_kw is not None:
+            served_kw = served_kw - order.shed_kw
+            load_kva = load_kva - order.shed_kw * self.shed_kva_per_kw
+        if (lacking_kw := dispatch.unserved_kw - room.unserved_min_kw) > 0:
+            share = max(1 - lacking_kw / (served_kw.sum() or 1.0), 0.0)
+            served_kw, load_kva = served_kw * share, load_kva * share
+        power_kw = dispatch.plant_kw + dispatch.unit_kw + dispatch.battery_kw
+        injection_kva = self.feeding @ power_kw - load_kva
+        if dispatch.inverter_loss_kw:
+            injection_kva -= self._losing @ dispatch.inverter_loss_kw
+        if order.extra_kvar is not None:
+            injection_kva += 1j * (self.placing @ order.extra_kvar)
+        if circuit.former is not None:
+            injection_kva[circuit.former] = 0  # whatever it is, it changes no flow
+        flow = circuit.solve(injection_kva)
+        breaches = _breaches(self.network, flow)
+        return Settled(room, dispatch, flow, circuit, served_kw, unformed, breaches)

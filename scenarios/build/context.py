@@ -1,0 +1,199 @@
+"""What a section needs in order to resolve its keys: the steps, series, files and messages."""
+
+import importlib.util
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ...components.battery import Battery
+from ...components.generator import Unit
+from ...components.grid import Grid
+from ...components.inverter import Inverter
+from ...components.operating_rules import Limits
+from ...components.plant import Plant
+from ...components.time_axis import TimeAxis
+from ...components.weather import Floats
+from ...errors import ChronogridWarning, InputError
+from ..caps import LARGEST_NUMBER, MAX_SCENARIO_BYTES
+from ..inputs import BUILTIN_FOLDER, Entry, Inputs
+from ..messages import placed
+from ..readers.text import decode, read_bytes
+from ..schema.series_file import SeriesFile
+
+PVLIB_PREFIX = "pvlib:"
+_QUANTITIES: dict[str, Any] = {
+    "kW": "power",
+    "m/s": "speed",
+    "W/m2": "irradiance",
+    "C": "temperature",
+    "price": "price",
+    "": "number",
+}
+
+
+class Context:
+    """The equipment's attributes are there for the sections that are built after it."""
+
+    load_kw: Floats
+    plants: tuple[Plant, ...]
+    units: tuple[Unit, ...]
+    batteries: tuple[Battery, ...]
+    inverters: tuple[Inverter, ...]
+    grid: Grid | None
+    limits: Limits
+    tariff: Any
+
+    def __init__(self, time: TimeAxis, seed: int, inputs: Inputs) -> None:
+        self.time = time
+        self.seed = seed
+        self.inputs = inputs
+
+    def fail(self, place: str, message: str) -> NoReturn:
+        raise InputError(placed(self.inputs.source, place, message))
+
+    def note(self, text: str) -> None:
+        """Record something that was filled in or assumed."""
+        self.inputs.remarks.append(text)
+
+    def warn(self, place: str, message: str) -> None:
+        """Record it and warn, unless the scenario was checked before it came here."""
+        self.note(placed(None, place, message))
+        if self.inputs.folder is not None:
+            warnings.warn(placed(self.inputs.source, place, message), ChronogridWarning, 2)
+
+    def remember(self, request: Any, make: Callable[[], Entry]) -> Entry:
+        """What `make` gives on these steps. `request` says all else that it depends on."""
+        time = self.time
+        clock = [time.start.isoformat(), time.start.fold, time.step_minutes, time.timezone]
+        return self.inputs.remember([request, clock], time.steps, make)
+
+    def series(
+        self,
+        spec: Any,
+        place: str,
+        unit: str = "",
+        low: float | None = None,
+        high: float | None = None,
+    ) -> Floats:
+        """A read-only array with a value per step, from a number, a list, a file or a draw."""
+        steps = self.time.steps
+        if isinstance(spec, SeriesFile):
+            values = self._read_series(spec, place, unit)
+        elif isinstance(spec, np.ndarray):
+            values = spec
+        elif isinstance(spec, list | tuple):
+            if len(spec) < steps:
+                self.fail(
+                    place,
+                    f"has {len(spec)} values, fewer than time.steps ({steps}). "
+                    "Give a value for each step, or lower time.steps.",
+                )
+            if len(spec) > steps:
+                self.warn(place, f"has {len(spec)} values, of which the first {steps} are used.")
+            values = np.array(spec[:steps], dtype=float)
+        else:
+            values = np.full(steps, float(spec))
+        self.check_range(values, place, low, high)
+        values.flags.writeable = False
+        return values
+
+    def check_range(
+        self, values: Floats, place: str, low: float | None, high: float | None = None
+    ) -> None:
+        low = -LARGEST_NUMBER if low is None else low
+        high = LARGEST_NUMBER if high is None else high
+        outside = ~((values >= low) & (values <= high))
+        if outside.any():
+            step = int(outside.argmax())
+            value = values[step]
+            bound = f"below {low:g}" if value < low else f"above {high:g}"
+            cause = "not a number" if math.isnan(value) else bound
+            self.fail(
+                place,
+                f"is {value:g} at {self.when(step)}, {cause}. Check the value, its sign and unit.",
+            )
+
+    def when(self, step: int) -> str:
+        """A step, as messages name it."""
+        return f"{self.time.wall_clock[step].item():%Y-%m-%d %H:%M} (step {step + 1})"
+
+    def binary(self, file: str, place: str) -> bytes:
+        """A file's content, which travels with the scenario from here on."""
+
+        def read() -> Entry:
+            path = self.path(file, place)
+            with self.reading(place):
+                return Entry(content=read_bytes(path, MAX_SCENARIO_BYTES))
+
+        return self.inputs.remember(["file", file], 0, read).content or b""
+
+    def text(self, file: str, place: str) -> str:
+        content = self.binary(file, place)
+        with self.reading(place):
+            return decode(content, file).text
+
+    def kept(self, key: str, make: Callable[[], str]) -> str:
+        """Text that is made once, and travels with the scenario from there on."""
+        entry = self.inputs.remember(["kept", key], 0, lambda: Entry(content=make().encode()))
+        return (entry.content or b"").decode()
+
+    def path(self, file: str, place: str) -> Path:
+        """Where the file that the scenario names is."""
+        if self.inputs.folder is None:
+            self.fail(
+                place,
+                f'needs more of "{file}" than the stored scenario holds. '
+                "Start from the scenario's own TOML file.",
+            )
+        path = locate(file, self.inputs.folder)
+        if self.inputs.folder == BUILTIN_FOLDER and not os.path.exists(path):
+            path = locate(file, Path.cwd())  # a setting on a built-in names the user's own file
+        self.inputs.files[file] = path
+        return path
+
+    @contextmanager
+    def reading(self, place: str) -> Iterator[None]:
+        """Put the scenario and the key in front of a reader's message."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.inputs.source}: {place}: {error}") from None
+
+    def _read_series(self, spec: SeriesFile, place: str, unit: str) -> Floats:
+        def read() -> Entry:
+            from ..readers.series import read_series
+
+            path = self.path(spec.file, place)
+            source = spec.model_copy(update={"file": path.name})
+            with self.reading(place):
+                reading = read_series(source, self.time, _QUANTITIES[unit], path.parent)
+            values = np.array(reading.values, dtype=float)
+            return Entry({"series": values}, notes=tuple(reading.notes))
+
+        request = ["series", spec.model_dump(exclude_unset=True), unit]
+        return self.remember(request, read).arrays["series"]
+
+
+def locate(file: str, folder: Path) -> Path:
+    """The path of `file`, also where it is spelt as Windows allows: backslashes, any case."""
+    if file.startswith(PVLIB_PREFIX):
+        package = importlib.util.find_spec("pvlib")
+        assert package and package.origin
+        return Path(package.origin).parent / "data" / Path(file.removeprefix(PVLIB_PREFIX)).name
+    try:
+        if (folder / file).exists():
+            return folder / file
+        path = folder
+        for part in Path(file.replace("\\", "/")).parts:
+            alike = [] if (path / part).exists() else list(path.iterdir())
+            alike = [entry for entry in alike if entry.name.casefold() == part.casefold()]
+            path = alike[0] if len(alike) == 1 else path / part
+        return path
+    except (OSError, ValueError):
+        return folder / file.replace("\\", "/")

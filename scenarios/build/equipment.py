@@ -1,0 +1,105 @@
+"""Units, batteries, inverters, the grid and the reserve, each from its section."""
+
+import math
+
+from ...components.battery import Battery
+from ...components.generator import Unit, fit_fuel_curve
+from ...components.grid import Grid
+from ...components.inverter import Inverter
+from ...components.investment import Investment
+from ...components.operating_rules import Reserve, ReserveNeed
+from ...components.reliability import Reliability, Span
+from ...components.time_axis import TimeAxis
+from ..schema.generator import GeneratorSection
+from ..schema.shared_keys import Fallible, Owned, Period
+from ..schema.storage import BatterySection, InverterSection
+from ..schema.system import GridSection, ReserveSection
+
+
+def build_units(section: GeneratorSection, time: TimeAxis) -> list[Unit]:
+    keys = section.model_dump(include=set(Unit.__dataclass_fields__) - {"name"}, exclude_none=True)
+    if not section.starts_on:
+        keys.pop("initial_kw", None)
+    no_load_l_per_hour = section.fuel_l_per_hour + section.fuel_l_per_rated_kwh * section.max_kw
+    fuel = (no_load_l_per_hour, section.fuel_l_per_kwh, section.fuel_l_per_kw2h)
+    if section.fuel_curve:
+        fuel = fit_fuel_curve(section.fuel_curve)
+    for per, litres in zip(("hour", "kwh", "kw2h"), fuel, strict=True):
+        keys[f"fuel_l_per_{per}"] = litres
+        keys[f"cost_per_{per}"] += litres * section.fuel_price
+    return [
+        Unit(
+            name=name,
+            generator=section.name,
+            reliability=build_reliability(section, time, number),
+            investment=build_investment(section, section.max_kw),
+            **keys,
+        )
+        for number, name in enumerate(section.unit_names(), start=1)
+    ]
+
+
+def build_battery(section: BatterySection) -> Battery:
+    keys = section.model_dump(include=set(Battery.__dataclass_fields__), exclude_none=True)
+    return Battery(
+        investment=build_investment(
+            section, section.discharge_kw, capacity_kwh=section.capacity_kwh
+        ),
+        **{"max_kwh": section.capacity_kwh, "initial_kwh": section.min_kwh, **keys},
+    )
+
+
+def build_inverter(section: InverterSection) -> Inverter:
+    return Inverter(
+        name=section.name,
+        max_kw=section.max_kw,
+        efficiency=section.efficiency,
+        investment=build_investment(section, section.max_kw),
+    )
+
+
+def build_grid(section: GridSection, time: TimeAxis) -> Grid:
+    keys = section.model_dump(include=set(Grid.__dataclass_fields__))
+    return Grid(reliability=build_reliability(section, time), **keys)
+
+
+def build_reserve(section: ReserveSection) -> Reserve:
+    up, down = (ReserveNeed(**dict(side or {})) for side in (section.up, section.down))
+    return Reserve(up, down, section.shortfall_price or 0.0)
+
+
+def build_reliability(section: Fallible, time: TimeAxis, unit: int | None = None) -> Reliability:
+    def spans(periods: list[Period]) -> tuple[Span, ...]:
+        return tuple(sorted(_span(one, time) for one in periods if one.unit in (None, unit)))
+
+    return Reliability(
+        section.mean_hours_to_failure or math.inf,
+        section.mean_hours_to_repair or 0.0,
+        spans(section.maintenance),
+        spans(section.outage),
+    )
+
+
+def _span(section: Period, time: TimeAxis) -> Span:
+    start_hour = time.hours_until(section.start)
+    return Span(start_hour, start_hour + section.hours)
+
+
+def build_investment(
+    section: Owned, rated_kw: float, count: int = 1, capacity_kwh: float = 0.0
+) -> Investment:
+    def total(*keys: str) -> float:
+        prices = (getattr(section, name, None) for name in keys)
+        sizes = (1.0, rated_kw, capacity_kwh)
+        return count * sum(
+            (price * size for price, size in zip(prices, sizes, strict=True) if price), 0.0
+        )
+
+    capital = total("capital_cost", "capital_cost_per_kw", "capital_cost_per_kwh")
+    replacing = ("replacement_cost", "replacement_cost_per_kw", "replacement_cost_per_kwh")
+    return Investment(
+        capital,
+        total(*replacing) if section.given(*replacing) else capital,
+        total("upkeep_per_year", "upkeep_per_kw_year", "upkeep_per_kwh_year"),
+        section.life_years or math.inf,
+    )

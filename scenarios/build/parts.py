@@ -1,0 +1,82 @@
+"""A scenario's keys to its components."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from ...components.investment import Economics
+from ...components.network.layout import Network
+from ...components.operating_rules import Limits
+from ...errors import InputError
+from ..inputs import Inputs
+from ..messages import explain
+from ..schema.network import NetworkSection
+from ..schema.root import ScenarioFile
+from ..schema.tariff import TariffSection
+from .checks import check_file, check_rules
+from .context import Context
+from .equipment import build_battery, build_grid, build_inverter, build_reserve, build_units
+from .forecast import build_forecast
+from .plants import build_plants
+from .synthetic import drawn
+from .tariffs.programme import build_bidding
+from .tariffs.rate import build_tariff
+
+
+def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
+    """The fields of a `Scenario`."""
+    try:
+        file = ScenarioFile.model_validate(document)
+    except ValidationError as error:
+        raise InputError(explain(error, ScenarioFile, document, inputs.source)) from None
+    time = file.time.axis()
+    context = Context(time, file.seed, inputs)
+    check_file(file, context)
+
+    context.load_kw = context.series(
+        drawn(file.load.power_kw, context), "load.power_kw", "kW", low=0.0
+    )
+    context.plants, weather = build_plants(file, context)
+    context.units = tuple(unit for one in file.generator for unit in build_units(one, time))
+    context.batteries = tuple(build_battery(one) for one in file.battery if one.capacity_kwh)
+    context.grid = build_grid(file.grid, time) if file.grid else None
+    context.tariff = build_tariff(file.tariff or TariffSection(), context) if file.grid else None
+    context.inverters = tuple(build_inverter(one) for one in file.inverter)
+    context.limits = Limits(**dict(file.limits))
+    parts = dict(  # noqa: C408 (keywords read like the fields that they fill)
+        name=file.name or "scenario",
+        description=file.description,
+        assumptions=tuple(file.assumptions),
+        currency=file.currency,
+        seed=file.seed,
+        time=time,
+        load_kw=context.load_kw,
+        unserved_price=file.load.unserved_price,
+        weather=weather,
+        plants=context.plants,
+        units=context.units,
+        batteries=context.batteries,
+        inverters=context.inverters,
+        grid=context.grid,
+        reserve=build_reserve(file.reserve),
+        limits=context.limits,
+        economics=Economics(**dict(file.economics)),
+        tariff=context.tariff,
+        bidding=build_bidding(file.bidding, context) if file.bidding else None,
+        agent=file.agent,
+        forecast=build_forecast(file.forecast, context),
+        network=_network(file.network, context) if file.network else None,
+        simulators=tuple(file.simulator),
+        document=document,
+        inputs=inputs,
+    )
+    check_rules(context)
+    inputs.known.clear()
+    return parts
+
+
+def _network(section: NetworkSection, context: Context) -> Network:
+    from .network import build_network  # it loads pandas and networkx
+
+    return build_network(section, context)

@@ -1,0 +1,126 @@
+"""The two ways from a window to set-points: a method's plan, and a user's policy."""
+
+import json
+import time
+from typing import Any
+
+from ...components.bus.dispatch import Setpoints
+from ...errors import RunError
+from ...scenarios.scenario import Scenario
+from ...scenarios.user_code import users_traceback
+from ..problem import Floats, Problem
+from ..registry import METHODS, make_planner
+from .hedge import Hedge
+from .network_limits import restrict
+from .observation import observe, read_answer
+from .planning import plan_whole, timed_plan
+from .policy import Choice, start_policy
+from .setpoints import setpoints_of
+from .window import surprises
+
+
+class MethodDecider:
+    """A built-in method. `totals` counts its plans and seconds."""
+
+    def __init__(self, scenario: Scenario, choice: Choice, totals: dict[str, Any]) -> None:
+        self._scenario, self._choice, self._totals = scenario, choice, totals
+        self._planner: Any = make_planner(choice.name, choice.options, scenario.seed)
+        equipment: list[Any] = [*scenario.units, *scenario.plants, scenario.grid]
+        self._certain = (
+            scenario.forecast.perfect
+            and scenario.network is None
+            and not any(simulator.code for simulator in scenario.simulators)
+            and not any(unit.start_failure_probability for unit in scenario.units)
+            and not any(each and surprises(each.reliability) for each in equipment)
+        )
+        self._whole_study_checked = False
+        method = METHODS[choice.name]
+        self.hedge = Hedge(scenario, scenario.agent.hedge if method.hedges else 0.0)
+        self.window_steps = scenario.agent.horizon_steps(scenario.time)
+        if not method.looks_ahead:
+            self.window_steps = scenario.agent.replan_every_steps
+
+    def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
+        """The set-points from now until the next plan is due."""
+        problem = restrict(problem, network_limits, shared=self._choice.name in ("fast", "exact"))
+        plan, seconds = timed_plan(self._scenario, self._planner, problem)
+        self._totals["plans"] += 1
+        self._totals["solve_seconds"] += seconds
+        if self._certain and not plan.feasible and not self._whole_study_checked:
+            self._check_whole_study()
+        count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
+        hedge = None if self._certain else self.hedge
+        return [setpoints_of(problem, plan, step, hedge) for step in range(count)]
+
+    def _check_whole_study(self) -> None:
+        """Tell rules that cannot be met, which are bad input, from a horizon that is too short."""
+        self._whole_study_checked = True
+        method = "exact" if self._choice.name == "exact" else "fast"
+        options = self._choice.options if method == self._choice.name else {}
+        plan_whole(self._scenario, method, options, may_leak=True)
+
+    def state(self) -> Any:
+        return self._planner.state() if hasattr(self._planner, "state") else None
+
+    def restore(self, state: Any) -> None:
+        """Start afresh from a state, with no memory of earlier plans."""
+        self._planner = make_planner(self._choice.name, self._choice.options, self._scenario.seed)
+        if state is not None:
+            self._planner.restore(state)
+
+    def checkpoint(self) -> None:
+        """Forget what a resumed run would not know."""
+        self.restore(self.state())
+
+
+class PolicyDecider:
+    """A user's policy, which is asked in every step."""
+
+    def __init__(self, scenario: Scenario, choice: Choice, totals: dict[str, Any]) -> None:
+        self._scenario, self._name, self._totals = scenario, choice.name, totals
+        self._policy, self._keywords = start_policy(choice)
+        self._keeps_state = all(
+            callable(getattr(self._policy, name, None)) for name in ("state", "restore")
+        )
+        self.hedge = None  # a policy is told the forecast's spread, and hedges as it sees fit
+        self.window_steps = scenario.agent.horizon_steps(scenario.time)
+
+    def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
+        observation = observe(self._scenario, problem, spread_kw, network_limits)
+        place = f"at step {observation.step} ({observation.time:%Y-%m-%d %H:%M})"
+        began = time.perf_counter()
+        answer = self._call(place, self._policy, observation, **self._keywords)
+        self._totals["plans"] += 1
+        self._totals["solve_seconds"] += time.perf_counter() - began
+        try:
+            setpoints, clipped = read_answer(self._scenario, problem, answer)
+        except ValueError as error:
+            raise RunError(f'policy "{self._name}" failed {place}: {error}') from None
+        self._totals["clipped_setpoints"] += clipped
+        return [setpoints]
+
+    def state(self) -> Any:
+        if not self._keeps_state:
+            return None
+        state = self._call("in state()", self._policy.state)  # type: ignore[attr-defined]
+        try:
+            return json.dumps(state)
+        except (TypeError, ValueError) as error:
+            raise RunError(
+                f'policy "{self._name}": state() must return plain JSON: {error}.'
+            ) from None
+
+    def restore(self, state: Any) -> None:
+        if self._keeps_state and state is not None:
+            self._call("in restore()", self._policy.restore, json.loads(state))  # type: ignore[attr-defined]
+
+    def checkpoint(self) -> None:
+        """A policy keeps its memory for the whole run."""
+
+    def _call(self, place: str, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return function(*arguments, **keywords)
+        except (Exception, SystemExit) as error:
+            raise RunError(
+                f'policy "{self._name}" failed {place}:\n{users_traceback(error)}'
+            ) from None

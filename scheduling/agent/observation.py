@@ -1,0 +1,172 @@
+"""What a user's policy is shown before each step, and how its answer is read."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...components.bus.dispatch import Setpoints
+from ...scenarios.scenario import Scenario
+from ..problem import Floats, Problem, unit_range_kw
+
+_ROUNDING = 1e-9  # a set-point within this share of a limit is not counted as clipped
+
+
+@dataclass(frozen=True)
+class UnitObservation:
+    on: bool  # in the step before
+    power_kw: float  # in the step before; nan if not known
+    min_kw: float  # if it runs in this step, ramps included
+    max_kw: float
+    may_run: bool  # false within its minimum down time, in maintenance, or after a failure
+    must_run: bool  # within its minimum up time
+    max_reserve_kw: float
+    cost_per_hour: float
+    cost_per_kwh: float
+    cost_per_kw2h: float
+    start_cost: float
+
+
+@dataclass(frozen=True)
+class BatteryObservation:
+    stored_kwh: float
+    min_kwh: float
+    max_kwh: float  # after ageing
+    charge_kw: float  # the most that it can take in this step
+    discharge_kw: float  # the most that it can give in this step
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Arrays are forecasts over the horizon; item 0 is the step to decide."""
+
+    step: int
+    time: datetime  # the step's start, on the local clock
+    step_hours: float
+    load_kw: Floats
+    available_kw: dict[str, Floats]  # by plant
+    net_load_kw: Floats  # the load, less all wind and PV
+    spread_kw: Floats  # standard deviation of the net load's error, when each step comes
+    import_price: Floats
+    export_price: Floats
+    import_limit_kw: float  # 0 on an island or in an outage
+    export_limit_kw: float
+    reserve_up_kw: float  # asked in this step, if all wind and PV is used
+    units: dict[str, UnitObservation]
+    batteries: dict[str, BatteryObservation]
+    network_limits: Any = None  # what a controlled network has refused so far
+
+
+def observe(
+    scenario: Scenario, problem: Problem, spread_kw: Floats, network_limits: Any = None
+) -> Observation:
+    """A window, by name and in copies that a policy may keep or change."""
+    rules, steps = problem.rules[0], problem.steps
+    step, renewable_kw = int(rules["first_step"]), problem.available_kw.sum(axis=1)
+    batteries = {}
+    for battery, record in zip(scenario.batteries, problem.batteries, strict=True):
+        stored_kwh, max_kwh = float(record["initial_kwh"]), float(record["max_kwh"])
+        health = max_kwh / battery.max_kwh if battery.max_kwh else 1.0
+        low_kw, high_kw = battery.power_range_kw(stored_kwh, health, scenario.step_hours)
+        batteries[battery.name] = BatteryObservation(
+            stored_kwh, battery.min_kwh, max_kwh, max(0.0, -low_kw), high_kw
+        )
+    return Observation(
+        step=step,
+        time=scenario.time.wall_clock[step].item(),
+        step_hours=scenario.step_hours,
+        load_kw=steps["load_kw"].copy(),
+        available_kw={
+            plant.name: problem.available_kw[:, index].copy()
+            for index, plant in enumerate(scenario.plants)
+        },
+        net_load_kw=steps["load_kw"] - renewable_kw,
+        spread_kw=spread_kw.copy(),
+        import_price=steps["import_price"].copy(),
+        export_price=steps["export_price"].copy(),
+        import_limit_kw=float(steps["import_limit_kw"][0]),
+        export_limit_kw=float(steps["export_limit_kw"][0]),
+        reserve_up_kw=float(
+            steps["reserve_up_kw"][0] + rules["up_renewable_fraction"] * renewable_kw[0]
+        ),
+        units={
+            unit.name: _observe_unit(record, bool(usable))
+            for unit, record, usable in zip(
+                scenario.units, problem.units, problem.unit_usable[0], strict=True
+            )
+        },
+        batteries=batteries,
+        network_limits=copy.deepcopy(network_limits),
+    )
+
+
+def _observe_unit(unit: np.void, usable: bool) -> UnitObservation:
+    held = int(unit["initial_steps"])
+    low_kw, high_kw = unit_range_kw(unit)
+    may_run = usable and low_kw <= high_kw and bool(held > 0 or -held >= unit["min_down_steps"])
+    return UnitObservation(
+        on=held > 0,
+        power_kw=float(unit["initial_kw"]) if held > 0 else 0.0,
+        min_kw=low_kw,
+        max_kw=high_kw,
+        may_run=may_run,
+        must_run=may_run and bool(0 < held < unit["min_up_steps"]),
+        max_reserve_kw=float(unit["max_reserve_kw"]),
+        cost_per_hour=float(unit["cost_per_hour"]),
+        cost_per_kwh=float(unit["cost_per_kwh"]),
+        cost_per_kw2h=float(unit["cost_per_kw2h"]),
+        start_cost=float(unit["start_cost"]),
+    )
+
+
+def read_answer(scenario: Scenario, problem: Problem, answer: Any) -> tuple[Setpoints, int]:
+    """A policy's answer as possible set-points, and how many of them had to be clipped.
+
+    Raises `ValueError` if it is not a mapping from equipment's names to numbers.
+    """
+    if not isinstance(answer, Mapping):
+        raise ValueError(
+            f"it returned {type(answer).__name__}. Return a dictionary from names to kW."
+        )
+    seen = observe(scenario, problem, np.zeros(0))  # afresh: the policy may have changed its copy
+    names = [*seen.units, *seen.batteries, *seen.available_kw]
+    names += ["grid"] if scenario.grid else []
+    for name, value in answer.items():
+        if name not in names:
+            raise ValueError(f"it set {name!r}, which is none of {', '.join(names)}.")
+        if not isinstance(value, Real):
+            raise ValueError(f"it set {name!r} to {value!r}. Give one number, in kW.")
+    clipped = 0
+
+    def within(name: str, low_kw: float, high_kw: float, default_kw: float) -> float:
+        nonlocal clipped
+        wish_kw = float(answer.get(name, default_kw))
+        power_kw = min(max(default_kw if math.isnan(wish_kw) else wish_kw, low_kw), high_kw)
+        if name in answer:
+            clipped += not math.isclose(power_kw, wish_kw, rel_tol=_ROUNDING, abs_tol=_ROUNDING)
+        return power_kw
+
+    unit_on, unit_kw = [], []
+    for name, unit in seen.units.items():
+        runs = unit.must_run or (unit.may_run and answer.get(name, 0) > 0)
+        unit_on.append(int(runs))
+        low_kw, high_kw = (unit.min_kw, unit.max_kw) if runs else (0.0, 0.0)
+        unit_kw.append(within(name, low_kw, high_kw, 0.0))
+    plant_kw = [
+        within(plant.name, 0.0 if plant.curtailable else math.inf, math.inf, math.inf)
+        for plant in scenario.plants
+    ]
+    battery_kw = [
+        within(name, -battery.charge_kw, battery.discharge_kw, 0.0)
+        for name, battery in seen.batteries.items()
+    ]
+    # Left alone, the grid takes what the others leave, and so does not undo their set-points.
+    left_kw = seen.load_kw[0] - np.minimum(plant_kw, problem.available_kw[0]).sum()
+    left_kw = float(left_kw) - sum(unit_kw) - sum(battery_kw)
+    grid_kw = within("grid", -seen.export_limit_kw, seen.import_limit_kw, left_kw)
+    return Setpoints(unit_on, unit_kw, plant_kw, battery_kw, grid_kw), clipped

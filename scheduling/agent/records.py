@@ -1,0 +1,159 @@
+"""A scenario's equipment and rules as the records of a `Problem`."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...components.battery import HOURS_PER_YEAR, Battery
+from ...components.generator import Unit
+from ...scenarios.scenario import Scenario
+from ..problem import (
+    LONG_AGO_STEPS,
+    Floats,
+    Records,
+    make_batteries,
+    make_inverters,
+    make_plants,
+    make_rules,
+    make_steps,
+    make_units,
+)
+
+_ROUNDING = 1e-9  # of a step, so that 0.1 h × 3 is three steps of six minutes
+
+
+def rule_records(scenario: Scenario) -> Records:
+    reserve = scenario.reserve
+    return make_rules(
+        1,
+        step_hours=scenario.step_hours,
+        unserved_price=scenario.unserved_price,
+        shortfall_price=reserve.shortfall_price,
+        up_renewable_fraction=reserve.up.renewable_fraction,
+        down_renewable_fraction=reserve.down.renewable_fraction,
+        wind_fluctuation=scenario.limits.wind_fluctuation,
+    )
+
+
+def step_records(scenario: Scenario, count: int) -> Records:
+    """Steps with the grid in service, and nothing yet that depends on the load."""
+    grid = scenario.grid
+    if grid is None:
+        return make_steps(count)
+    return make_steps(
+        count,
+        import_limit_kw=grid.import_limit_kw,
+        export_limit_kw=grid.export_limit_kw,
+        grid_reserve_kw=grid.max_reserve_kw,
+    )
+
+
+def set_load(scenario: Scenario, steps: Records, load_kw: Floats) -> None:
+    """Write the load, and the reserve and wind limit that follow from it, into `steps`."""
+    steps["load_kw"] = load_kw
+    for field, need in (
+        ("reserve_up_kw", scenario.reserve.up),
+        ("reserve_down_kw", scenario.reserve.down),
+    ):
+        steps[field] = need.kw + need.load_fraction * load_kw if need.load_fraction else need.kw
+    if scenario.limits.wind_share is not None:
+        steps["wind_limit_kw"] = scenario.limits.wind_share * load_kw
+
+
+def plant_records(scenario: Scenario) -> Records:
+    plants = scenario.plants
+    return make_plants(
+        len(plants),
+        is_wind=[plant.kind == "wind" for plant in plants],
+        inverter=[_inverter_index(scenario, plant.inverter) for plant in plants],
+        **_alike(plants, "curtailable", "price", "curtailment_price"),
+    )
+
+
+def inverter_records(scenario: Scenario) -> Records:
+    inverters = scenario.inverters
+    return make_inverters(len(inverters), **_alike(inverters, "max_kw", "efficiency"))
+
+
+def unit_records(scenario: Scenario) -> Records:
+    """The units as they stand before the study."""
+    units, hours = scenario.units, scenario.step_hours
+    records = make_units(
+        len(units),
+        ramp_up_kw=[unit.ramp_up_kw_per_hour * hours for unit in units],
+        ramp_down_kw=[unit.ramp_down_kw_per_hour * hours for unit in units],
+        initial_kw=[np.nan if unit.initial_kw is None else unit.initial_kw for unit in units],
+        **_alike(units, "min_kw", "max_kw", "start_ramp_kw", "max_reserve_kw"),
+        **_alike(units, "cost_per_hour", "cost_per_kwh", "cost_per_kw2h"),
+        **_alike(units, "start_cost", "stop_cost", "cold_start_cost"),
+    )
+    for index, unit in enumerate(units):
+        set_unit_times(records[index], unit, unit.initial_hours, hours)
+    return records
+
+
+def set_unit_times(record: np.void, unit: Unit, state_hours: float, step_hours: float) -> None:
+    """Write a unit's durations as steps, when it has been on (+) or off (-) for `state_hours`."""
+
+    def lasting(hours: float) -> int:
+        return math.ceil(np.clip(hours / step_hours - _ROUNDING, 0, LONG_AGO_STEPS))
+
+    def within(hours: float) -> int:
+        return math.floor(hours / step_hours + _ROUNDING)
+
+    record["min_up_steps"] = max(lasting(unit.min_up_hours), 1)
+    record["min_down_steps"] = max(lasting(unit.min_down_hours), 1)
+    cools = unit.cold_after_hours < LONG_AGO_STEPS * step_hours
+    if cools:
+        record["cold_after_steps"] = within(unit.cold_after_hours)
+
+    # Part of a step cannot be counted, so count back from the step at which each rule ends.
+    running, held_hours = state_hours > 0, abs(state_hours)
+    field = "min_up_steps" if running else "min_down_steps"
+    left = lasting((unit.min_up_hours if running else unit.min_down_hours) - held_hours)
+    held = max(lasting(held_hours), record[field])
+    if left:
+        record[field] = max(record[field], left + 1)
+        held = record[field] - left
+    elif cools and not running and held < LONG_AGO_STEPS:
+        warm_for = within(unit.cold_after_hours - held_hours)
+        held = max(record["cold_after_steps"] - warm_for, record[field])
+    record["initial_steps"] = held if running else -held
+
+
+def battery_records(scenario: Scenario) -> Records:
+    """The batteries as they stand before the study, with nothing asked of them at its end."""
+    batteries, hours = scenario.batteries, scenario.step_hours
+    records = make_batteries(
+        len(batteries),
+        kept_per_step=[battery.kept(hours) for battery in batteries],
+        inverter=[_inverter_index(scenario, battery.inverter) for battery in batteries],
+        **_alike(batteries, "charge_kw", "discharge_kw", "charge_price", "discharge_price"),
+        **_alike(batteries, "charge_efficiency", "discharge_efficiency"),
+    )
+    for index, battery in enumerate(batteries):
+        set_battery_state(records[index], battery, battery.initial_kwh, battery.max_kwh, hours)
+    return records
+
+
+def set_battery_state(
+    record: np.void, battery: Battery, stored_kwh: float, max_kwh: float, step_hours: float
+) -> None:
+    """Write what a battery holds, and the most that ageing still lets it hold."""
+    record["initial_kwh"] = stored_kwh
+    # Once below its minimum a battery may go no lower, and so cannot discharge.
+    record["min_kwh"] = min(battery.min_kwh, stored_kwh)
+    record["max_kwh"] = max_kwh
+    if battery.ages:
+        new_kwh = battery.max_kwh if max_kwh > battery.max_kwh * battery.min_health else 0.0
+        record["fade_kwh_per_kwh"] = battery.fade_per_cycle * new_kwh / battery.capacity_kwh
+        record["fade_kwh_per_step"] = battery.fade_per_year * new_kwh * step_hours / HOURS_PER_YEAR
+
+
+def _alike(items: Sequence[object], *fields: str) -> dict[str, list[object]]:
+    return {field: [getattr(item, field) for item in items] for field in fields}
+
+
+def _inverter_index(scenario: Scenario, name: str | None) -> int:
+    return -1 if name is None else [inverter.name for inverter in scenario.inverters].index(name)

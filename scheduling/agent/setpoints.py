@@ -1,0 +1,56 @@
+"""A plan's steps as the set-points that the bus takes."""
+
+import math
+
+from ...components.bus.dispatch import Setpoints
+from ..problem import Plan, Problem
+from .hedge import ALL, Hedge
+
+
+def setpoints_of(problem: Problem, plan: Plan, step: int, hedge: Hedge | None) -> Setpoints:
+    """The set-points for a step of a window. Without a `hedge` it is sure to go as planned."""
+    available_kw = problem.available_kw[step].tolist()
+    setpoints = Setpoints(
+        unit_on=plan.unit_on[step].astype(int).tolist(),
+        unit_kw=plan.unit_kw[step].tolist(),
+        plant_kw=[
+            math.inf if power_kw >= ALL * most_kw else power_kw
+            for power_kw, most_kw in zip(plan.plant_kw[step].tolist(), available_kw, strict=True)
+        ],
+        battery_kw=plan.battery_kw[step].tolist(),
+        grid_kw=float(plan.grid_kw[step]),
+    )
+    if hedge is None:
+        setpoints.unserved_kw = float(plan.unserved_kw[step])
+        setpoints.dumped_kw = float(plan.dumped_kw[step])
+    else:  # the bus sheds only if it turns out that it must
+        setpoints.import_ceiling_kw = _import_ceiling_kw(problem, plan, step)
+        setpoints.plants_ceiling_kw, setpoints.others_floor_kw = hedge.band_kw(problem, plan, step)
+    return setpoints
+
+
+def _import_ceiling_kw(problem: Problem, plan: Plan, step: int) -> float:
+    """The most that a step may import without raising a planned peak or spoiling a bid."""
+    ceiling_kw = math.inf
+    if not (len(problem.readings) or len(problem.bids)):
+        return ceiling_kw
+    import_kw = plan.grid_kw.clip(min=0.0)
+    readings, planned_kw = problem.readings, float(import_kw[step])
+    open_now = ((readings["first"] <= step) & (step < readings["end"])).nonzero()[0]
+    if len(open_now):
+        total_kw = import_kw.cumsum()
+        first, last = readings["first"], readings["end"] - 1
+        sums_kw = total_kw[last] - total_kw[first] + import_kw[first]
+        read_kw = readings["offset_kw"] + readings["weight"] * sums_kw
+        for index in open_now:
+            reading = readings[index]
+            peak = problem.peaks[reading["peak"]]
+            level_kw = max(peak["floor_kw"], read_kw[readings["peak"] == reading["peak"]].max())
+            room_kw = (level_kw - read_kw[index]) / reading["weight"]
+            ceiling_kw = min(ceiling_kw, planned_kw + room_kw)
+    for bid in problem.bids:
+        if bid["first"] <= step < bid["end"]:
+            level_kw = max(bid["floor_kw"], import_kw[bid["first"] : bid["end"]].max())
+            if bid["baseline_kw"] - level_kw >= ALL * bid["min_reduction_kw"]:
+                ceiling_kw = min(ceiling_kw, level_kw)
+    return float(ceiling_kw)

@@ -1,0 +1,262 @@
+"""A surrogate model that is quick to cost: one battery, one renewable plant, a merit order.
+
+The searches use it to propose which units run. The program has the last word on every proposal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import entry, inner
+from ..problem import Floats, Problem, Records
+from ..unit_costs import price_between
+from .program import Program
+from .records import Record, record_type
+from .site import Site
+
+MOST_SLICES = 12
+
+STAGE = record_type(
+    load_kw=float,
+    up_kw=float,
+    down_kw=float,
+    wind_kw=float,
+    pv_kw=float,
+    forced_kw=float,  # wind and PV that cannot be curtailed
+    renewable_price=float,
+    import_kw=float,
+    export_kw=float,
+    grid_reserve_kw=float,
+    import_price=float,
+    export_price=float,
+    cap_kw=float,  # import above this raises a peak or spoils a bid...
+    over_price=float,  # ...and costs this much more per kWh
+    low_kwh=float,  # the stored energy from which the final energy can still be reached
+    high_kwh=float,
+    worth=float,  # of a kWh left after the step
+    spare_kw=float,  # capacity beyond load and reserve, were every unit to run
+)
+POOL = record_type(
+    min_kwh=float,
+    max_kwh=float,
+    initial_kwh=float,
+    charge_kw=float,
+    discharge_kw=float,
+    gain=float,  # kWh stored per kW of charge
+    drain=float,  # kWh taken per kW of discharge
+    kept=float,
+    charge_price=float,
+    discharge_price=float,
+    final_price=float,
+    slices=int,  # entries in `merit`
+)
+SLICE = record_type(bank=int, from_kw=float, to_kw=float, price=float)
+GROUP = record_type(
+    count=int,
+    before=int,
+    low_kw=float,  # what the ramps allow the units that keep running
+    high_kw=float,
+    above_kw=float,  # output above the low limits, when a dispatch is recorded
+)
+OFFER = record_type(bank=int, power_kw=float, price=float, eats_reserve=bool)
+SUPPLY = record_type(
+    offers=int,
+    cost=float,  # per hour, with all at their low limits
+    low_kw=float,
+    high_kw=float,
+    reserve_kw=float,
+    fall_kw=float,
+    cheaper_kw=float,  # supply that undercuts wind and PV
+    no_import_kw=float,  # the supply at which import begins...
+    to_cap_kw=float,  # ...reaches the cap...
+    over_cap_kw=float,  # ...and goes on above it
+)
+
+
+class Surrogate(NamedTuple):
+    stages: Records
+    pool: Records  # one record: all batteries as one
+    merit: Records  # slices of each bank's range, cheapest first
+    groups: Records  # by bank: the commitment being costed
+    supply: Records  # one record: what that commitment and the grid can give
+    offers: Records
+    actions_kw: Floats
+
+
+def empty_surrogate(problem: Problem) -> Surrogate:
+    units = len(problem.units)
+    return Surrogate(
+        stages=np.zeros(len(problem.steps), STAGE),
+        pool=np.zeros(1, POOL),
+        merit=np.zeros(units * MOST_SLICES, SLICE),
+        groups=np.zeros(units, GROUP),
+        supply=np.zeros(1, SUPPLY),
+        offers=np.zeros(4 * units * MOST_SLICES + 8, OFFER),
+        actions_kw=np.zeros(64),
+    )
+
+
+@inner
+def _pool_batteries(problem: Problem, site: Site, surrogate: Surrogate) -> None:
+    pool, hours = surrogate.pool[0], problem.rules[0].step_hours
+    pool.min_kwh = pool.max_kwh = pool.initial_kwh = pool.charge_kw = pool.discharge_kw = 0.0
+    pool.charge_price = pool.discharge_price = pool.final_price = 0.0
+    pool.gain = pool.drain = hours
+    pool.kept, low_kwh, high_kwh = 1.0, 0.0, 0.0
+    for b in range(len(problem.batteries)):
+        battery, store = problem.batteries[b], site.stores[b]
+        efficiency, limit_kw = 1.0, np.inf
+        if battery.inverter >= 0:
+            inverter = problem.inverters[battery.inverter]
+            efficiency, limit_kw = inverter.efficiency, inverter.max_kw
+        pool.min_kwh += battery.min_kwh
+        pool.max_kwh += battery.max_kwh
+        pool.initial_kwh += battery.initial_kwh
+        pool.charge_kw += min(store.charge_kw / efficiency, limit_kw)
+        pool.discharge_kw += min(store.discharge_kw * efficiency, limit_kw)
+        low_kwh += min(max(battery.min_kwh, battery.final_min_kwh), battery.max_kwh)
+        high_kwh += max(min(battery.max_kwh, battery.final_max_kwh), battery.min_kwh)
+        share = battery.max_kwh / pool.max_kwh if pool.max_kwh > 0 else 1.0  # of running means
+        pool.gain += share * (hours * battery.charge_efficiency * efficiency - pool.gain)
+        pool.drain += share * (hours / battery.discharge_efficiency / efficiency - pool.drain)
+        pool.kept += share * (battery.kept_per_step - pool.kept)
+        pool.charge_price += share * (battery.charge_price - pool.charge_price)
+        pool.discharge_price += share * (battery.discharge_price - pool.discharge_price)
+        pool.final_price += share * (battery.final_price - pool.final_price)
+    for t in range(len(surrogate.stages) - 1, -1, -1):
+        surrogate.stages[t].low_kwh, surrogate.stages[t].high_kwh = low_kwh, high_kwh
+        low_kwh = max((low_kwh - pool.charge_kw * pool.gain) / pool.kept, pool.min_kwh)
+        high_kwh = min((high_kwh + pool.discharge_kw * pool.drain) / pool.kept, pool.max_kwh)
+
+
+@inner
+def _rank_slices(problem: Problem, site: Site, surrogate: Surrogate) -> None:
+    layout, merit, count = site.layout[0], surrogate.merit, 0
+    for b in range(layout.banks):
+        bank = site.banks[b]
+        unit = problem.units[bank.unit]
+        range_kw = unit.max_kw - unit.min_kw
+        error = unit.cost_per_kw2h * range_kw**2 * problem.rules[0].step_hours * bank.size / 4
+        error /= 10 * layout.precision * layout.step_cost
+        slices = 1 + int(min(np.sqrt(error), MOST_SLICES - 1))
+        if bank.ramped:  # equal units then share the load, which leaves each room to ramp
+            slices = max(slices, 3)
+        for k in range(slices):
+            from_kw = unit.min_kw + range_kw * k / slices
+            to_kw = unit.min_kw + range_kw * (k + 1) / slices
+            price = price_between(unit, from_kw, to_kw)
+            price += 1e-9 * layout.price * k
+            at = count
+            while at > 0 and merit[at - 1].price > price:
+                merit[at] = merit[at - 1]
+                at -= 1
+            piece = merit[at]
+            piece.bank, piece.from_kw, piece.to_kw, piece.price = b, from_kw, to_kw, price
+            count += 1
+    surrogate.pool[0].slices = count
+
+
+@inner
+def _gather_plants(problem: Problem, stage: Record, t: int) -> None:
+    stage.wind_kw = stage.pv_kw = stage.forced_kw = 0.0
+    cost = 0.0
+    for p in range(len(problem.plants)):
+        plant, power_kw = problem.plants[p], problem.available_kw[t, p]
+        if plant.inverter >= 0:
+            inverter = problem.inverters[plant.inverter]
+            power_kw = min(power_kw * inverter.efficiency, inverter.max_kw)
+        stage.wind_kw += power_kw * plant.is_wind
+        stage.pv_kw += power_kw * (not plant.is_wind)
+        if plant.curtailable:
+            cost += power_kw * (plant.price - plant.curtailment_price)
+        else:
+            stage.forced_kw += power_kw
+    stage.renewable_price = cost / max(stage.wind_kw + stage.pv_kw - stage.forced_kw, 1e-9)
+    stage.wind_kw = min(stage.wind_kw, problem.steps[t].wind_limit_kw)
+
+
+@entry
+def fill_surrogate(problem: Problem, site: Site, surrogate: Surrogate) -> None:
+    """Fill in the surrogate, with no caps on import, and stored energy at a typical price."""
+    layout, pool = site.layout[0], surrogate.pool[0]
+    _pool_batteries(problem, site, surrogate)
+    _rank_slices(problem, site, surrogate)
+    for t in range(layout.steps):
+        stage, step = surrogate.stages[t], problem.steps[t]
+        _gather_plants(problem, stage, t)
+        stage.load_kw = step.load_kw
+        stage.up_kw, stage.down_kw = step.reserve_up_kw, step.reserve_down_kw
+        stage.cap_kw = stage.import_kw = min(step.import_limit_kw, layout.far_kw)
+        stage.export_kw = min(step.export_limit_kw, layout.far_kw)
+        stage.grid_reserve_kw = min(step.grid_reserve_kw, stage.import_kw + stage.export_kw)
+        stage.import_price, stage.export_price = step.import_price, step.export_price
+        stage.over_price, stage.worth = 0.0, 0.9 * layout.price
+        stage.spare_kw = stage.import_kw + stage.wind_kw + stage.pv_kw + pool.discharge_kw
+        stage.spare_kw -= stage.load_kw + stage.up_kw
+        for i in range(len(problem.units)):
+            stage.spare_kw += problem.units[i].max_kw * problem.unit_usable[t, i]
+    surrogate.stages[layout.steps - 1].worth = pool.final_price
+
+
+@inner
+def worth_before(lp: Program, problem: Problem, site: Site, t: int) -> float:
+    """What the program would pay for a kWh more in store at the start of step `t`."""
+    worth = weight_kwh = 0.0
+    for b in range(len(problem.batteries)):
+        battery = problem.batteries[b]
+        energy_row = lp.columns[t * site.layout[0].stride + site.stores[b].stored + 1]
+        worth -= energy_row.reduced * battery.kept_per_step * battery.max_kwh
+        weight_kwh += battery.max_kwh
+    return worth / max(weight_kwh, 1e-9)
+
+
+@entry
+def learn_prices(
+    lp: Program, problem: Problem, site: Site, surrogate: Surrogate, shadow: bool
+) -> None:
+    """Take the worth of stored energy from the program.
+
+    With `shadow`, import also bears its share of the demand charges and bids.
+    """
+    layout = site.layout[0]
+    for t in range(layout.steps):
+        stage, origin = surrogate.stages[t], t * layout.stride
+        if t > 0:
+            surrogate.stages[t - 1].worth = worth_before(lp, problem, site, t)
+        stage.import_price = problem.steps[t].import_price
+        if shadow and layout.slots > 0:
+            price = lp.columns[origin + layout.imported].reduced + lp.columns[origin].reduced
+            stage.import_price = max(price / problem.rules[0].step_hours, stage.import_price)
+
+
+@inner
+def _cap(stage: Record, cap_kw: float, price: float) -> None:
+    cap_kw, close_kw = max(cap_kw, 0.0), 1e-6 * abs(stage.load_kw)
+    if cap_kw < stage.cap_kw - close_kw:
+        stage.cap_kw, stage.over_price = cap_kw, price
+    elif cap_kw <= stage.cap_kw + close_kw:
+        stage.over_price += price
+
+
+@entry
+def cap_imports(problem: Problem, site: Site, surrogate: Surrogate, levels_kw: Floats) -> None:
+    """Cap import by these levels: of each peak above its floor, then of each bid in `trial_won`."""
+    layout, hours = site.layout[0], problem.rules[0].step_hours
+    for t in range(layout.steps):
+        surrogate.stages[t].cap_kw, surrogate.stages[t].over_price = (
+            surrogate.stages[t].import_kw,
+            0.0,
+        )
+    for r in range(len(problem.readings)):
+        reading = problem.readings[r]
+        peak = problem.peaks[reading.peak]
+        cap_kw = peak.floor_kw + max(levels_kw[reading.peak], 0.0) - reading.offset_kw
+        cap_kw /= reading.weight * (reading.end - reading.first)
+        for t in range(reading.first, reading.end):
+            _cap(surrogate.stages[t], cap_kw, peak.price * reading.weight / hours)
+    for k in range(len(problem.bids)):
+        bid = problem.bids[k]
+        reduction_kw = -levels_kw[len(problem.peaks) + k]
+        cap_kw = max(bid.baseline_kw - max(reduction_kw, bid.min_reduction_kw), bid.floor_kw)
+        for t in range(bid.first, bid.end if site.trial_won[k] else 0):
+            _cap(surrogate.stages[t], cap_kw, 2 * bid.price_per_kw / hours)

@@ -1,0 +1,1 @@
+"""What runs the simulators: the roster, the wiring and the stepping."""

@@ -1,0 +1,136 @@
+"""`schedule`: one plan for the whole study, knowing the future."""
+
+import math
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ...analysis.audit.billing import bill_tables
+from ...analysis.result import Result
+from ...analysis.storage.writer import ResultWriter
+from ...errors import ChronogridWarning
+from ...scenarios.load import load_scenario
+from ...scenarios.outages import true_outages
+from ...scenarios.scenario import Scenario
+from ...scheduling.agent.planning import plan_whole
+from ...scheduling.agent.policy import Policy, resolve
+from ...scheduling.agent.window import whole_problem
+from ...scheduling.problem import Floats, Plan, Problem
+
+
+def schedule(
+    scenario: Scenario | str | os.PathLike[str],
+    *,
+    method: str | Policy | None = None,
+    output: str | os.PathLike[str] | None = None,
+    allow_code: bool = False,
+) -> Result:
+    """Plan the whole study at once, knowing its weather, failures and outages.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, its TOML file, or a built-in's name.
+    method : str or callable, optional
+        A name from `chronogrid list`, a policy as "file.py:Name", or a policy's function or class.
+        Default: the scenario's `agent.method`. A policy is run with perfect forecasts.
+    output : str or path, optional
+        The HDF5 file to write. Default: the result stays in memory.
+    allow_code : bool, default False
+        Whether to run the Python code and the commands that the scenario names.
+
+    Returns
+    -------
+    Result
+        The audited plan.
+
+    Raises
+    ------
+    InputError
+        If the hard rules cannot all be met. It names the rule.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("village", {"time.steps": 24})
+    >>> summary = chronogrid.schedule(day).summary
+    >>> summary["kind"], summary["violations"]
+    ('schedule', [])
+    """
+    scenario = load_scenario(scenario)
+    choice = resolve(scenario, method, allow_code)
+    if choice.policy is not None:
+        from .run import simulate
+
+        knowing = scenario.with_settings({"forecast.kind": "perfect"})
+        return simulate(knowing, method=method, output=output, allow_code=allow_code)
+
+    left_out = ["the network"] if scenario.network is not None else []
+    left_out += [f'the simulator "{each.name}"' for each in scenario.simulators if each.code]
+    if left_out:
+        warnings.warn(
+            f"{scenario.source}: schedule plans without {' and '.join(left_out)}. "
+            "Use run for the whole co-simulation.",
+            ChronogridWarning,
+            stacklevel=2,
+        )
+    with ResultWriter(scenario, output, kind="schedule", method=choice.name) as writer:
+        problem, plan, seconds = plan_whole(scenario, choice.name, choice.options)
+        return _finish(writer, scenario, problem, plan, len(seconds), sum(seconds))
+
+
+def result_of(scenario: Scenario, plan: Plan, method: str, solve_seconds: float = 0.0) -> Result:
+    """The audited result, in memory, of a plan for `whole_problem(scenario)`."""
+    with ResultWriter(scenario, None, kind="schedule", method=method) as writer:
+        return _finish(writer, scenario, whole_problem(scenario), plan, 1, solve_seconds)
+
+
+def _finish(
+    writer: ResultWriter,
+    scenario: Scenario,
+    problem: Problem,
+    plan: Plan,
+    plans: int,
+    seconds: float,
+) -> Result:
+    writer.append(_columns(scenario, problem, plan))
+    figures: dict[str, Any] = {}
+    if math.isfinite(plan.lower_bound):
+        figures["proven_gap"] = max(plan.objective - plan.lower_bound, 0.0) / (
+            abs(plan.objective) or 1.0
+        )
+    tables = bill_tables(scenario, plan.grid_kw) if scenario.grid else {}
+    return writer.finish(plans=plans, solve_seconds=seconds, tables=tables, figures=figures)
+
+
+def _columns(scenario: Scenario, problem: Problem, plan: Plan) -> dict[str, Floats]:
+    """The dispatch table of a plan."""
+    columns: dict[str, Any] = {
+        "load.power_kw": scenario.load_kw,
+        "load.unserved_kw": plan.unserved_kw,
+        "load.dumped_kw": plan.dumped_kw,
+    }
+    for index, plant in enumerate(scenario.plants):
+        columns[f"{plant.name}.power_kw"] = plan.plant_kw[:, index]
+        columns[f"{plant.name}.available_kw"] = problem.available_kw[:, index]
+    for index, unit in enumerate(scenario.units):
+        columns[f"{unit.name}.power_kw"] = plan.unit_kw[:, index]
+        columns[f"{unit.name}.on"] = plan.unit_on[:, index]
+        if not unit.reliability.perfect:
+            columns[f"{unit.name}.usable"] = problem.unit_usable[:, index]
+    for index, battery in enumerate(scenario.batteries):
+        columns[f"{battery.name}.power_kw"] = power_kw = plan.battery_kw[:, index]
+        columns[f"{battery.name}.stored_kwh"] = plan.stored_kwh[:, index]
+        if battery.ages:
+            health = [1.0]
+            for step_kw in power_kw.tolist():
+                health.append(battery.health_after(health[-1], step_kw, scenario.step_hours))
+            columns[f"{battery.name}.max_kwh"] = battery.max_kwh * np.array(health[1:])
+    for index, inverter in enumerate(scenario.inverters):
+        columns[f"{inverter.name}.loss_kw"] = plan.inverter_loss_kw[:, index]
+    columns["grid.power_kw"] = plan.grid_kw
+    if scenario.grid and not scenario.grid.reliability.perfect:
+        columns["grid.usable"] = true_outages(scenario).grid_usable
+    return {name: np.array(values, float) for name, values in columns.items()}
