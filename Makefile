@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 TOOLS := $(VENV)/.tools
 
-.PHONY: install run test lint types benchmark
+.PHONY: install run test test-slow notebooks lint types benchmark
 
 install: $(INSTALLED)
 
@@ -27,6 +27,13 @@ run: install
 test: $(TOOLS)
 	$(BIN)/chronogrid schedule tests/cases/home_demand_charge.toml >/dev/null
 	$(BIN)/pytest --quiet --numprocesses=2
+
+test-slow: $(TOOLS)
+	$(BIN)/pytest --quiet --numprocesses=2 -m slow
+
+notebooks: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable '.[examples]'
+	$(BIN)/jupyter execute examples/*.ipynb
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .
