@@ -65,6 +65,7 @@ class Scenario:
     time: TimeAxis
     load_kw: Floats
     unserved_price: float
+    critical_share: float  # of the load, what must be served in an outage
     weather: Weather | None
     plants: tuple[Plant, ...]  # wind, then PV
     units: tuple[Unit, ...]

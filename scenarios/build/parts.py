@@ -53,6 +53,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         time=time,
         load_kw=context.load_kw,
         unserved_price=file.load.unserved_price,
+        critical_share=file.load.critical_share,
         weather=weather,
         plants=context.plants,
         units=context.units,

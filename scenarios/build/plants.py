@@ -18,15 +18,16 @@ _AS_GIVEN = {
     *("name", "count", "price", "curtailment_price", "curtailable", "avoided_co2_kg_per_kwh"),
     *("inverter", "bus", "power_factor"),
 }
+_MOST_PER_KW = 1.5  # cold modules under bright cloud edges pass their rating, but not by this much
 
 
 def build_plants(file: ScenarioFile, context: Context) -> tuple[tuple[Plant, ...], Weather | None]:
-    farms = [one for one in file.wind if one.count]
+    farms = [one for one in file.wind if one.count and one.rated_kw != 0]
     arrays = [one for one in file.pv if one.count and one.rating_kw != 0]
     needs = [
         need
         for need, sections in (("wind", farms), ("sun", arrays))
-        if any(one.available_kw is None for one in sections)
+        if any(one.modelled for one in sections)
     ]
     site = SiteWeather(file.weather or WeatherSection(), needs, context)
     plants = [_plant(one, "wind", site, context) for one in farms]
@@ -42,15 +43,10 @@ def _plant(
 ) -> Plant:
     place = f'{kind} "{section.name}"'
     model: WindFarm | PvArray | None
-    if section.available_kw is not None:
+    if not section.modelled:
         model = None
-        each_kw = context.series(section.available_kw, f"{place}: available_kw", "kW", low=0.0)
+        each_kw = _given_kw(section, place, context)
         size_kw = section.rated_kw or float(each_kw.max())
-        if each_kw.max() > size_kw:
-            context.warn(
-                f"{place}: available_kw",
-                f"is up to {each_kw.max():g}, above rated_kw ({size_kw:g}), and is used as it is.",
-            )
         available_kw = each_kw * section.count
         rated_kw = max(size_kw * section.count, float(available_kw.max()))
     elif isinstance(section, WindSection):
@@ -71,6 +67,29 @@ def _plant(
         investment=build_investment(section, size_kw, section.count),
         **section.model_dump(include=_AS_GIVEN),
     )
+
+
+def _given_kw(section: WindSection | PvSection, place: str, context: Context) -> Floats:
+    """What one turbine or array could give, where a series says so."""
+    if section.available_per_kw is not None:
+        place += ": available_per_kw"
+        per_kw = context.series(section.available_per_kw, place, low=0.0)
+        if per_kw.max() > _MOST_PER_KW:
+            context.warn(
+                place,
+                f"is up to {per_kw.max():g} kW per kW of rating, and is used as it is. If it is in "
+                "W per kW or per cent, set its scale to 0.001 or 0.01; if in kW, use available_kw.",
+            )
+        return per_kw * (section.rated_kw or 0.0)
+    place += ": available_kw"
+    each_kw = context.series(section.available_kw, place, "kW", low=0.0)
+    if section.rated_kw and each_kw.max() > section.rated_kw:
+        context.warn(
+            place,
+            f"is up to {each_kw.max():g}, above rated_kw ({section.rated_kw:g}), "
+            "and is used as it is.",
+        )
+    return each_kw
 
 
 def _wind_farm(section: WindSection, site: SiteWeather, place: str) -> WindFarm:

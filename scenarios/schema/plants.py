@@ -34,18 +34,36 @@ class PlantSection(Owned, Fallible, Connected):
     available_kw: Series | None = key(
         None, "kW", "What one could give, in place of a model. `rated_kw` does not scale it."
     )
+    available_per_kw: Series | None = key(
+        None, "kW per kW", "In place of a model too; `rated_kw` multiplies it."
+    )
     price: float = key(0.0, "per kWh", "On energy used.")
     curtailment_price: float = key(0.0, "per kWh", "On energy available and not used.")
     curtailable: bool = key(True, "", "False means that all of it must be taken.")
     avoided_co2_kg_per_kwh: Amount = key(0.0, "kg/kWh", "CO₂ that the energy used avoids.")
+
+    @property
+    def modelled(self) -> bool:
+        """Whether its output follows from the weather."""
+        return self.available_kw is None and self.available_per_kw is None
+
+    def check_series(self, *model_keys: str) -> None:
+        """Refuse a model's keys beside a series, and a series per kW with no rating."""
+        self.check_apart("available_kw", "available_per_kw", *model_keys)
+        self.check_apart("available_per_kw", *model_keys)
+        if self.given("available_per_kw"):
+            self.check_together("available_per_kw", "rated_kw")
 
 
 class WindSection(PlantSection):
     """A wind farm: `available_kw`, or turbines in the wind of `[weather]`."""
 
     name: Name = key("wind", "", "Its name in results and settings.")
-    rated_kw: float | None = key(
-        None, "kW", "Most that a turbine gives. Default: the curve's or the series' highest.", gt=0
+    rated_kw: Amount | None = key(
+        None,
+        "kW",
+        "Most that a turbine gives. 0 leaves the farm out. "
+        "Default: the curve's or the series' highest.",
     )
     power_curve: list[tuple[Amount, Amount]] | None = key(
         None,
@@ -79,7 +97,7 @@ class WindSection(PlantSection):
 
     @model_validator(mode="after")
     def _has_one_model(self) -> Self:
-        self.check_apart("available_kw", *_TURBINE_KEYS)
+        self.check_series(*_TURBINE_KEYS)
         self.check_apart("power_curve", *_CURVE_KEYS)
         if self.given("shear_exponent"):
             self.check_together("shear_exponent", "hub_height_m")
@@ -87,7 +105,7 @@ class WindSection(PlantSection):
             if any(a[0] >= b[0] for a, b in pairwise(self.power_curve)):
                 raise ValueError("power_curve's speeds do not rise. List [m/s, kW] slowest first.")
             self.check_order("cut_in_m_s", "cut_out_m_s")
-        elif self.available_kw is not None:
+        elif not self.modelled:
             self.check_rated("rated_kw")
         elif self.rated_kw is None:
             raise ValueError("has no output. Give available_kw, rated_kw or power_curve.")
@@ -126,11 +144,11 @@ class PvSection(PlantSection):
 
     @model_validator(mode="after")
     def _has_one_model(self) -> Self:
-        self.check_apart("available_kw", "area_m2", "efficiency", "max_kw", "tilt_deg", *ARRAY_KEYS)
+        self.check_series("area_m2", "efficiency", "max_kw", "tilt_deg", *ARRAY_KEYS)
         self.check_apart("rated_kw", "area_m2", "efficiency")
         self.check_together("area_m2", "efficiency")
         self.check_order("min_irradiance_w_m2", "full_irradiance_w_m2")
-        if self.available_kw is not None:
+        if not self.modelled:
             self.check_rated("rated_kw")
         elif self.rating_kw is None:
             raise ValueError("has no output. Give available_kw or rated_kw.")

@@ -67,6 +67,9 @@ class LoadSection(Section):
         ..., "kW", "The load."
     )
     unserved_price: float = key(..., "per kWh", "Penalty on energy not served, or dumped.", ge=0)
+    critical_share: float = key(
+        1.0, "share", "Of the load, what must be served to survive an outage.", ge=0, le=1
+    )
 
 
 class WeatherSection(WeatherFile):
