@@ -16,6 +16,7 @@ class Battery:
     max_kwh: float  # when new
     initial_kwh: float
     final_kwh: float | None = None
+    backup_kwh: float = 0.0  # from empty, like `min_kwh`; what is under it is for grid outages
     charge_kw: float = math.inf
     discharge_kw: float = math.inf
     charge_efficiency: float = 1.0
@@ -26,6 +27,7 @@ class Battery:
     fade_per_cycle: float = 0.0  # share of new capacity lost per `capacity_kwh` taken out of store
     fade_per_year: float = 0.0  # per 8760 hours
     min_health: float = 0.0  # fade stops here
+    life_cycles: float = math.inf
     inverter: str | None = None
     investment: Investment = FREE
     bus: int | str | None = None

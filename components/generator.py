@@ -38,9 +38,11 @@ class Unit:
     fuel_l_per_kwh: float = 0.0
     fuel_l_per_kw2h: float = 0.0
     fuel_price: float = 0.0  # per litre
+    tank_l: float = math.inf  # for an outage, shared by all the units of its generator
     co2_kg_per_l: float = 0.0
     co2_kg_per_kwh: float = 0.0  # beside what the fuel curve gives
     start_failure_probability: float = 0.0
+    life_hours: float = math.inf  # of running
     reliability: Reliability = PERFECT
     investment: Investment = FREE
     bus: int | str | None = None

@@ -6,7 +6,7 @@ from ...components.battery import Battery
 from ...components.generator import Unit, fit_fuel_curve
 from ...components.grid import Grid
 from ...components.inverter import Inverter
-from ...components.investment import Investment
+from ...components.investment import FREE, Investment
 from ...components.operating_rules import Reserve, ReserveNeed
 from ...components.reliability import Reliability, Span
 from ...components.time_axis import TimeAxis
@@ -17,6 +17,8 @@ from ..schema.system import GridSection, ReserveSection
 
 
 def build_units(section: GeneratorSection, time: TimeAxis) -> list[Unit]:
+    if not section.max_kw:
+        return []
     keys = section.model_dump(include=set(Unit.__dataclass_fields__) - {"name"}, exclude_none=True)
     if not section.starts_on:
         keys.pop("initial_kw", None)
@@ -41,11 +43,13 @@ def build_units(section: GeneratorSection, time: TimeAxis) -> list[Unit]:
 
 def build_battery(section: BatterySection) -> Battery:
     keys = section.model_dump(include=set(Battery.__dataclass_fields__), exclude_none=True)
+    keys |= section.sizes()
+    floor_kwh = max(keys["min_kwh"], section.backup_kwh)
     return Battery(
         investment=build_investment(
-            section, section.discharge_kw, capacity_kwh=section.capacity_kwh
+            section, keys["discharge_kw"], capacity_kwh=section.capacity_kwh
         ),
-        **{"max_kwh": section.capacity_kwh, "initial_kwh": section.min_kwh, **keys},
+        **{"max_kwh": section.capacity_kwh, "initial_kwh": floor_kwh, **keys},
     )
 
 
@@ -54,7 +58,7 @@ def build_inverter(section: InverterSection) -> Inverter:
         name=section.name,
         max_kw=section.max_kw,
         efficiency=section.efficiency,
-        investment=build_investment(section, section.max_kw),
+        investment=build_investment(section, section.max_kw) if section.max_kw else FREE,
     )
 
 

@@ -39,7 +39,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     )
     context.plants, weather = build_plants(file, context)
     context.units = tuple(unit for one in file.generator for unit in build_units(one, time))
-    context.batteries = tuple(build_battery(one) for one in file.battery if one.capacity_kwh)
+    context.batteries = tuple(build_battery(one) for one in file.battery if one.present)
     context.grid = build_grid(file.grid, time) if file.grid else None
     context.tariff = build_tariff(file.tariff or TariffSection(), context) if file.grid else None
     context.inverters = tuple(build_inverter(one) for one in file.inverter)

@@ -19,7 +19,7 @@ class GeneratorSection(Owned, Fallible, Connected):
     name: Name = key("generator", "", "Several units are `name_1`, `name_2`, …")
     count: int = key(1, "", "Number of units. 0 leaves them out.", ge=0, le=MAX_UNITS)
     min_kw: Amount = key(0.0, "kW", "Least output while running.")
-    max_kw: float = key(..., "kW", "Most output.", gt=0)
+    max_kw: float = key(..., "kW", "Most output. 0 leaves the units out.", ge=0)
     cost_per_hour: Amount = key(0.0, "per h", "The a of the running cost.")
     cost_per_kwh: float = key(0.0, "per kWh", "Its b.")
     cost_per_kw2h: Amount = key(0.0, "per kW²h", "Its c.")
@@ -50,17 +50,25 @@ class GeneratorSection(Owned, Fallible, Connected):
         min_length=2,
     )
     fuel_price: Amount = key(0.0, "per l", "Price of the fuel.")
+    tank_l: Limit = key(math.inf, "l", "The fuel that its units share in an outage of `survive`.")
     co2_kg_per_l: Amount = key(2.68, "kg/l", "CO₂ from the fuel. The default is diesel's.")
     co2_kg_per_kwh: Amount = key(0.0, "kg/kWh", "CO₂ by output, beside that from the fuel.")
     start_failure_probability: float = key(0.0, "share", "Chance that a start fails.", ge=0, le=1)
+    life_hours: float | None = key(
+        None, "h", "A unit is replaced after running so long, or at `life_years` if sooner.", ge=1
+    )
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
+        if not self.max_kw:
+            return self
         self.check_order("min_kw", "max_kw")
         self.check_together("cold_start_cost", "cold_after_hours")
         self.check_apart("fuel_curve", *_FUEL_KEYS)
         if self.fuel_price and not self.given("fuel_curve", *_FUEL_KEYS):
             raise ValueError("fuel_price prices no fuel. Give fuel_l_per_kwh or fuel_curve.")
+        if self.tank_l < math.inf and not self.given("fuel_curve", *_FUEL_KEYS):
+            raise ValueError("tank_l limits no fuel. Give fuel_l_per_kwh or fuel_curve.")
         if self.fuel_curve and np.ptp([kw for kw, _ in self.fuel_curve]) < 1e-6 * self.max_kw:
             raise ValueError("fuel_curve has one output only. Give two or more, as [kW, l/h].")
         if self.initial_hours == 0:

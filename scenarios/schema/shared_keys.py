@@ -66,7 +66,7 @@ class Owned(Section):
 
     capital_cost: Amount = key(0.0, "money", "Cost to install, whatever the size.")
     capital_cost_per_kw: Amount = key(
-        0.0, "per kW", "Of the rating; a battery's is `discharge_kw`."
+        0.0, "per kW", "Of the rating; a battery's is its most discharging power."
     )
     upkeep_per_year: Amount = key(0.0, "per year", "Fixed upkeep, whatever the size.")
     upkeep_per_kw_year: Amount = key(0.0, "per kW, year", "Fixed upkeep by rating.")
