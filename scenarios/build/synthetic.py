@@ -111,7 +111,10 @@ def _load_year(
         load_kw = _with_monthly_means(load_kw, year, spec.monthly_mean_kw)
     daily = spec.daily_noise * chance.standard_normal((days, 1))
     hourly = spec.hourly_noise * chance.standard_normal((days, 24)).repeat(per_day // 24, axis=1)
+    peak_kw = load_kw.max()
     load_kw *= np.maximum(1 + daily + hourly, 0.0)
+    if spec.range_kw and spec.range_fit == "clip":
+        return np.clip(load_kw * spec.range_kw[1] / (peak_kw or 1.0), *spec.range_kw)
     if spec.range_kw:
         if np.ptp(load_kw) == 0:
             context.fail(

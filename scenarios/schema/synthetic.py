@@ -39,8 +39,12 @@ class SyntheticLoad(Section):
     monthly_mean_kw: Monthly | None = key(
         None, "kW", "Each month's mean before the noise, January first."
     )
-    range_kw: tuple[Amount, Amount] | None = key(
-        None, "kW", "The year is stretched to this lowest and highest value, after the noise."
+    range_kw: tuple[Amount, Amount] | None = key(None, "kW", "The year's lowest and highest value.")
+    range_fit: Literal["stretch", "clip"] = key(
+        "stretch",
+        "",
+        "How the year meets `range_kw`: stretched to it after the noise, which changes the noise; "
+        "or scaled to peak at its top before the noise, and clipped to it after.",
     )
     daily_noise: float = key(0.0, "share", "Standard deviation of a day's draw.", ge=0, le=1)
     hourly_noise: float = key(0.0, "share", "Standard deviation of an hour's draw.", ge=0, le=1)

@@ -23,10 +23,19 @@ def by_month(scenario, values, how=np.mean):
 
 def test_penghu_has_the_papers_figures():
     penghu = load_scenario("penghu")
-    assert (penghu.load_kw.min(), penghu.load_kw.max()) == (20748, 64268)
+    assert penghu.load_kw.min() >= 20748 and penghu.load_kw.max() == 64268
+    assert penghu.load_kw.sum() == pytest.approx(352e6, rel=0.01)
     assert penghu.weather.series["wind_speed_m_s"].mean() == pytest.approx(9.88)
     assert penghu.plants[0].available_kw.max() == 48 * 600
     assert sum(unit.max_kw for unit in penghu.units) == 120_000
+
+
+def test_a_clipped_load_keeps_its_noise():
+    shape = [{"values": [1, 2]}]
+    load = {"shape": shape, "hourly_noise": 0.1, "range_kw": [10, 100], "range_fit": "clip"}
+    mornings, evenings = year(load__power_kw=load).load_kw.reshape(-1, 2, 12).swapaxes(0, 1)
+    assert (mornings.mean(), mornings.std()) == pytest.approx((50, 5), rel=0.03)
+    assert (evenings == 100).mean() == pytest.approx(0.5, abs=0.03)
 
 
 def test_wind_is_weibull_and_autocorrelated():
