@@ -1,6 +1,7 @@
 """A supply contract, laid over the steps of one study."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+ExportCredit = Literal["same-month", "paid-out", "carried"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +17,8 @@ class EnergyTiers:
     """What tiers add to the import price during one time-of-use period.
 
     The month's whole import decides the tiers, and each period pays them on its share of it.
-    A tier begins at `above_kwh + above_kwh_per_day * days + above_kwh_per_kw * the month's peak`.
+    A tier begins at `above_kwh + above_kwh_per_day * days + above_kwh_per_kw * the month's peak`,
+    or at `within_kwh_per_kw` times that peak if this is lower.
     """
 
     share: Floats  # [step] how much of the step lies in the period
@@ -23,6 +26,21 @@ class EnergyTiers:
     above_kwh_per_day: Floats
     above_kwh_per_kw: Floats
     extra_price: Floats  # per kWh, over the first tier's price
+    within_kwh_per_kw: Floats | None = None  # [tier] inf where the tier lies in no block
+
+
+@dataclass(frozen=True, eq=False)
+class NetMetering:
+    """Export comes off import within each pool: the times of one month that share a price.
+
+    A pool's surplus rolls into a pool of the next month. Pools are numbered afresh in each month.
+    """
+
+    share: Floats  # [step, pool] how much of the step lies in the pool; each row adds up to 1
+    price: Floats  # [month, pool] per kWh, in the first tier
+    tiered: Flags  # [month, pool, each of `Tariff.energy_tiers`] whether the pool pays them
+    rolls_to: Ints  # [month, pool] the next month's pool; -1 where the surplus lapses
+    true_up_price: float  # per kWh by which export has outrun import when the year closes
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +59,10 @@ class DemandCharge:
     ratchet_periods: int  # how far back it remembers
     sets_ratchet: Flags  # [period] whether it remembers this period
     earlier_peak_kw: Floats  # [period] what it remembers from before the study
+    # Demand beyond a contract is paid for once: what earlier charges have billed comes off.
+    less_excess_of: tuple[int, ...] = ()  # places in `Tariff.demand_charges`
+    contract_kw: float = 0.0
+    unused_standing: Floats | None = None  # [period] in place of `standing`, with no import at all
 
     def remembered_by(self, period: int) -> list[int]:
         """The study's periods whose peaks bear on the ratchet of `period`."""
@@ -68,9 +90,15 @@ class Tariff:
     month_names: tuple[str, ...]  # "2025-07"
     days: Floats  # [month] calendar days that the study touches
     fixed_charge: Floats  # [month]
+    closes_year: Flags  # [month] whether all that is carried is settled; the last month does
     minimum_charge: Floats | None = None  # [month]
     energy_tiers: tuple[EnergyTiers, ...] = ()
     demand_charges: tuple[DemandCharge, ...] = ()
+    net_metering: NetMetering | None = None  # with it, `export_price` is 0
+    tier_demand: int | None = None  # the charge whose billed demand is the tiers' peak
+    tiers_in_order: bool = False  # each kWh pays the tier that the month has reached by then
+    export_credit: ExportCredit = "same-month"
+    yearly_minimum: Floats | None = None  # [month] for the year that the month closes, else 0
 
 
 def tiered_cost(amount: float, starts: Floats, prices: Floats) -> float:
@@ -81,6 +109,9 @@ def tiered_cost(amount: float, starts: Floats, prices: Floats) -> float:
 def tier_starts_kwh(tiers: EnergyTiers, days: float, peak_kw: float) -> Floats:
     """The month's import at which each further tier begins."""
     starts = tiers.above_kwh + tiers.above_kwh_per_day * days + tiers.above_kwh_per_kw * peak_kw
+    if tiers.within_kwh_per_kw is not None:
+        within = np.isfinite(tiers.within_kwh_per_kw)
+        starts[within] = np.minimum(starts[within], tiers.within_kwh_per_kw[within] * peak_kw)
     return np.maximum.accumulate(starts)
 
 

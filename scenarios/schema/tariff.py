@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from ..caps import LARGEST_NUMBER
 from .base import Name, Section, key
-from .calendar import Season, Timed
+from .calendar import Season, Timed, TimeOfDay
 from .series import Series
 
 MAX_ENTRIES = 400  # of seasons, periods, demand charges or tiers
@@ -45,6 +45,12 @@ class EnergyTier(Section):
     above_kwh: float = key(0.0, "kWh", "Threshold on the month's import.", ge=0)
     above_kwh_per_day: float = key(0.0, "kWh/day", "Adds to it for each day billed.", ge=0)
     above_kwh_per_kw: float = key(0.0, "kWh/kW", "Adds to it by the month's peak.", ge=0)
+    within_kwh_per_kw: float | None = key(
+        None,
+        "kWh/kW",
+        "For a tier within a block: the block's end, which caps the threshold.",
+        gt=0,
+    )
     import_price: float | None = key(None, "per kWh", "Price in this tier.")
     extra_price: float | None = key(None, "per kWh", "Or what it adds to the first tier's price.")
 
@@ -63,6 +69,8 @@ class EnergyTier(Section):
 
 def _check_rising(tiers: list[EnergyTier]) -> None:
     for number, (lower, upper) in enumerate(pairwise(tiers), start=2):
+        if lower.within_kwh_per_kw != upper.within_kwh_per_kw:
+            continue
         if all(high <= low for low, high in zip(lower.threshold, upper.threshold, strict=True)):
             raise ValueError(
                 f"tier {number} begins no higher than tier {number - 1}. List them in rising order."
@@ -115,6 +123,9 @@ class Demand(Timed, PeakMemory):
         None, "", "Names of the time-of-use periods whose readings count.", min_length=1
     )
     tier: list[DemandTier] = _entries("Tiers above the first.")
+    previous_peaks_kw: list[Annotated[float, Field(ge=0)]] | None = key(
+        None, "kW", "Its own peaks before the study, the latest last. Default: the tariff's."
+    )
 
 
 class Excess(Section):
@@ -122,6 +133,15 @@ class Excess(Section):
 
     above: float = key(..., "share", "Threshold, as a share of `contract_kw`.", ge=1)
     factor: float = key(..., "", "Multiple of `contract_price` for each kW above it.", ge=0)
+
+
+class ExcessPeriod(Section):
+    """Times whose demand beyond the contract is measured and priced apart."""
+
+    during: list[str] = key(..., "", "Names of the time-of-use periods.", min_length=1)
+    price: SeasonalAmount | None = key(
+        None, "per kW", "What the factors of `excess` multiply. Default: `contract_price`."
+    )
 
 
 class TariffSection(PeakMemory):
@@ -135,10 +155,40 @@ class TariffSection(PeakMemory):
     export_price: Series = key(0.0, "per kWh", "Price paid for export, added to the periods'.")
     adjustment_price: SeasonalPrice = key(0.0, "per kWh", "Added to import's price, by season.")
     tier: list[EnergyTier] = _entries("Tiers on the month's import, at all times.")
+    tier_demand: str | None = key(
+        None,
+        "",
+        'The monthly demand charge, or "demand_price", whose billed demand sizes tiers in kWh/kW. '
+        "Default: the month's own peak.",
+    )
+    tiers_in_order: bool = key(
+        False, "", "Each kWh pays the tier reached by then, not its period's share of all tiers."
+    )
     season: list[Season] = _entries("Seasons. They must cover each day of the year once.")
     period: list[Period] = _entries("Time-of-use periods. They must cover each minute once.")
-    holidays: str | None = key(None, "", 'Whose public holidays count: "TW", or "US-CA".')
+    holidays: str | None = key(
+        None, "", 'Whose holidays count: "TW", "US-CA", or "taipower" for its off-peak days.'
+    )
     extra_holidays: list[date] = key([], "", "Further holidays.")
+
+    net_metering: bool = key(
+        False, "", "Export comes off the month's import in its period; kWh left over roll on."
+    )
+    true_up_price: float = key(0.0, "per kWh", "Paid for the kWh left at the year's end.", ge=0)
+    true_up_month: int = key(12, "", "The calendar month that ends the billing year.", ge=1, le=12)
+    roll_over_at: list[TimeOfDay] = key(
+        [],
+        "",
+        "Times on weekdays. A period's surplus goes to next month's period at the first of them "
+        "that it covers, or else lapses. Default: to the period of the same name or hours.",
+        max_length=MAX_ENTRIES,
+    )
+    export_credit: Literal["same-month", "paid-out", "carried"] = key(
+        "same-month",
+        "",
+        'What `export_price` earns comes off the bill, down to the minimum charge. "paid-out": '
+        'what the bill cannot take is paid even so. "carried": it comes off later energy charges.',
+    )
 
     meter_minutes: int | None = key(
         None, "min", "Interval over which demand is averaged. Default: the step.", ge=1, le=1440
@@ -160,11 +210,21 @@ class TariffSection(PeakMemory):
         "three times beyond.",
         max_length=MAX_ENTRIES,
     )
+    excess_period: list[ExcessPeriod] = _entries(
+        "Each pays for its excess, less the largest excess of those before it. Default: one, for "
+        "all times."
+    )
+    unused_contract_share: float = key(
+        1.0, "share", "Of the contract's price, due for a whole month without import.", ge=0, le=1
+    )
 
     fixed_charge: float = key(0.0, "per month", "Due for each month begun.")
     fixed_charge_per_day: float = key(0.0, "per day", "Due for each day begun.")
     minimum_charge: float | None = key(None, "per month", "The least that a bill comes to.", ge=0)
     minimum_charge_per_day: float | None = key(None, "per day", "The same, by the day.", ge=0)
+    minimum_charge_per_year: float | None = key(
+        None, "per year", "The least that a billing year's bills come to.", ge=0
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

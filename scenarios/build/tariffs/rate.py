@@ -5,17 +5,11 @@ import numpy as np
 from ....components.tariff import DemandCharge, EnergyTiers, Flags, Floats, Ints, Tariff
 from ....components.time_axis import TimeAxis
 from ...schema.calendar import DAY_MINUTES
-from ...schema.tariff import (
-    Demand,
-    DemandTier,
-    EnergyTier,
-    Excess,
-    PeakMemory,
-    Seasonal,
-    TariffSection,
-)
+from ...schema.tariff import EnergyTier, TariffSection
 from ..context import Context
 from .calendar import Calendar, month_of_year, step_dates, step_minute
+from .demand import demand_charges
+from .net_metering import is_net_metered, lay_out_pools
 from .sources import Fail, complete_rate
 
 
@@ -34,23 +28,32 @@ def lay_out_rate(rate: TariffSection, fail: Fail, context: Context) -> Tariff:
     interval = _intervals(time, rate.meter_minutes, fail)
 
     adjustment = calendar.by_season(rate.adjustment_price, "adjustment_price")
-    import_price = context.series(rate.import_price, "tariff.import_price", unit="price")
-    import_price = import_price + adjustment[calendar.season_on(dates)]
+    base_price = context.series(rate.import_price, "tariff.import_price", unit="price")
+    import_price = base_price = base_price + adjustment[calendar.season_on(dates)]
     export_price = context.series(rate.export_price, "tariff.export_price", unit="price")
-    tiers = []
-    for period, table in zip(rate.period, calendar.period_tables, strict=True):
+    tiers, tiered_periods = [], list[int | None]()
+    for index, (period, table) in enumerate(zip(rate.period, calendar.period_tables, strict=True)):
         share = calendar.share(table)
         import_price = import_price + share * period.import_price
         export_price = export_price + share * period.export_price
         if period.tier and share.any():
             tiers.append(_energy_tiers(period.tier, share, period.import_price))
+            tiered_periods.append(index)
     if rate.tier:
         tiers.append(_energy_tiers(rate.tier, np.ones(time.steps), _flat_price(rate, fail)))
+        tiered_periods.append(None)
+
+    closes_year = month_of_year(months) == rate.true_up_month - 1
+    closes_year[-1] = True
+    net_metering = None
+    if is_net_metered(rate, context, fail):
+        net_metering = lay_out_pools(rate, calendar, dates, base_price, tiered_periods, fail)
+        export_price = np.zeros(time.steps)
 
     minimum_charge = None
     if rate.minimum_charge is not None or rate.minimum_charge_per_day is not None:
         minimum_charge = (rate.minimum_charge or 0.0) + days * (rate.minimum_charge_per_day or 0.0)
-    charges = _Charges(rate, calendar, time, interval, fail)
+    charges = demand_charges(rate, calendar, interval, context, fail)
     return Tariff(
         step_hours=time.step_hours,
         import_price=import_price,
@@ -61,9 +64,15 @@ def lay_out_rate(rate: TariffSection, fail: Fail, context: Context) -> Tariff:
         month_names=tuple(map(str, months)),
         days=days,
         fixed_charge=rate.fixed_charge + days * rate.fixed_charge_per_day,
+        closes_year=closes_year,
         minimum_charge=minimum_charge,
         energy_tiers=tuple(tiers),
-        demand_charges=tuple(map(charges.build, _demands(rate, calendar, context, fail))),
+        demand_charges=charges,
+        net_metering=net_metering,
+        tier_demand=_tier_demand(rate, charges, fail),
+        tiers_in_order=rate.tiers_in_order and not rate.net_metering and len(rate.period) > 1,
+        export_credit="same-month" if rate.net_metering else rate.export_credit,
+        yearly_minimum=_yearly_minimum(rate, closes_year),
     )
 
 
@@ -101,134 +110,32 @@ def _energy_tiers(tiers: list[EnergyTier], share: Floats, first_price: float) ->
     extra = [
         t.extra_price if t.import_price is None else t.import_price - first_price for t in tiers
     ]
-    return EnergyTiers(share, above_kwh, per_day, per_kw, np.array(extra))
+    within = np.array([tier.within_kwh_per_kw or np.inf for tier in tiers])
+    nested = np.isfinite(within).any()
+    return EnergyTiers(
+        share, above_kwh, per_day, per_kw, np.array(extra), within if nested else None
+    )
 
 
-class _Contract(Demand):
-    """Contracted capacity: paid for whether used or not, with the excess as tiers."""
-
-    contract_kw: float
-
-
-def _demands(rate: TariffSection, calendar: Calendar, context: Context, fail: Fail) -> list[Demand]:
-    """Every charge on demand, in one form."""
-    demands = [_with_peak_so_far(demand, rate) for demand in rate.demand]
-    if calendar.by_season(rate.demand_price, "demand_price").any():
-        memory = {name: getattr(rate, name) for name in PeakMemory.model_fields}
-        price, period = rate.demand_price, rate.demand_period
-        demands.insert(0, Demand(name="demand_price", price=price, period=period, **memory))
-    elif rate.ratchet and not rate.given("demand_price"):
-        fail("ratchet", "acts on demand_price, which is not given. Give it, or move the ratchet.")
-
-    prices = calendar.by_season(rate.contract_price, "contract_price")
-    if rate.contract_kw is not None and not rate.given("contract_price"):
-        fail("contract_kw", "has no price. Give contract_price, or a rate that has one.")
-    if rate.contract_kw is None and prices.any():
-        context.warn(
-            "tariff.contract_kw",
-            "is not given, so each month's own peak is billed as the contracted capacity.",
+def _tier_demand(rate: TariffSection, charges: tuple[DemandCharge, ...], fail: Fail) -> int | None:
+    """The place of the charge that `tier_demand` names."""
+    if rate.tier_demand is None:
+        return None
+    periods = {"demand_price": rate.demand_period} | {d.name: d.period for d in rate.demand[::-1]}
+    if periods.get(rate.tier_demand) != "month":
+        fail(
+            "tier_demand",
+            f'is "{rate.tier_demand}", which is no monthly demand charge. Name one of '
+            '[[tariff.demand]], or "demand_price".',
         )
-        demands.append(
-            Demand(name="contract", price=rate.contract_price, initial_peak_kw=rate.initial_peak_kw)
-        )
-    elif rate.contract_kw is not None and prices.any():
-        excess = rate.excess
-        if excess is None:
-            excess = [Excess(above=1.0, factor=2.0), Excess(above=1.1, factor=3.0)]
-        tiers = [
-            DemandTier(
-                above_kw=e.above * rate.contract_kw, price=_times(rate.contract_price, e.factor)
-            )
-            for e in sorted(excess, key=lambda surcharge: surcharge.above)
-        ]
-        demands.append(
-            _Contract(
-                name="contract",
-                price=0,
-                tier=tiers,
-                contract_kw=rate.contract_kw,
-                initial_peak_kw=rate.initial_peak_kw,
-            )
-        )
-    return demands
+    return [charge.name for charge in charges].index(rate.tier_demand)
 
 
-def _with_peak_so_far(demand: Demand, rate: TariffSection) -> Demand:
-    """The tariff's `initial_peak_kw` also holds for a charge that reads the same peak."""
-    same_peak = not (demand.is_timed or demand.during) and demand.period == rate.demand_period
-    if same_peak and not demand.given("initial_peak_kw"):
-        return demand.model_copy(update={"initial_peak_kw": rate.initial_peak_kw})
-    return demand
-
-
-def _times(value: Seasonal, factor: float) -> Seasonal:
-    return {k: v * factor for k, v in value.items()} if isinstance(value, dict) else value * factor
-
-
-class _Charges:
-    """Lays demand charges over the study's billing periods."""
-
-    def __init__(
-        self, rate: TariffSection, calendar: Calendar, time: TimeAxis, interval: Ints, fail: Fail
-    ) -> None:
-        self._rate, self._calendar, self._interval, self._fail = rate, calendar, interval, fail
-        self._dates = step_dates(time)
-
-    def build(self, demand: Demand) -> DemandCharge:
-        place = f'demand "{demand.name}"'
-        unit = "datetime64[D]" if demand.period == "day" else "datetime64[M]"
-        periods, period = np.unique(self._dates.astype(unit), return_inverse=True)
-
-        def by_period(value: Seasonal) -> Floats:
-            """A month that lies in two seasons takes their values by its days in each."""
-            days = np.arange(periods[0], periods[-1] + 1, dtype="datetime64[D]")
-            values = self._calendar.by_season(value, place)[self._calendar.season_on(days)]
-            owner = np.searchsorted(periods, days.astype(unit))
-            firsts = values[np.searchsorted(owner, range(len(periods)))]
-            return firsts + np.bincount(owner, values - firsts[owner]) / np.bincount(owner)
-
-        above_kw = np.column_stack(
-            [by_period(kw) for kw in (0, *(t.above_kw for t in demand.tier))]
-        )
-        if (np.diff(above_kw) < 0).any():
-            self._fail(place, "has a tier that begins below the one before. List them rising.")
-        ratchet = by_period(demand.ratchet)
-        if ratchet.any() and demand.period == "day":
-            self._fail(place, 'has a ratchet, which looks back by months. Bill it by "month".')
-        prices = [demand.price, *(tier.price for tier in demand.tier)]
-        standing = np.zeros(len(periods))
-        if isinstance(demand, _Contract):
-            standing = demand.contract_kw * by_period(self._rate.contract_price)
-        remembered = np.array(demand.ratchet_set_in or range(1, 13)) - 1
-        return DemandCharge(
-            name=demand.name,
-            counts=self._counts(demand, place),
-            period=period,
-            standing=standing,
-            above_kw=above_kw,
-            price=np.column_stack([by_period(price) for price in prices]),
-            initial_peak_kw=demand.initial_peak_kw,
-            ratchet=ratchet,
-            ratchet_periods=demand.ratchet_months,
-            sets_ratchet=np.isin(month_of_year(periods), remembered),
-            earlier_peak_kw=self._earlier_peaks_kw(demand, remembered, len(periods)),
-        )
-
-    def _counts(self, demand: Demand, place: str) -> Flags:
-        """A meter interval counts if any part of it lies within the charge's times."""
-        table = self._calendar.table(demand, place)
-        if demand.during is not None:
-            names = [period.name for period in self._rate.period]
-            for name in set(demand.during) - set(names):
-                self._fail(place, f'during names "{name}", which is no period. Check its spelling.')
-            tables = zip(names, self._calendar.period_tables, strict=True)
-            table &= np.any([times for name, times in tables if name in demand.during], axis=0)
-        return (np.bincount(self._interval, self._calendar.share(table)) > 0)[self._interval]
-
-    def _earlier_peaks_kw(self, demand: Demand, remembered: Ints, periods: int) -> Floats:
-        earlier_kw, first_month = np.zeros(periods), month_of_year(self._dates[:1])[0]
-        for months_ago, peak_kw in enumerate(reversed(self._rate.previous_peaks_kw), start=1):
-            if (first_month - months_ago) % 12 in remembered:
-                within_reach = earlier_kw[: max(demand.ratchet_months - months_ago + 1, 0)]
-                np.maximum(within_reach, peak_kw, out=within_reach)
-        return earlier_kw
+def _yearly_minimum(rate: TariffSection, closes_year: Flags) -> Floats | None:
+    """Part of a billing year owes a twelfth for each month begun."""
+    if rate.minimum_charge_per_year is None:
+        return None
+    minimum = np.zeros(len(closes_year))
+    months = np.diff(np.flatnonzero(closes_year), prepend=-1)
+    minimum[closes_year] = rate.minimum_charge_per_year * months / 12
+    return minimum

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
 from pydantic import ValidationError
 
 from ....errors import InputError
@@ -24,6 +25,10 @@ _MOST_FILES = 5  # in a chain of rate files that each name another
 def builtin_rates() -> dict[str, Path]:
     """The built-in tariffs' files, by name."""
     return {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+
+
+def may_export(context: Context) -> bool:
+    return context.grid is not None and bool(np.any(context.grid.export_limit_kw))
 
 
 def complete_rate(section: TariffSection, context: Context) -> tuple[TariffSection, Fail]:
@@ -64,9 +69,8 @@ def _from_file(file: str, label: str | None, context: Context) -> TariffSection:
     text = context.text(file, "tariff.file")
     is_json = text.lstrip().startswith("{") or file.lower().endswith(".json")
     if is_json and not file.lower().endswith(".toml"):
-        exports = context.grid is not None and context.grid.export_limit_kw > 0
         try:
-            keys, caveats = urdb_keys(text, label, exports)
+            keys, caveats = urdb_keys(text, label, may_export(context))
         except MalformedRate as error:
             context.fail(f"{file}: {error.args[0]}", error.args[1])
         for caveat in caveats:
