@@ -9,6 +9,7 @@ from .inputs import read_scenario
 from .options import AllowCodeOption, JsonOption, ScenarioArgument, SetOption
 from .output import number, print_json, print_table, progress_bar, say, stdout_kept_clean
 from .study import (
+    EngineOption,
     ResumeOption,
     SchedulerOption,
     StudyOutputOption,
@@ -42,6 +43,7 @@ def compare(
     resume: ResumeOption = True,
     allow_code: AllowCodeOption = False,
     as_json: JsonOption = False,
+    engine: EngineOption = None,
 ) -> None:
     """Run methods on the same draws of weather and failures, with error bars."""
     from ..studies.compare import compare as run_comparison
@@ -62,6 +64,7 @@ def compare(
                 resume=resume,
                 progress=progress,
                 allow_code=allow_code,
+                engine=engine,
             )
     if as_json:
         print_json(study.methods)

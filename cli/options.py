@@ -32,6 +32,14 @@ ExcelOption = Annotated[
     typer.Option("--excel", metavar="FILE.xlsx", help="Write the result as a workbook."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+EngineOption = Annotated[
+    str,
+    typer.Option(
+        "--engine",
+        metavar="mosaik|direct",
+        help="direct is quicker, but takes no outside simulator.",
+    ),
+]
 AllowCodeOption = Annotated[
     bool,
     typer.Option("--allow-code", help="Run the Python code and commands that the scenario names."),

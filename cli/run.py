@@ -28,6 +28,7 @@ def run(
         bool, typer.Option("--resume", help="Continue an interrupted run into the same output.")
     ] = False,
     allow_code: options.AllowCodeOption = False,
+    engine: options.EngineOption = "mosaik",
 ) -> None:
     """Co-simulate a scenario step by step, re-planning as it goes."""
 
@@ -45,6 +46,7 @@ def run(
                 resume=resume,
                 allow_code=allow_code,
                 progress=progress,
+                engine=engine,
             )
 
     if resume and is_result(source):

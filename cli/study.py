@@ -24,6 +24,15 @@ SchedulerOption = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler."),
 ]
+EngineOption = Annotated[
+    str | None,
+    typer.Option(
+        "--engine", metavar="mosaik|direct", help="Default: direct, but for outside simulators."
+    ),
+]
+ScheduleOption = Annotated[
+    bool, typer.Option("--schedule", help="Plan each run with foresight, and do not simulate it.")
+]
 ResumeOption = Annotated[
     bool, typer.Option("--resume/--restart", help="Keep the runs of an interrupted study, or not.")
 ]

@@ -9,7 +9,9 @@ from .inputs import read_scenario
 from .options import AllowCodeOption, JsonOption, MethodOption, ScenarioArgument, SetOption
 from .output import print_json, print_table, progress_bar, stdout_kept_clean
 from .study import (
+    EngineOption,
     ResumeOption,
+    ScheduleOption,
     SchedulerOption,
     StudyOutputOption,
     TableOption,
@@ -63,6 +65,8 @@ def sweep(
     resume: ResumeOption = True,
     allow_code: AllowCodeOption = False,
     as_json: JsonOption = False,
+    engine: EngineOption = None,
+    schedule: ScheduleOption = False,
 ) -> None:
     """Run each combination of settings, and see which pays."""
     from ..scenarios.settings import parse_assignments
@@ -88,6 +92,8 @@ def sweep(
                 resume=resume,
                 progress=progress,
                 allow_code=allow_code,
+                engine=engine,
+                schedule=schedule,
             )
     if as_json:
         print_json(study.rows)

@@ -104,6 +104,39 @@ class Simulator(mosaik_api_v3.Simulator):
         """`wires`, for a simulator whose inputs also depend on its options."""
         return self.wires(self.scenario)
 
+    # What both engines call
+
+    def start(
+        self, scenario: Scenario, checkpoint: dict[str, Any] | None = None, **options: Any
+    ) -> None:
+        """Get ready for the first step, or for the one after this simulator's `checkpoint`."""
+        self.scenario = scenario
+        self._last_step = scenario.steps - 1
+        self._first_step = 0
+        self.outputs = self.prepare(**options)
+        if checkpoint is not None:
+            self._first_step = checkpoint["step"]
+            if self.reports:
+                self.outputs = checkpoint["outputs"]
+                self.totals.update(checkpoint["totals"])
+            self.restore(self._first_step, checkpoint.get("state"))
+
+    def report(self, step: int) -> dict[str, Any]:
+        """What the recorder is told of the step just taken, beyond the signals."""
+        report: dict[str, Any] = {}
+        if self.row:
+            report["row"], self.row = self.row, {}
+        if self.vectors:
+            report["vectors"], self.vectors = self.vectors, {}
+        if self._logged:
+            report["logged"], self._logged = self._logged, []
+        if step == self._first_step:
+            report["labels"] = self.labels()
+        if (step + 1) % CHECKPOINT_STEPS == 0 or step == self._last_step:
+            kept = {"outputs": self.outputs, "totals": self.totals, "state": self.state()}
+            report["checkpoint"] = {"step": step + 1, **copy.deepcopy(kept)}
+        return report
+
     # mosaik's interface
 
     def init(
@@ -116,18 +149,9 @@ class Simulator(mosaik_api_v3.Simulator):
     ) -> Any:
         if scenario is None:
             raise InputError(f'simulator "{sid}": give World.start a scenario=FILE or NAME.')
-        self.scenario = open_scenario(scenario)
-        self._ticks = _ticks_per_step(sid, self.scenario, time_resolution)
-        self._last_step = self.scenario.steps - 1
-        self._first_step = 0
-        self.outputs = self.prepare(**options)
-        if checkpoint is not None:
-            self._first_step = checkpoint["step"]
-            if self.reports:
-                self.outputs = checkpoint["outputs"]
-                self.totals.update(checkpoint["totals"])
-            self.restore(self._first_step, checkpoint.get("state"))
-
+        scenario = open_scenario(scenario)
+        self._ticks = _ticks_per_step(sid, scenario, time_resolution)
+        self.start(scenario, checkpoint, **options)
         self._items = self.items(self.scenario)
         self._uncreated = list(self._items or [self.name])
         self._signal_of: dict[str, dict[str, str]] = {eid: {} for eid in self._uncreated}
@@ -185,7 +209,7 @@ class Simulator(mosaik_api_v3.Simulator):
                     signals[signal_of[attr]] = value
         self.outputs = self.advance(step, signals)
         if self.reports:
-            self._report = self._make_report(step)
+            self._report = self.report(step)
         return time + self._ticks
 
     def get_data(self, outputs: Any) -> Any:
@@ -198,22 +222,6 @@ class Simulator(mosaik_api_v3.Simulator):
                 for attr in attrs
             }
         return data
-
-    def _make_report(self, step: int) -> dict[str, Any]:
-        """What the recorder is told of a step, beyond the signals."""
-        report: dict[str, Any] = {}
-        if self.row:
-            report["row"], self.row = self.row, {}
-        if self.vectors:
-            report["vectors"], self.vectors = self.vectors, {}
-        if self._logged:
-            report["logged"], self._logged = self._logged, []
-        if step == self._first_step:
-            report["labels"] = self.labels()
-        if (step + 1) % CHECKPOINT_STEPS == 0 or step == self._last_step:
-            kept = {"outputs": self.outputs, "totals": self.totals, "state": self.state()}
-            report["checkpoint"] = {"step": step + 1, **copy.deepcopy(kept)}
-        return report
 
 
 def _ticks_per_step(sid: str, scenario: Scenario, time_resolution: float) -> int:

@@ -30,6 +30,7 @@ def compare(
     resume: bool = True,
     progress: Progress | None = None,
     allow_code: bool = False,
+    engine: str | None = None,
 ) -> Comparison:
     """Simulate each method on the same draws of weather, forecast errors and failures.
 
@@ -55,6 +56,8 @@ def compare(
         Called with the runs done and the runs in all.
     allow_code : bool, default False
         Whether to run the Python code and the commands that the scenario names.
+    engine : {"direct", "mosaik"}, optional
+        What steps the simulators. Default: "direct", or "mosaik" if there are outside simulators.
 
     Returns
     -------
@@ -77,7 +80,7 @@ def compare(
 
     def job(number: int) -> Job:
         label, seed = runs[number]
-        return Job(with_seed(seed), packed[label], allow_code, foresight=label == FORESIGHT)
+        return Job(with_seed(seed), packed[label], allow_code, label == FORESIGHT, engine)
 
     with runner.run([f"{label}, seed {seed}" for label, seed in runs], job) as outcomes:
         rows: list[Row] = [

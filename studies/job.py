@@ -20,6 +20,8 @@ import cloudpickle
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy, method_name, resolve
+from ..sim.engine.run import choose_engine, simulate
+from ..sim.engine.schedule import schedule
 
 Outcome = dict[str, Any]
 """A run's summary. Where the run failed, it has "error" and "bad_input" instead."""
@@ -38,6 +40,10 @@ class Job:
     method: PackedMethod
     allow_code: bool = False
     foresight: bool = False  # one plan that knows the future, in place of the closed loop
+    engine: str | None = None  # default: the quickest that can run the scenario
+
+    def __post_init__(self) -> None:
+        choose_engine(self.scenario, self.engine)
 
     def fingerprint(self) -> str:
         """The same only for a job with the same outcome."""
@@ -50,7 +56,8 @@ class Job:
 
     def pack(self) -> bytes:
         data = self.scenario.to_data()
-        return pickle.dumps((_version(), data, self.method, self.allow_code, self.foresight))
+        rest = (self.method, self.allow_code, self.foresight, self.engine)
+        return pickle.dumps((_version(), data, *rest))
 
 
 def pack_method(scenario: Scenario, method: str | Policy | None, allow_code: bool) -> PackedMethod:
@@ -125,11 +132,13 @@ def failure(cause: Exception | str) -> Outcome:
 
 
 def _summary(
-    sent_by: str, data: Any, method: PackedMethod, allow_code: bool, foresight: bool
+    sent_by: str,
+    data: Any,
+    method: PackedMethod,
+    allow_code: bool,
+    foresight: bool,
+    engine: str | None,
 ) -> Outcome:
-    from ..sim.engine.run import simulate
-    from ..sim.engine.schedule import schedule
-
     if sent_by != _version():
         return failure(f"the worker has chronogrid {_version()}. Install {sent_by} there.")
     scenario = Scenario.from_data(*data)
@@ -138,7 +147,11 @@ def _summary(
         chosen = pickle.loads(method.policy)  # afresh, so that no run inherits another's state
         agent = {"agent.method": method_name(scenario, chosen), "agent.options": method.options}
         scenario = scenario.with_settings(agent)
-    result = (schedule if foresight else simulate)(scenario, method=chosen, allow_code=allow_code)
+    if foresight:
+        result = schedule(scenario, method=chosen, allow_code=allow_code)
+    else:
+        engine = choose_engine(scenario, engine)
+        result = simulate(scenario, method=chosen, allow_code=allow_code, engine=engine)
     return {**result.summary, "method": method.name}
 
 

@@ -50,6 +50,8 @@ def sweep(
     resume: bool = True,
     progress: Progress | None = None,
     allow_code: bool = False,
+    engine: str | None = None,
+    schedule: bool = False,
 ) -> Sweep:
     """Simulate each variant of a scenario with each combination of values.
 
@@ -78,6 +80,10 @@ def sweep(
         Called with the runs done and the runs in all.
     allow_code : bool, default False
         Whether to run the Python code and the commands that the scenario names.
+    engine : {"direct", "mosaik"}, optional
+        What steps the simulators. Default: "direct", or "mosaik" if there are outside simulators.
+    schedule : bool, default False
+        Whether to plan each run at once with foresight, as `schedule` does, and not simulate it.
 
     Returns
     -------
@@ -107,7 +113,7 @@ def sweep(
         agent = json.dumps([changed.agent.method, changed.agent.options])
         if agent not in methods:
             methods[agent] = pack_method(changed, method, allow_code)
-        return Job(changed, methods[agent], allow_code)
+        return Job(changed, methods[agent], allow_code, foresight=schedule, engine=engine)
 
     with runner.run([row["label"] for row in rows], job) as outcomes:
         for number, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):

@@ -45,6 +45,12 @@ class Member:
         """True if it is not built on our base class, so that only its links wire it."""
         return self.section is not None and self.section.model is not None
 
+    def part_of(self, checkpoint: dict[str, Any] | None) -> dict[str, Any] | None:
+        """What a run's checkpoint holds for this member."""
+        if checkpoint is None:
+            return None
+        return checkpoint["simulators"].get(self.name) or {"step": checkpoint["step"]}
+
 
 def own_class(name: str) -> type[Simulator]:
     module, _, class_name = _CLASSES[name].partition(":")
@@ -85,6 +91,12 @@ def own_names(scenario: Scenario) -> list[str]:
         "utility": scenario.bidding is not None,
     }
     return [name for name in _CLASSES if needed.get(name, True)]
+
+
+def source_of(scenario: Scenario, simulator: str, signal: str, reader: str) -> str:
+    """The simulator that answers a wire. A network has the last word on what the bus settled."""
+    behind_network = scenario.network is not None and reader != "network" and signal != "report"
+    return "network" if simulator == "bus" and behind_network else simulator
 
 
 def roster(scenario: Scenario, objects: Mapping[str, Any] | None = None) -> list[Member]:

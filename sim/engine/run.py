@@ -13,9 +13,10 @@ from ...scenarios.load import load_scenario
 from ...scenarios.scenario import Scenario
 from ...scheduling.agent.policy import Policy, check_method, method_name, resolve
 from ..recorder import Progress, RecorderSim, finish
-from .event_loop import run_to_end
+from .direct import run_direct
 from .roster import Member, refuse, roster
-from .world import run_world
+
+ENGINES = ("mosaik", "direct")
 
 
 def simulate(
@@ -27,6 +28,7 @@ def simulate(
     allow_code: bool = False,
     simulators: Sequence[Mapping[str, Any]] = (),
     progress: Progress | None = None,
+    engine: str = "mosaik",
 ) -> Result:
     """Run a scenario in closed loop: plan on forecasts, then meet the truth, step by step.
 
@@ -48,6 +50,9 @@ def simulate(
         instance.
     progress : callable, optional
         Called with the steps done and the steps in all.
+    engine : {"mosaik", "direct"}, default "mosaik"
+        What steps the simulators. Both give the same result; "direct" is quicker, and only "mosaik"
+        can couple outside simulators.
 
     Returns
     -------
@@ -74,6 +79,7 @@ def simulate(
             refuse(scenario, section, f"would run or connect to {section.code}. {message}")
     check_method(scenario, method)
     scenario, members = _members(scenario, simulators)
+    run = run_direct if choose_engine(scenario, engine or "mosaik") == "direct" else _run_mosaik
     for member in members:
         if member.name == "agent":
             member.options |= _agent_options(scenario, member, method, allow_code)
@@ -89,7 +95,7 @@ def simulate(
             options = {"writer": writer, "progress": progress}
             try:
                 last = Member(recorder.name, recorder, options=options)
-                run_to_end(run_world(scenario, members, last, checkpoint))
+                run(scenario, members, last, checkpoint)
             except BaseException as error:
                 with suppress(ChronogridError):  # the disk may be full
                     recorder.commit()
@@ -98,6 +104,27 @@ def simulate(
                 raise
             checkpoint = recorder.checkpoint
         return finish(writer, checkpoint)
+
+
+def choose_engine(scenario: Scenario, engine: str | None) -> str:
+    """The engine asked for, if it can run the scenario. Without one, the quickest that can."""
+    if engine is None:
+        return "mosaik" if scenario.simulators else "direct"
+    if engine not in ENGINES:
+        raise InputError(f'engine is "{engine}". Choose from {", ".join(ENGINES)}.')
+    if engine == "direct" and scenario.simulators:
+        message = "needs mosaik: the direct engine steps only chronogrid's own. Use --engine mosaik"
+        refuse(scenario, scenario.simulators[0], f'{message} (engine="mosaik").')
+    return engine
+
+
+def _run_mosaik(
+    scenario: Scenario, members: list[Member], recorder: Member, checkpoint: dict[str, Any] | None
+) -> None:
+    from .event_loop import run_to_end
+    from .world import run_world
+
+    run_to_end(run_world(scenario, members, recorder, checkpoint))
 
 
 def _members(

@@ -62,10 +62,11 @@ def schedule(
     scenario = load_scenario(scenario)
     choice = resolve(scenario, method, allow_code)
     if choice.policy is not None:
-        from .run import simulate
+        from .run import choose_engine, simulate
 
         knowing = scenario.with_settings({"forecast.kind": "perfect"})
-        return simulate(knowing, method=method, output=output, allow_code=allow_code)
+        engine = choose_engine(knowing, None)
+        return simulate(knowing, method=method, output=output, allow_code=allow_code, engine=engine)
 
     left_out = ["the network"] if scenario.network is not None else []
     left_out += [f'the simulator "{each.name}"' for each in scenario.simulators if each.code]

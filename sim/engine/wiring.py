@@ -12,7 +12,7 @@ from mosaik.exceptions import ScenarioError
 from ...errors import RunError
 from ...scenarios.scenario import Scenario
 from ...scenarios.schema.simulators import InputLink, Link, OutputLink, SimulatorSection
-from .roster import Member, own_class, own_names, refuse
+from .roster import Member, own_class, own_names, refuse, source_of
 
 Transform = Callable[[Any], Any]
 
@@ -114,12 +114,8 @@ class Wiring:
                 refuse(self._scenario, section, f'cannot take "{link.signal}": {error}')
 
     def _settled(self, name: str, reader: str) -> str:
-        """Where there is a network, it has the last word on what the bus settled."""
-        if self._scenario.network is not None and reader != "network":
-            simulator, _, signal = name.partition(".")
-            if simulator == "bus" and signal != "report":
-                return f"network.{signal}"
-        return name
+        simulator, dot, signal = name.partition(".")
+        return source_of(self._scenario, simulator, signal, reader) + dot + signal
 
     def _join(self, source: Source, entity: Any, attr: str, delayed: bool) -> None:
         options: dict[str, Any] = {"transform": source.transform} if source.transform else {}

@@ -100,9 +100,7 @@ async def _start(
 
     params["scenario"] = scenario if isinstance(starter, InProcess) else pack_scenario(scenario)
     if checkpoint is not None:
-        params["checkpoint"] = checkpoint["simulators"].get(member.name) or {
-            "step": checkpoint["step"]
-        }
+        params["checkpoint"] = member.part_of(checkpoint)
     factory = await world.start(starter, member.name, **params)
     if section is not None and "describe" not in factory.meta.get("extra_methods", ()):
         refuse(scenario, section, _NOT_OURS)

@@ -73,11 +73,16 @@ def study(tmp_path_factory):
     return scenario, method, chronogrid.simulate(scenario, method=method)
 
 
-def assert_resumes(study, output):
+def assert_resumes(study, output, engine="mosaik"):
     scenario, method, unbroken = study
     steps = []
     resumed = chronogrid.simulate(
-        scenario, method=method, output=output, resume=True, progress=lambda n, _: steps.append(n)
+        scenario,
+        method=method,
+        output=output,
+        resume=True,
+        engine=engine,
+        progress=lambda n, _: steps.append(n),
     )
     assert min(steps) > CHECKPOINT_STEPS
     assert resumed.dispatch.equals(unbroken.dispatch)
@@ -87,12 +92,13 @@ def assert_resumes(study, output):
     assert [path.name for path in output.parent.iterdir()] == [output.name]
 
 
+@pytest.mark.parametrize(("engine", "other"), [("mosaik", "direct"), ("direct", "mosaik")])
 @pytest.mark.parametrize(
     ("fault", "error"),
     [("raise", RunError), ("SIGINT", KeyboardInterrupt), ("SIGTERM", KeyboardInterrupt)],
 )
 def test_a_stopped_run_keeps_its_steps_and_the_earlier_result(
-    study, tmp_path, monkeypatch, fault, error
+    study, tmp_path, monkeypatch, fault, error, engine, other
 ):
     scenario, method, unbroken = study
     output = tmp_path / "run.h5"
@@ -101,13 +107,14 @@ def test_a_stopped_run_keeps_its_steps_and_the_earlier_result(
     with monkeypatch.context() as patch, pytest.raises(error) as caught:
         patch.setenv("FAULT", fault)
         patch.setenv("FAULT_STEP", str(STOP_STEP))
-        chronogrid.simulate(scenario, method=method, output=output)
+        chronogrid.simulate(scenario, method=method, output=output, engine=engine)
     assert output.read_bytes() == earlier
     assert signal.getsignal(signal.SIGTERM) is handler
+    kept_steps = STOP_STEP + (engine == "direct" and fault != "raise")  # it finishes the step
     for kept in (caught.value.result, chronogrid.open_result(tmp_path / "run.h5.partial")):
         assert not kept.complete
-        assert kept.dispatch.equals(unbroken.dispatch[:STOP_STEP])
-    assert_resumes(study, output)
+        assert kept.dispatch.equals(unbroken.dispatch[:kept_steps])
+    assert_resumes(study, output, other)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
@@ -129,7 +136,8 @@ def test_a_full_disk_leaves_a_file_that_resumes(study, tmp_path):
     assert_resumes(study, output)
 
 
-def test_ctrl_c_breaks_off_a_step_that_does_not_end(study, monkeypatch):
+@pytest.mark.parametrize("engine", ["mosaik", "direct"])
+def test_ctrl_c_breaks_off_a_step_that_does_not_end(study, monkeypatch, engine):
     slept = []
 
     def stuck(observation):
@@ -139,9 +147,9 @@ def test_ctrl_c_breaks_off_a_step_that_does_not_end(study, monkeypatch):
             slept.append(True)
         return {}
 
-    monkeypatch.setattr("chronogrid.sim.engine.event_loop._PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr("chronogrid.sim.engine.interrupts._PATIENCE_SECONDS", 0.05)
     with pytest.raises(KeyboardInterrupt) as caught:
-        chronogrid.simulate(study[0], method=stuck)
+        chronogrid.simulate(study[0], method=stuck, engine=engine)
     assert not slept and len(caught.value.result.dispatch) == 3
 
 
