@@ -30,10 +30,11 @@ def summarise(scenario: Scenario, record: Record, work: Mapping[str, Any]) -> di
         "grid_import": total("import_kwh", "grid"),
         "grid_export": total("export_kwh", "grid"),
         "inverter_loss": total("loss_kwh", "inverter"),
-        "network_loss": totals["network_loss_kwh"],
+        **{key.removesuffix("_kwh"): totals[key] for key in totals if key.startswith("network_")},
     }
     renewable_kwh = energy_kwh["wind"] + energy_kwh["pv"]
     supplied_kwh = renewable_kwh + energy_kwh["generators"] + energy_kwh["grid_import"]
+    supplied_kwh += energy_kwh.get("network_own_supply", 0.0)
     cycled_kwh = sum(
         found.equipment[battery.name]["cycles"] * battery.capacity_kwh
         for battery in scenario.batteries

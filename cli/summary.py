@@ -42,6 +42,8 @@ _NOISE = 1e-6
 
 
 def print_summary(result: "Result", written: Sequence[Path]) -> None:
+    from ..analysis.network_trouble import network_trouble
+
     summary = result.summary
     plans = summary["plans"]
     say(
@@ -70,11 +72,15 @@ def print_summary(result: "Result", written: Sequence[Path]) -> None:
     for rule, steps in summary["counted"].items():
         say(f"Counted, not a violation: {rule} in {steps:,} step{'s' * (steps > 1)}.")
     violations = summary["violations"]
-    say("Audit: RULES BROKEN" if violations else "Audit: no violation.")
+    trouble = network_trouble(result)
+    verdict = "the dispatch keeps its rules, but see below." if trouble else "no violation."
+    say("Audit: RULES BROKEN" if violations else f"Audit: {verdict}")
     for message in violations[:_MOST_LINES]:
         say(f"  {message}")
     if len(violations) > _MOST_LINES:
         say(f"  and {len(violations) - _MOST_LINES} more, which --json lists")
+    for text in trouble:
+        say(text)
     if written:
         say(f"Wrote {', '.join(map(str, written))}")
     else:

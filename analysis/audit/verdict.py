@@ -80,14 +80,15 @@ def _audit_balance(sheet: Sheet) -> Floats:
     load = sheet.column("load.power_kw")
     unserved, dumped = sheet.column("load.unserved_kw"), sheet.column("load.dumped_kw")
     loss = sheet.network_column("loss_kw")
+    network_kw = loss + _audit_own_power(sheet)
     if not sheet.foreign_series:
         error = np.abs(load - scenario.load_kw[: sheet.steps])
         sheet.limit("power_kw", "load", "power_kw differs from the scenario's", error)
     sheet.limit("unserved_kw", "load", "unserved_kw below zero", -unserved)
-    most_kw = np.maximum(load, 0.0) + loss
+    most_kw = np.maximum(load, 0.0) + np.maximum(network_kw, 0.0)
     sheet.limit("unserved_kw", "load", "unserved_kw above the load", unserved - most_kw)
     sheet.limit("dumped_kw", "load", "dumped_kw below zero", -dumped)
-    imbalance = np.abs(sheet.supply_kw + unserved - dumped - loss - load)
+    imbalance = np.abs(sheet.supply_kw + unserved - dumped - network_kw - load)
     sheet.limit("balance", "bus", "supply and load out of balance", imbalance)
 
     totals = sheet.audit.totals
@@ -98,6 +99,21 @@ def _audit_balance(sheet: Sheet) -> Floats:
         totals[f"{kind}_kwh"] = sheet.energy(power_kw)
         sheet.audit.penalty_by_kind[kind] = scenario.unserved_price * sheet.energy(power_kw)
     return load
+
+
+def _audit_own_power(sheet: Sheet) -> Floats:
+    """What a network's own elements and its loads' voltages take from the balance."""
+    network = sheet.scenario.network
+    own, change = sheet.network_column("own_kw"), sheet.network_column("load_change_kw")
+    if network is not None and "network.own_kw" in sheet.table:
+        if network.own_is_fixed:
+            error = np.abs(own - (0.0 if network.own_kw is None else network.own_kw[: sheet.steps]))
+            sheet.limit("own_power", "network", "own_kw is not the net's", error * ~sheet.cut_off)
+        sheet.audit.totals["network_own_supply_kwh"] = sheet.energy(np.maximum(own, 0.0))
+        sheet.audit.totals["network_own_demand_kwh"] = sheet.energy(np.maximum(-own, 0.0))
+    if change.any():
+        sheet.audit.totals["network_load_change_kwh"] = sheet.energy(change)
+    return change - own
 
 
 def _audit_reserve(sheet: Sheet, load_kw: Floats) -> None:

@@ -47,6 +47,8 @@ def flows_of(result: Result) -> list[Flow]:
     grid_kw = columns.get("grid.power_kw", 0 * load_kw)
     loss_kw = each(scenario.inverters, "loss_kw").sum(axis=0)
     loss_kw = loss_kw + np.nan_to_num(columns.get("network.loss_kw", 0.0))
+    own_kw = columns.get("network.own_kw", 0 * load_kw)
+    change_kw = columns.get("network.load_change_kw", 0 * load_kw)
     spare_kw = sum(
         (
             columns.get(f"{plant.name}.available_kw", plant.available_kw[: len(load_kw)])
@@ -57,6 +59,7 @@ def flows_of(result: Result) -> list[Flow]:
     )
     flows = [
         Flow("Generators", "generators", each(scenario.units).sum(axis=0)),
+        Flow("Network's own supply", "network", own_kw.clip(min=0)),
         Flow("Grid import", "grid", grid_kw.clip(min=0)),
         Flow("Wind", "wind", plants("wind")),
         Flow("PV", "pv", plants("pv")),
@@ -66,6 +69,8 @@ def flows_of(result: Result) -> list[Flow]:
         Flow("Battery in", "battery", battery_kw.clip(max=0).sum(axis=0)),
         Flow("Grid export", "grid", grid_kw.clip(max=0)),
         Flow("Dumped", "dumped", -columns["load.dumped_kw"]),
+        Flow("Network's own demand", "network", own_kw.clip(max=0)),
+        Flow("Load's change with voltage", "load", -change_kw),
         Flow("Losses", "losses", -loss_kw),
     ]
     rounding_kw = 1e-5 * np.abs(load_kw).max()

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...scenarios.catalogue import describe
+from ..network_trouble import network_trouble
 from ..result import Result
 from . import money, operation
 from .flows import MOST_POINTS, flows_of
@@ -50,7 +51,9 @@ def run_contents(result: Result) -> Contents:
         text = f"Incomplete run: it stopped after {summary['steps']:,} of {time.steps:,} steps."
         contents.banners.append(Banner("warning", f"{text} All figures cover those steps alone."))
     if summary["steps"]:
-        contents.banners.append(_verdict(summary))
+        if trouble := network_trouble(result):
+            contents.banners.append(Banner("bad", trouble[0], trouble[1:]))
+        contents.banners.append(_verdict(summary, doubtful=bool(trouble)))
         contents.tiles = _tiles(summary)
         contents.sections = _sections(result)
     inputs = Listing("System", ["Part", "As it was read"], describe(scenario))
@@ -65,13 +68,15 @@ def assumptions(remarks: list[str], listings: Iterable[Listing] = ()) -> Section
     return Section("Assumptions", listings=list(listings), remarks=stated)
 
 
-def _verdict(summary: dict[str, Any]) -> Banner:
+def _verdict(summary: dict[str, Any], doubtful: bool) -> Banner:
     excused = [
         f"Excused, as no plan could foresee it: {rule} in {counted(steps, 'step')}."
         for rule, steps in summary["counted"].items()
     ]
     if found := summary["violations"]:
         return Banner("bad", f"Audit: {counted(len(found), 'violation')}.", [*found, *excused])
+    if doubtful:
+        return Banner("warning", "Audit: the dispatch keeps its rules, but see above.", excused)
     return Banner(
         "good", "Audit: no violation. Every rule and the cost were derived again.", excused
     )

@@ -18,6 +18,7 @@ COLOURS = {
     "dumped": "#F0E442",
     "curtailed": "#CFE3F0",
     "losses": "#4A3B2A",
+    "network": "#0072B2",
     "load": "#111111",
 }
 ACCENT, ALARM, MUTED = "#0072B2", COLOURS["unserved"], "#5B6470"

@@ -44,7 +44,7 @@ class Room:
     battery_max_kw: list[float]
     grid_min_kw: float
     grid_max_kw: float
-    loss_kw: float = 0.0  # in the network; supplied on top of the load
+    loss_kw: float = 0.0  # in the network, less its own power; supplied on top of the load
     unserved_min_kw: float = 0.0  # load that the network cannot reach or carry
 
 

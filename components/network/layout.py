@@ -55,6 +55,8 @@ class Network:
     branches: tuple[Branch, ...]
     ties: tuple[tuple[int, int], ...]  # closed switches and impedances between buses
     connections: tuple[Connection, ...]  # plants, then units, then batteries
+    own_kw: Floats | None = None  # [step]; what the net's own elements give, less what they take
+    own_is_fixed: bool = True  # false if the power flow has a say in it
 
 
 def reactive_per_kw(power_factor: float) -> float:

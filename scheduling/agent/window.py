@@ -33,6 +33,7 @@ def whole_problem(scenario: Scenario, grid_kw: Floats | None = None) -> Problem:
     problem = _blank_problem(scenario, scenario.steps)
     steps = problem.steps
     records.set_load(scenario, steps, scenario.load_kw)
+    _take_own_power(scenario, steps, 0)
     for field in _GRID_FIELDS:
         steps[field][~outages.grid_usable] = 0.0
     WindowEnd(scenario).write(problem.batteries, scenario.steps, scenario.load_kw)
@@ -41,7 +42,7 @@ def whole_problem(scenario: Scenario, grid_kw: Floats | None = None) -> Problem:
     )
     if scenario.tariff is None:
         return problem
-    net_load_kw = scenario.load_kw - available_kw.sum(axis=1)
+    net_load_kw = steps["load_kw"] - available_kw.sum(axis=1)
     terms = study_terms(scenario.tariff, scenario.bidding, scenario.load_kw, net_load_kw, grid_kw)
     return _with_terms(problem, terms)
 
@@ -113,6 +114,7 @@ class Windows:
         rules["first_step"], rules["wind_before_kw"] = step, state.wind_kw
 
         records.set_load(scenario, steps, load_kw)
+        _take_own_power(scenario, steps, step)
         if state.loss_kw:
             steps["load_kw"] += state.loss_kw
         available_kw[:] = forecast.power_kw[:, 1:]
@@ -193,6 +195,12 @@ class Windows:
         if reliability.mean_hours_to_repair:
             return math.ceil(reliability.mean_hours_to_repair / self._scenario.step_hours)
         return len(self._blank.steps) if reliability.outages else 0  # 0: only a start failed
+
+
+def _take_own_power(scenario: Scenario, steps: Records, first: int) -> None:
+    """A network's own elements keep to a schedule, which may leave a load below zero."""
+    if scenario.network is not None and scenario.network.own_kw is not None:
+        steps["load_kw"] -= scenario.network.own_kw[first : first + len(steps)]
 
 
 def _blank_problem(scenario: Scenario, count: int) -> Problem:
