@@ -8,6 +8,7 @@ from .options import JsonOption
 from .output import note, print_json, print_table, stdout_kept_clean
 
 _AMOUNTS = ("energy", "demand", "fixed", "minimum", "export", "total")
+_RARE = ("export_kwh", "minimum", "export", "carried_kwh")  # left out where they are all 0
 
 
 def bill(
@@ -57,13 +58,18 @@ def bill(
         months: list[Any] = monthly_bills(tariff, grid_kw)
     for text in notes:
         note(f"Note: {text}")
-    sums = {name: sum(month[name] for month in months) for name in ("import_kwh", *_AMOUNTS)}
+    summed = ("import_kwh", "export_kwh", *_AMOUNTS)
+    sums = {name: sum(month[name] for month in months) for name in summed}
     if as_json:
         print_json({"months": months, "total": sums["total"]})
         return
     whole = sums | {"month": "all", "peak_kw": max(month["peak_kw"] for month in months)}
-    rare = [name for name in ("minimum", "export") if not any(month[name] for month in months)]
-    header = ["month", "import_kwh", "peak_kw", *(name for name in _AMOUNTS if name not in rare)]
+    whole["carried_kwh"] = months[-1]["carried_kwh"]
+    header = [
+        name
+        for name in ("month", "import_kwh", "export_kwh", "peak_kw", *_AMOUNTS, "carried_kwh")
+        if name not in _RARE or any(month[name] for month in months)
+    ]
     columns = [[name, *(_cell(row[name]) for row in (*months, whole))] for name in header]
     aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
     top, *rows = zip(*aligned, strict=True)

@@ -55,6 +55,7 @@ class Inputs:
         self.used: dict[str, Entry] = {}
         self.files: dict[str, Path] = {}  # by the name that the scenario gives
         self.remarks: list[str] = []
+        self.restored = False  # whether it is as it was stored, with no setting changed since
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -106,4 +107,6 @@ class Inputs:
             )
             for fingerprint, one in record["inputs"].items()
         }
-        return Inputs(record["source"], None, known)
+        inputs = Inputs(record["source"], None, known)
+        inputs.restored = True
+        return inputs

@@ -42,6 +42,7 @@ _BILL = {
     "minimum": "Up to the minimum",
     "export": "Export credit",
     "total": "Total",
+    "carried_kwh": "Rolled on (kWh)",
 }
 _LEDGER = {
     "start": "Start",
@@ -128,7 +129,9 @@ def bills_and_bidding(result: Result) -> Section:
     if bills is not None and len(bills):
         keys = [key for key in _BILL if key in bills and (key == "total" or bills[key].any())]
         rows = bills[keys].to_numpy(object).tolist()
-        totals = [float(bills[key].agg("max" if key == "peak_kw" else "sum")) for key in keys[1:]]
+        whole = bills[keys[1:]].sum().to_dict()
+        whole |= {"peak_kw": bills["peak_kw"].max(), "carried_kwh": 0.0}
+        totals = [float(whole[key]) for key in keys[1:]]
         rows += [["All", *totals]] * (len(rows) > 1)
         marked = len(rows) - 1 if len(rows) > 1 else None
         listings.append(Listing(f"Bills{suffix}", [_BILL[key] for key in keys], rows, marked))

@@ -4,6 +4,8 @@ import csv
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from chronogrid.cli.main import main
@@ -38,6 +40,41 @@ def test_real_rates_match_pysam_to_the_cent(bill, shared_data, rate):
     for month, row in zip(json.loads(output)["months"], expected, strict=True):
         for name in "energy", "demand", "fixed", "total":
             assert f"{month[name]:.2f}" == row[name]
+
+
+@pytest.mark.parametrize(
+    ("rate", "total"), [("consumers_rsp_tou", 8366.80), ("pge_e1_tiered", 14_540.90)]
+)
+def test_a_net_metered_year_matches_pysam_to_the_cent(bill, shared_data, rate, total):
+    load_kw = np.loadtxt(shared_data / "load/reopt_site3_8760_kw.csv")
+    per_kw = pd.read_csv(shared_data / "ouessant/per_kw.csv").filter(like="pv").squeeze()
+    np.savetxt("net.csv", load_kw - 400 * per_kw, "%.6f")
+    rate = shared_data / f"tariffs/urdb_{rate}.json"
+    _, output, notes = bill("net.csv", "--tariff", rate, "--start", "2018-01-01", "--json")
+    assert json.loads(output)["total"] == pytest.approx(total, abs=0.005)
+    assert "not modelled" not in notes
+
+
+# PySAM 7.1.1, with SAM's "consider actual peak" on; see `benchmarks/bills.py`.
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [("blocks_on_ratchet", 85_186.60), ("nested_blocks", 41_073.61), ("ratchet_on_tou", 64_885.24)],
+)
+def test_ratchets_and_blocks_match_pysam_to_the_cent(bill, shared_data, rate, total):
+    load = shared_data / "load/reopt_site3_8760_kw.csv"
+    rate = shared_data / f"tariffs/made_up_{rate}.json"
+    _, output, _ = bill(load, "--tariff", rate, "--start", "2018-01-01", "--json")
+    assert json.loads(output)["total"] == pytest.approx(total, abs=0.005)
+
+
+def test_the_table_shows_export_and_what_rolls_on(bill):
+    Path("net.csv").write_text("time,load (kW)\n2025-07-31 23:00,-30\n2025-08-01 00:00,50")
+    Path("rate.toml").write_text("import_price = 2\nnet_metering = true")
+    header, _, *rows = map(str.split, bill("net.csv", "--tariff", "rate.toml")[1].splitlines())
+    columns = dict(zip(header, zip(*rows, strict=True), strict=True))
+    assert columns["export_kwh"] == ("30.00", "0.00", "30.00")
+    assert columns["carried_kwh"] == ("30.00", "0.00", "0.00")
+    assert columns["total"] == ("0.00", "40.00", "40.00")
 
 
 def test_the_table_keeps_the_cents_of_large_amounts(bill):

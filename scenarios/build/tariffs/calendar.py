@@ -1,6 +1,6 @@
 """A tariff's seasons, holidays and periods, checked and laid over a study's wall clock."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,11 +129,13 @@ class Calendar:
 
     def _holidays(self, days: Dates) -> Dates:
         dates = list(self._rate.extra_holidays)
-        if self._rate.holidays is not None:
+        years = range(days[0].item().year, days[-1].item().year + 1)
+        if (self._rate.holidays or "").strip().lower() == "taipower":
+            dates.extend(_taipower_off_peak_days(years))
+        elif self._rate.holidays is not None:
             import holidays
 
             country, _, region = self._rate.holidays.strip().upper().partition("-")
-            years = range(days[0].item().year, days[-1].item().year + 1)
             regions = holidays.list_supported_countries().get(country)
             if regions is None or (region and region not in regions):
                 self._fail(
@@ -188,6 +190,22 @@ class Calendar:
         in_season = f' in "{self.seasons[season]}"' if self.seasons else ""
         day = DAY_NAMES[kind] if kind == HOLIDAY else DAY_NAMES[kind].title()
         return f"from {first} to {end} on {day}s{in_season}"
+
+
+def _taipower_off_peak_days(years: range) -> list[date]:
+    """Taipower's list for 2026, as a rule for every year. It has no substitute days."""
+    import holidays
+
+    fixed = (1, 1), (2, 28), (4, 4), (5, 1), (9, 28), (10, 10), (10, 25), (12, 25)
+    days = []
+    for year in years:
+        public = holidays.country_holidays("TW", years=year, observed=False, language="en_US")
+        days += [date(year, month, day) for month, day in fixed]
+        for name in "Tomb-Sweeping Day", "Dragon Boat Festival", "Mid-Autumn Festival":
+            days += public.get_named(name, lookup="exact")
+        for new_year in sorted(public.get_named("Chinese New Year", lookup="exact"))[:1]:
+            days += [new_year + timedelta(offset) for offset in range(-2, 5)]
+    return days
 
 
 def _span(first: int, end: int, length: int) -> Flags:

@@ -1,16 +1,16 @@
 """A URDB rate, put into the keys of `[tariff]`."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
+from .urdb_export import Customer, Keys, export_keys
 from .urdb_fields import MalformedRate, Tier, UrdbRate, read_rate
-
-Keys = dict[str, Any]
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _LAST_DAYS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _KW_PER_HP = 0.7457
+_NO_LIMIT = 1e12  # a `max` beyond this is the database's way to write "none"
 _ENERGY_THRESHOLDS = {  # the key and factor for a tier's `max`, by its unit
     "kwh": ("above_kwh", 1.0),
     "kwh daily": ("above_kwh_per_day", 1.0),
@@ -26,19 +26,21 @@ _DESCRIPTIVE = (
     *("approved", "is_default", "startdate", "enddate", "effectivedate", "latest_update", "super"),
     *("servicetype", "description", "source", "peakkw", "voltage", "phasewiring", "demandunits"),
     *("demandmin", "demandmax", "demandhist", "energymin", "energymax", "energyhist", "servicem"),
-    *("fixedchargeeaaddl", "coincidentrateunit", "coincidentratesched", "coincidentsched"),
+    *("fixedchargeeaaddl", "usenetmetering"),
 )
 
 
-def urdb_keys(text: str, label: str | None, exports: bool) -> tuple[Keys, list[str]]:
+def urdb_keys(text: str, label: str | None, customer: Customer) -> tuple[Keys, list[str]]:
     """The rate's keys, and a sentence on each field that bears on the bill and is not modelled."""
-    translator = _Translator(read_rate(text, label), exports)
+    rate = read_rate(text, label, ("coincident",) if customer.first_edition else ())
+    translator = _Translator(rate, customer)
     return translator.keys(), list(dict.fromkeys(translator.caveats))
 
 
 class _Translator:
-    def __init__(self, rate: UrdbRate, exports: bool) -> None:
-        self._rate, self._exports = rate, exports
+    def __init__(self, rate: UrdbRate, customer: Customer) -> None:
+        self._rate, self._customer = rate, customer
+        self._current = not customer.first_edition
         self.caveats: list[str] = []
 
     def keys(self) -> Keys:
@@ -49,9 +51,14 @@ class _Translator:
                 for month, name in enumerate(_MONTHS, start=1)
             ],
             "period": list(self._energy_periods()),
-            "demand": [*self._flat_demand(), *self._timed_demands()],
             **self._fixed_and_minimum(),
         }
+        if self._current:
+            rule, caveats = export_keys(rate, self._customer)
+            keys |= rule
+            self.caveats += caveats
+        by_kw = any("above_kwh_per_kw" in t for period in keys["period"] for t in period["tier"])
+        keys |= self._demands(sizes_tiers=by_kw and self._current)
         if keys["demand"]:
             keys["meter_minutes"] = rate.demandwindow or 15
         if rate.fueladjustmentsmonthly:
@@ -61,21 +68,14 @@ class _Translator:
 
     def _name_the_rest(self) -> None:
         for name, value in (self._rate.model_extra or {}).items():
-            if name == "usenetmetering" and not self._exports:
-                continue
             if value and not name.startswith(_DESCRIPTIVE) and not name.endswith("comments"):
                 self.caveats.append(f"{name} is not modelled, so the bill leaves it out.")
-        if self._exports and self._rate.dgrules not in ("", "Net Billing Instantaneous"):
-            self.caveats.append(
-                f'dgrules "{self._rate.dgrules}" is not modelled: nothing is netted, and each '
-                "step's export is paid at its sell rate plus tariff.export_price."
-            )
 
     def _times(self, kind: str) -> dict[int, list[Keys]]:
-        """When each period of the energy or demand structure holds."""
+        """When each period of the energy, demand or coincident structure holds."""
         periods, times = getattr(self._rate, f"{kind}ratestructure"), {}  # type: Any, dict[int, Any]
         for part, days in ("weekday", ["weekdays"]), ("weekend", ["weekends", "holidays"]):
-            field = f"{kind}{part}schedule"
+            field = f"{kind}{'rate' if kind == 'coincident' else part}schedule"
             schedule = getattr(self._rate, field)
             if schedule is None and len(periods) > 1:
                 raise MalformedRate(
@@ -113,7 +113,7 @@ class _Translator:
             if last or tier.max != start:
                 yield below, tier
                 below = tier
-                if (tier.max or 0.0) > 1e12:  # the database's way to write "no limit"
+                if (tier.max or 0.0) > _NO_LIMIT:
                     return
 
     def _energy_periods(self) -> Iterator[Keys]:
@@ -124,24 +124,31 @@ class _Translator:
                 for t in tiers
             ]
             thresholds = {tier.unit: self._energy_unit(str(tier.unit), field) for tier in tiers}
-            (_, first), *further = self._starts(tiers, field)
-            if len({tier.unit for tier in tiers[:-1]}) > 1:
+            blocks = _nested_blocks(tiers) if self._current else None
+            if blocks is None and len({tier.unit for tier in tiers[:-1]}) > 1:
                 self.caveats.append(
                     f"{field} mixes units. Each max is taken to limit the month's whole import."
                 )
-            if self._exports and any(tier.sell not in (None, first.sell) for tier in tiers):
-                self.caveats.append(f"{field}: sell rates beyond the first tier are not modelled.")
+            starts: list[tuple[Keys, Tier]] = []
+            start: Keys = {}
+            for head, steps in blocks or [(None, tiers)]:
+                if head is not None and head.price and steps != [head]:
+                    self.caveats.append(f"{field}: the rate of a block with steps is left out.")
+                end = _threshold(head, thresholds)
+                within = {"within_kwh_per_kw": end["above_kwh_per_kw"]} if end else {}
+                for below, tier in self._starts(steps, field):
+                    if below is None or below.max:
+                        own = _threshold(below, thresholds)
+                        starts.append((own | within if below else start, tier))
+                if not (start := end):
+                    break
+            (_, first), *further = starts
             yield {
                 "name": f"energy period {period}",
                 "also": times,
                 "import_price": first.price,
                 "export_price": first.sell or 0.0,
-                "tier": [
-                    {key: below.max * factor, "import_price": tier.price}
-                    for below, tier in further
-                    if below and below.max
-                    for key, factor in [thresholds[below.unit]]
-                ],
+                "tier": [start | {"import_price": tier.price} for start, tier in further],
             }
 
     def _energy_unit(self, unit: str, field: str) -> tuple[str, float]:
@@ -175,14 +182,45 @@ class _Translator:
             for below, tier in self._starts(tiers, field)
         ]
 
-    def _timed_demands(self) -> Iterator[Keys]:
-        for period, times in self._times("demand").items():
-            field = f"demandratestructure[{period}]"
-            kw, billing_period = self._demand_unit("demandrateunit")
-            blocks = self._blocks(self._rate.demandratestructure[period], field, kw)
+    def _demands(self, sizes_tiers: bool) -> Keys:
+        """The demand charges, with the rate's one ratchet on those that it is meant for."""
+        flat, timed = list(self._flat_demand()), list(self._timed_demands("demand"))
+        keys: Keys = {}
+        bearers = [charge for charge in flat if charge["period"] == "month"]
+        is_free = not any(
+            tier.price > 0 for tiers in self._rate.flatdemandstructure for tier in tiers
+        )
+        if self._current and is_free:
+            bearers = [charge for charge in timed if charge["period"] == "month"]
+        ratchet = self._ratchet(possible=bool(bearers) or sizes_tiers)
+        for charge in bearers:
+            charge |= ratchet
+            if ratchet and "also" in charge and self._rate.lookbackpercent:
+                _read_at_all_hours(charge)
+                self.caveats.append(
+                    "lookbackpercent has no flat demand charge to act on. As in SAM, the "
+                    "time-of-use charges are billed on the ratcheted peak of all hours."
+                )
+        if ratchet and sizes_tiers:
+            if not any(charge is bearer for charge in flat for bearer in bearers):
+                flat.insert(0, {"name": "billing demand", "price": 0, **ratchet})
+            keys["tier_demand"] = flat[0]["name"]
+        coincident = list(self._timed_demands("coincident"))
+        if coincident:
+            self.caveats.append(
+                "coincidentratestructure is billed on the highest demand within its schedule, "
+                "since the hour of the utility's own peak is not known."
+            )
+        return keys | {"demand": [*flat, *timed, *coincident]}
+
+    def _timed_demands(self, kind: str) -> Iterator[Keys]:
+        for period, times in self._times(kind).items():
+            field = f"{kind}ratestructure[{period}]"
+            kw, billing_period = self._demand_unit(f"{kind}rateunit")
+            blocks = self._blocks(getattr(self._rate, f"{kind}ratestructure")[period], field, kw)
             if any(price for _, price in blocks):
                 yield {
-                    "name": f"demand period {period}",
+                    "name": f"{kind} period {period}",
                     "also": times,
                     "period": billing_period,
                     "price": blocks[0][1],
@@ -196,7 +234,6 @@ class _Translator:
                 "flatdemandmonths", "is missing, and there are several periods. Add it."
             )
         if not periods and not any(months or ()):
-            self._ratchet(possible=False)
             return
         kw, billing_period = self._demand_unit("flatdemandunit")
         blocks = []
@@ -218,7 +255,6 @@ class _Translator:
                 )
                 for tier in further
             ],
-            **self._ratchet(possible=billing_period == "month"),
         }
 
     def _ratchet(self, possible: bool) -> Keys:
@@ -230,7 +266,7 @@ class _Translator:
         fields = [field for field, shares in given.items() if any(shares)]
         for field in fields[possible:]:
             self.caveats.append(
-                f"{field} is not modelled: a flat monthly charge takes one ratchet."
+                f"{field} is not modelled: a monthly demand charge takes one ratchet."
             )
         if not fields or not possible:
             return {}
@@ -251,7 +287,7 @@ class _Translator:
             charge = rate.fixedchargefirstmeter / (12 if per == "year" else 1)
             keys = {"fixed_charge_per_day" if per == "day" else "fixed_charge": charge}
         if rate.mincharge and self._per("minchargeunits") == "year":
-            self.caveats.append("mincharge by the year is not modelled, so the bill leaves it out.")
+            keys |= {"minimum_charge_per_year": rate.mincharge} if self._current else {}
         elif rate.mincharge:
             per_day = self._per("minchargeunits") == "day"
             keys["minimum_charge_per_day" if per_day else "minimum_charge"] = rate.mincharge
@@ -264,6 +300,42 @@ class _Translator:
         if (per := unit.rpartition("/")[2].strip().lower()) not in ("day", "month", "year"):
             raise MalformedRate(field, f'is "{unit}". Use $/day, $/month or $/year.')
         return per
+
+
+def _nested_blocks(tiers: list[Tier]) -> list[tuple[Tier | None, list[Tier]]] | None:
+    """Each block in kWh/kW with its steps in kWh, or with itself alone; None if none has steps.
+
+    The database lists a block and then its steps, which run up to the block's end.
+    """
+    heads = [place for place, tier in enumerate(tiers) if "/" in str(tier.unit)]
+    blocks = [
+        (tiers[first], tiers[first + 1 : end] or [tiers[first]])
+        for first, end in pairwise([*heads, len(tiers)])
+    ]
+    stepped = [place for place in heads if place + 1 < len(tiers) and place + 1 not in heads]
+    # A plain last tier is often marked kWh whatever the others are: that is no step.
+    if stepped == heads[-1:] and (
+        not heads or tiers[heads[-1]].price or heads[-1] + 2 == len(tiers)
+    ):
+        return None
+    if not stepped or heads[0] or any(not tiers[place].max for place in heads[:-1]):
+        return None
+    return list(blocks)
+
+
+def _threshold(tier: Tier | None, thresholds: dict[Any, tuple[str, float]]) -> Keys:
+    """Where a tier ends, as the keys of the next; empty if it never does."""
+    if tier is None or not tier.max or tier.max > _NO_LIMIT:
+        return {}
+    key, factor = thresholds[tier.unit]
+    return {key: tier.max * factor}
+
+
+def _read_at_all_hours(charge: Keys) -> None:
+    """Make a time-of-use charge one on the month's whole peak, in the months that have it."""
+    months = {when["seasons"][0] for when in charge.pop("also")}
+    for priced in charge, *charge["tier"]:
+        priced["price"] = {month: priced["price"] * (month in months) for month in _MONTHS}
 
 
 def _by_month(values: Any) -> dict[str, float]:

@@ -19,6 +19,11 @@ _SYNONYMS = {
     "demandrateunits": "demandrateunit",
     "flatdemandstrux": "flatdemandstructure",
     "flatdemandunits": "flatdemandunit",
+    "coincidentratestrux": "coincidentratestructure",
+    "coincidentsched": "coincidentrateschedule",
+    "coincidentschedule": "coincidentrateschedule",
+    "coincidentratesched": "coincidentrateschedule",
+    "coincidentrateunits": "coincidentrateunit",
     "ratename": "name",
 }
 
@@ -84,6 +89,9 @@ class UrdbRate(BaseModel):
     flatdemandstructure: list[Tiers] = []
     flatdemandmonths: Annotated[list[Index], Twelve] | None = None
     flatdemandunit: str = "kW"
+    coincidentratestructure: list[Tiers] = []
+    coincidentrateschedule: Schedule | None = None
+    coincidentrateunit: str = "kW"
     demandwindow: Annotated[Index, Field(le=1440)] = 0
     demandratchetpercentage: Annotated[list[Percentage], Twelve] | None = None
     lookbackpercent: Percentage = 0.0
@@ -98,8 +106,8 @@ class UrdbRate(BaseModel):
     dgrules: str = ""
 
 
-def read_rate(text: str, label: str | None) -> UrdbRate:
-    """The one rate in a download, or the one with `label`."""
+def read_rate(text: str, label: str | None, skipped: tuple[str, ...] = ()) -> UrdbRate:
+    """The one rate in a download, or the one with `label`, less fields that begin as `skipped`."""
     try:
         content = json.loads(text, object_pairs_hook=_no_field_twice)
     except json.JSONDecodeError as error:
@@ -107,7 +115,7 @@ def read_rate(text: str, label: str | None) -> UrdbRate:
         raise MalformedRate(place, f"is not JSON ({error.msg}). Download it again.") from None
     except (RecursionError, ValueError):
         raise MalformedRate("its content", "is no rate. Download it again.") from None
-    fields = _chosen(content, label)
+    fields = {k: v for k, v in _chosen(content, label).items() if not k.startswith(skipped)}
     try:
         rate = UrdbRate.model_validate(fields)
     except ValidationError as error:

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chronogrid.components.meter import Meter
+from chronogrid.errors import ChronogridWarning
 
 JULY = 31 * 24
 EVERYTHING = {
@@ -70,8 +71,59 @@ def test_each_day_begun_pays_its_peak_in_full(bills_for):
 
 @pytest.mark.parametrize(("peak_kw", "rates"), [(60, 100), (105, 110), (130, 100 + 20 + 60)])
 def test_taipower_charges_twice_then_three_times_beyond_the_contract(bills_for, peak_kw, rates):
-    (bill,) = bills_for({"rate": "taipower", "contract_kw": 100}, [peak_kw])
+    (bill,) = bills_for({"rate": "taipower", "contract_kw": 100}, [0] * 17 + [peak_kw])
     assert bill["demand"] == pytest.approx(223.6 * rates)
+
+
+@pytest.mark.parametrize(
+    ("peaks_kw", "added"),
+    [
+        ({17: 1300}, 178_880),
+        ({11: 1300}, 133_520),
+        ({3: 1300}, 35_760),
+        ({24 + 12: 1300}, 35_760),  # a Saturday
+        ({17: 1300, 11: 1300, 3: 1200}, 178_880),
+        ({17: 1050, 11: 1300, 3: 1320}, 223.6 * 100 + 166.9 * (200 + 450) + 44.7 * 40),
+    ],
+)
+def test_taipower_prices_each_periods_excess_beyond_the_earlier_ones(bills_for, peaks_kw, added):
+    grid_kw = np.full(2 * 96, 500)
+    grid_kw[[4 * hour for hour in peaks_kw]] = list(peaks_kw.values())
+    keys = {"rate": "taipower", "contract_kw": 1000}
+    (bill,) = bills_for(keys, grid_kw, start="2025-08-01", step_minutes=15)
+    assert bill["demand"] == pytest.approx(223_600 + added)
+
+
+def test_taipower_takes_half_the_contract_for_a_whole_month_without_use(bills_for):
+    bills = bills_for({"rate": "taipower", "contract_kw": 100}, [1] + [0] * 2 * JULY)
+    assert column(bills, "demand") == pytest.approx([22_360, 11_180, 22_360])
+
+
+def test_taipowers_off_peak_days_of_2026(tariff_for):
+    keys = {"rate": "taipower", "contract_kw": 1}
+    tariff = tariff_for(keys, 365, "2026-01-01", step_minutes=1440)
+    days = [str(day)[5:] for day in np.datetime64("2026-01-01") + np.flatnonzero(tariff.holiday)]
+    assert days == [
+        *("01-01", *(f"02-{day}" for day in range(15, 22)), "02-28", "04-04", "04-05", "05-01"),
+        *("06-19", "09-25", "09-28", "10-10", "10-25", "12-25"),
+    ]
+
+
+def test_other_periods_beside_taipower_leave_one_price_for_excess(bills_for):
+    keys = {"rate": "taipower", "contract_kw": 100, "period": [{"name": "flat"}]}
+    with pytest.warns(ChronogridWarning, match="excess_period"):
+        assert bills_for(keys, [105])[0]["demand"] == pytest.approx(223.6 * 110)
+
+
+def test_each_demand_charge_has_its_own_history_or_else_the_tariffs(bills_for):
+    charge = {"ratchet": 0.8, "hours": "11-21"}
+    demands = [
+        charge | {"name": "own", "price": 15, "previous_peaks_kw": [300]},
+        charge | {"name": "the tariff's", "price": 3},
+        charge | {"name": "none", "price": 1, "previous_peaks_kw": []},
+    ]
+    (bill,) = bills_for({"demand": demands, "previous_peaks_kw": [500]}, [100] * 24)
+    assert bill["demand"] == 240 * 15 + 400 * 3 + 100
 
 
 def test_a_month_in_two_seasons_pays_the_contract_by_its_days_in_each(bills_for):
