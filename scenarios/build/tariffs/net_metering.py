@@ -24,11 +24,11 @@ class _Pool(NamedTuple):
 
 def is_net_metered(rate: TariffSection, context: Context, fail: Fail) -> bool:
     """Whether there is anything to net."""
-    if rate.true_up_price and not rate.net_metering:
+    if rate.true_up_price and not rate.given("net_metering"):
         fail("true_up_price", "is for net metering, which is off. Set net_metering = true.")
     if not (rate.net_metering and may_export(context)):
         return False
-    by_period = rate.file is None and any(period.export_price for period in rate.period)
+    by_period = any(period.export_price for period in rate.period)
     if by_period or not (isinstance(rate.export_price, int | float) and rate.export_price == 0):
         context.warn(
             "tariff.export_price",

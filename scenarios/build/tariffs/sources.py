@@ -2,7 +2,7 @@
 
 import posixpath
 import tomllib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -115,7 +115,7 @@ def _builtin(name: str, context: Context) -> TariffSection:
 
 
 def _from_file(
-    file: str, label: str | None, own_keys: Collection[str], context: Context
+    file: str, label: str | None, own_keys: Mapping[str, Any], context: Context
 ) -> TariffSection:
     text = context.text(file, "tariff.file")
     is_json = text.lstrip().startswith("{") or file.lower().endswith(".json")

@@ -57,6 +57,9 @@ class _Translator:
             rule, caveats = export_keys(rate, self._customer)
             keys |= rule
             self.caveats += caveats
+        if self._customer.exports and (keys | dict(self._customer.own_keys)).get("net_metering"):
+            for period in keys["period"]:
+                del period["export_price"]  # sell rates are for customers who are not net metered
         by_kw = any("above_kwh_per_kw" in t for period in keys["period"] for t in period["tier"])
         keys |= self._demands(sizes_tiers=by_kw and self._current)
         if keys["demand"]:

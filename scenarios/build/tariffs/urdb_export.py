@@ -1,6 +1,6 @@
 """What a URDB rate does with export: its `dgrules`, as NREL's System Advisor Model bills them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .urdb_fields import UrdbRate
@@ -22,7 +22,7 @@ class Customer(NamedTuple):
 
     exports: bool
     step_minutes: int
-    own_keys: Collection[str]  # given beside the file
+    own_keys: Mapping[str, Any]  # given beside the file
     first_edition: bool  # a scenario that version 0.1 stored keeps the bills that it had
 
 
