@@ -7,6 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from ..errors import InputError
 from .tariff import Floats, Tariff, group_edges, tier_starts_kwh, tiered_cost
 
 Peaks = Sequence[Sequence[float]]  # [charge][period] the highest reading that counts [kW]
@@ -175,6 +176,12 @@ class Meter:
 
     def restore(self, state: dict[str, Any]) -> None:
         """Go on from an earlier `state`."""
+        pools = len(state["month"].get("net_kwh", ()))
+        if (len(state["peak_kw"]), pools) != (len(self.peak_kw), len(self.month.net_kwh)):
+            raise InputError(
+                "cannot resume, because the run began under an earlier version's reading of its "
+                "tariff. Leave out --resume to start again."
+            )
         self.steps_read = state["steps_read"]
         self.month = Registers(**deepcopy(state["month"]))
         self.carried = Carried(**deepcopy(state.get("carried", {})))

@@ -73,13 +73,13 @@ class _Charges:
         excess = sorted(
             _USUAL_EXCESS if rate.excess is None else rate.excess, key=lambda e: e.above
         )
-        parts = [(part.during, part.price) for part in rate.excess_period] or [(None, None)]
-        for number, (during, own_price) in enumerate(parts):
+        parts = [(part.during, part.price) for part in rate.excess_period]
+        for number, (during, own_price) in enumerate(parts or [([], None)]):
             price = rate.contract_price if own_price is None else own_price
             demand = Demand(
                 name=f"contract, {during[0]}"[:MAX_NAME_LENGTH] if during else "contract",
                 price=0,
-                during=during,
+                during=during or None,
                 tier=[
                     DemandTier(above_kw=e.above * contract_kw, price=_times(price, e.factor))
                     for e in excess

@@ -105,8 +105,11 @@ def _successor(
     name: str, times: dict[str, Flags], seasons: Ints, next_seasons: Ints, at: list[str]
 ) -> str | None:
     """The period of the next month that takes this one's surplus."""
-    now = times[name][np.unique(seasons)].any(axis=0)
-    then = {other: table[np.unique(next_seasons)].any(axis=0) for other, table in times.items()}
+    now = np.logical_or.reduce(times[name][np.unique(seasons)])
+    then = {
+        other: np.logical_or.reduce(table[np.unique(next_seasons)])
+        for other, table in times.items()
+    }
     if at:
         minutes = (minute_of_day(text) % now.shape[1] for text in at)
         minute = next((minute for minute in minutes if now[_MONDAY, minute]), None)

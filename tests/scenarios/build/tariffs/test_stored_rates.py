@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from chronogrid import Scenario, load_scenario
-from chronogrid.components.meter import monthly_bills
+from chronogrid import InputError, Scenario, load_scenario
+from chronogrid.components.meter import Meter, monthly_bills
 
 pytestmark = pytest.mark.filterwarnings("ignore::chronogrid.errors.ChronogridWarning")
 
@@ -49,6 +49,12 @@ def test_each_scenario_keeps_the_reading_that_it_was_stored_with(tmp_path, rate,
             pytest.approx(due)
         ] * 3
     assert any("version 0.1" in note for note in old.notes)
+
+
+def test_a_meter_does_not_resume_under_another_reading():
+    fresh = load_scenario(SITE | {"tariff": {"rate": "taipower", "contract_kw": 100}})
+    with pytest.raises(InputError, match="cannot resume"):
+        Meter(fresh.tariff).restore(Meter(as_version_0_1_stored_it(fresh).tariff).state())
 
 
 def test_a_rate_that_is_set_on_an_old_scenario_is_todays():
