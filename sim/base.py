@@ -44,6 +44,7 @@ class Simulator(mosaik_api_v3.Simulator):
     reports = True  # false if there is no state to keep and nothing to record
 
     scenario: Scenario
+    resumable = True  # false if no checkpoint but the last is wanted
 
     def __init__(self) -> None:
         super().__init__({"type": "time-based", "models": {}, "extra_methods": ["describe"]})
@@ -132,7 +133,7 @@ class Simulator(mosaik_api_v3.Simulator):
             report["logged"], self._logged = self._logged, []
         if step == self._first_step:
             report["labels"] = self.labels()
-        if (step + 1) % CHECKPOINT_STEPS == 0 or step == self._last_step:
+        if step == self._last_step or (self.resumable and (step + 1) % CHECKPOINT_STEPS == 0):
             kept = {"outputs": self.outputs, "totals": self.totals, "state": self.state()}
             report["checkpoint"] = {"step": step + 1, **copy.deepcopy(kept)}
         return report

@@ -62,13 +62,17 @@ class RecorderSim(Simulator):
         reporters: Sequence[str] | None = None,
         columns: Sequence[str] = (),
         progress: Progress | None = None,
+        lean: bool = False,
     ) -> Signals:
+        """With `lean`, it leaves out the matrices and events, which no summary reads."""
         if writer is None:
             self._own_writer = ExitStack()
             method = self.scenario.agent.method
             writer = ResultWriter(self.scenario, output, kind="run", method=method)
             self._own_writer.enter_context(writer)
-        self._writer = writer
+        self._writer, self._lean = writer, lean
+        self.resumable = writer.output is not None
+        self._steps_in_all = self.scenario.steps
         self._report_signals = {
             f"{name}.report": name for name in reporters or own_names(self.scenario)
         }
@@ -82,8 +86,8 @@ class RecorderSim(Simulator):
     def advance(self, step: int, inputs: Signals) -> Signals:
         self._steps.append(inputs)
         done, now = step + 1, time.monotonic()
-        last = done == self.scenario.steps
-        if last or done % CHECKPOINT_STEPS == 0:
+        last, full = done == self._steps_in_all, done % CHECKPOINT_STEPS == 0
+        if last or (full and self.resumable):
             states = {
                 name: inputs[signal]["checkpoint"]
                 for signal, name in self._report_signals.items()
@@ -91,7 +95,7 @@ class RecorderSim(Simulator):
             }
             self.checkpoint = {"step": done, "simulators": states}
             self.commit(self.checkpoint)
-        elif now - self._committed_at > _COMMIT_SECONDS:
+        elif full or now - self._committed_at > _COMMIT_SECONDS:
             self.commit()
         if self._progress is not None and (last or now - self._shown_at > _PROGRESS_SECONDS):
             self._shown_at = now
@@ -112,11 +116,12 @@ class RecorderSim(Simulator):
             reports = [inputs[signal] for inputs in steps]
             self._labels |= reports[0].get("labels", {})
             columns |= self._reported_columns(signal, reports)
-            for name in reports[0].get("vectors", ()):
+            for name in () if self._lean else reports[0].get("vectors", ()):
                 values = np.array([report["vectors"][name] for report in reports], dtype=float)
                 matrices[name] = Matrix(values, self._labels[name])
             for row, report in enumerate(reports):
-                logged += [(row, table, fields) for table, fields in report.get("logged", ())]
+                if "logged" in report:
+                    logged += [(row, table, fields) for table, fields in report["logged"]]
         columns |= self._equipment_columns(steps)
         for column in self._columns:
             if column in columns or column == "time":
@@ -124,7 +129,8 @@ class RecorderSim(Simulator):
             columns[column] = _series(steps, f"column:{column}")
         tables: dict[str, list[dict[str, Any]]] = {}
         for _, table, fields in sorted(logged, key=lambda entry: entry[0]):
-            tables.setdefault(table, []).append(self._with_time(fields))
+            if not (self._lean and table == "events"):
+                tables.setdefault(table, []).append(self._with_time(fields))
         self._writer.append(columns, matrices=matrices, tables=tables, state=checkpoint)
         self._committed_at = time.monotonic()
 

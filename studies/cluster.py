@@ -4,20 +4,27 @@ import logging
 import sys
 import uuid
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 from itertools import islice
+from typing import Any
 
 import dask
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+import numpy as np
+from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 from distributed.system import MEMORY_LIMIT
 
+from ..components.weather import Floats
 from ..errors import ChronogridWarning, InputError, RunError
-from .job import Outcome, failure, perform
+from ..scenarios.inputs import digest
+from .job import Outcome, Parcel, failure, perform
 
 _CONNECT_SECONDS = 10
 _WORKER_BYTES = 600e6  # what a year's run may take; it bounds the default number of workers
+_SMALL_BYTES = 8192  # a shorter series is quicker to send again than to share
+_SHARED_BYTES = 64e6
 _LOCAL_SETTINGS: dict[str, object] = {
     # A run that kills its worker gets one more try, alone: see `outcomes`.
     "distributed.scheduler.allowed-failures": 0,
@@ -88,7 +95,7 @@ def _main_module_hidden() -> Iterator[None]:
 
 
 def outcomes(
-    client: Client, numbers: Sequence[int], packed: Callable[[int], bytes]
+    client: Client, numbers: Sequence[int], packed: Callable[[int], Parcel]
 ) -> Iterator[tuple[int, Outcome]]:
     """Each job's outcome as it comes. Jobs are packed only when a worker is about to be free."""
     killed = []
@@ -103,20 +110,50 @@ def outcomes(
         yield number, outcome or failure("its worker died, also on a second try. Out of memory?")
 
 
+class _SharedSeries:
+    """Sends each series once. As a task, not by `scatter`, so that it outlives any worker."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._sent: dict[str, tuple[Future, int]] = {}  # with its bytes; the last used comes last
+
+    def send(self, values: Floats, where: dict[str, Any]) -> "Future | Floats":
+        if values.nbytes < _SMALL_BYTES:
+            return values
+        name = digest(values)
+        sent = self._sent.pop(name, None)
+        if sent is None:
+            key = f"series-{uuid.uuid4().hex}"
+            sent = self._client.submit(np.asarray, values, key=key, **where), values.nbytes
+            while sum(size for _, size in self._sent.values()) > _SHARED_BYTES:
+                del self._sent[next(iter(self._sent))]
+        self._sent[name] = sent
+        return sent[0]
+
+
 def _attempts(
-    client: Client, numbers: Sequence[int], packed: Callable[[int], bytes]
+    client: Client, numbers: Sequence[int], packed: Callable[[int], Parcel]
 ) -> Iterator[tuple[int, Outcome | None]]:
     waiting = iter(numbers)
-    running: dict[object, int] = {}
+    running: dict[object, tuple[int, str | None]] = {}  # each job, and the worker meant for it
     finished = as_completed(loop=client.loop)
+    shared = _SharedSeries(client)
 
     def top_up() -> None:
-        room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
+        threads = client.nthreads()
+        room = 2 * max(sum(threads.values()), 1) - len(running)
         for number in islice(waiting, max(room, 0)):
+            # Left to itself, Dask would send every job to the one worker that has the series.
+            jobs = Counter(worker for _, worker in running.values())
+            loads = {worker: jobs[worker] / count for worker, count in threads.items()}
+            worker = min(loads, key=loads.__getitem__, default=None)
+            where: Any = {"workers": [worker], "allow_other_workers": True} if worker else {}
+            job, series = packed(number)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                future = client.submit(perform, packed(number), key=f"run-{uuid.uuid4().hex}")
-            running[future.key] = number
+                sent = [shared.send(values, where) for values in series]
+                future = client.submit(perform, job, sent, key=f"run-{uuid.uuid4().hex}", **where)
+            running[future.key] = number, worker
             finished.add(future)
 
     try:
@@ -124,14 +161,15 @@ def _attempts(
         for future in finished:
             if future.cancelled():
                 raise ConnectionError("it closed, or cancelled a run")
-            error = future.exception()
+            error, (number, _) = future.exception(), running.pop(future.key)
             if isinstance(error, KilledWorker):
-                yield running.pop(future.key), None
+                shared = _SharedSeries(client)  # some may have gone down with it
+                yield number, None
             elif error:
                 cause = f"the worker could not do it ({error!r}). Is chronogrid installed there?"
-                yield running.pop(future.key), failure(cause)
+                yield number, failure(cause)
             else:
-                yield running.pop(future.key), future.result()
+                yield number, future.result()
             future.release()
             top_up()
     except OSError as error:

@@ -8,7 +8,9 @@ import sys
 import sysconfig
 import traceback
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -17,10 +19,12 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from ..components.weather import Floats
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy, method_name, resolve
-from ..sim.engine.run import choose_engine, simulate
+from ..scheduling.registry import METHODS, make_planner
+from ..sim.engine.run import choose_engine, summary_of_run
 from ..sim.engine.schedule import schedule
 
 Outcome = dict[str, Any]
@@ -32,6 +36,13 @@ class PackedMethod(NamedTuple):
     options: dict[str, Any]
     policy: bytes | None  # a user's policy, pickled with its code
     digest: str  # changes when that code does
+
+
+class Parcel(NamedTuple):
+    """A job for a worker. Its series travel apart, since other jobs have most of them too."""
+
+    job: bytes
+    series: list[Floats]
 
 
 @dataclass(frozen=True)
@@ -54,10 +65,35 @@ class Job:
             digest.update(arrays[name].tobytes())
         return digest.hexdigest()
 
-    def pack(self) -> bytes:
-        data = self.scenario.to_data()
+    def pack(self) -> Parcel:
+        record, series = self.scenario.to_data()
         rest = (self.method, self.allow_code, self.foresight, self.engine)
-        return pickle.dumps((_version(), data, *rest))
+        return Parcel(pickle.dumps((_version(), record, list(series), rest)), list(series.values()))
+
+    def do(self) -> Outcome:
+        """Do it in this process."""
+        return _outcome(self._summary)
+
+    def compile(self) -> None:
+        """Put its method's kernels in the cache, where the workers of this machine find them."""
+        if self.method.policy is None:
+            make_planner(self.method.name, self.method.options)
+            if not METHODS[self.method.name].hedges:  # the papers' methods compile as they plan
+                with suppress(ChronogridError):
+                    replace(self, scenario=self.scenario.with_settings({"time.steps": 2})).do()
+
+    def _summary(self) -> Outcome:
+        scenario, method = self.scenario, self.method
+        chosen: str | Policy = method.name
+        if method.policy is not None:
+            chosen = pickle.loads(method.policy)  # afresh, so that no run inherits another's state
+            agent = {"agent.method": method_name(scenario, chosen), "agent.options": method.options}
+            scenario = scenario.with_settings(agent)
+        if self.foresight:
+            summary = schedule(scenario, method=chosen, allow_code=self.allow_code).summary
+        else:
+            summary = summary_of_run(scenario, chosen, self.allow_code, self.engine)
+        return {**summary, "method": method.name}
 
 
 def pack_method(scenario: Scenario, method: str | Policy | None, allow_code: bool) -> PackedMethod:
@@ -111,12 +147,25 @@ def _modules_beside(source: Path) -> list[ModuleType]:
     return found
 
 
-def perform(packed: bytes) -> Outcome:
-    """Do a packed job. Its failure is an outcome too, so that it stops no other."""
+def perform(job: bytes, series: list[Floats]) -> Outcome:
+    """Do the job of a parcel."""
+
+    def summary() -> Outcome:
+        sent_by, record, names, rest = pickle.loads(job)
+        if sent_by != _version():
+            return failure(f"the worker has chronogrid {_version()}. Install {sent_by} there.")
+        scenario = Scenario.from_data(record, dict(zip(names, series, strict=True)))
+        return Job(scenario, *rest)._summary()
+
+    return _outcome(summary)
+
+
+def _outcome(summary: Callable[[], Outcome]) -> Outcome:
+    """A job's failure is an outcome too, so that it stops no other."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ChronogridWarning)
         try:
-            outcome = _summary(*pickle.loads(packed))
+            outcome = summary()
         except ChronogridError as error:
             outcome = failure(error)
         except Exception:
@@ -129,30 +178,6 @@ def perform(packed: bytes) -> Outcome:
 
 def failure(cause: Exception | str) -> Outcome:
     return {"error": str(cause), "bad_input": isinstance(cause, InputError)}
-
-
-def _summary(
-    sent_by: str,
-    data: Any,
-    method: PackedMethod,
-    allow_code: bool,
-    foresight: bool,
-    engine: str | None,
-) -> Outcome:
-    if sent_by != _version():
-        return failure(f"the worker has chronogrid {_version()}. Install {sent_by} there.")
-    scenario = Scenario.from_data(*data)
-    chosen: str | Policy = method.name
-    if method.policy is not None:
-        chosen = pickle.loads(method.policy)  # afresh, so that no run inherits another's state
-        agent = {"agent.method": method_name(scenario, chosen), "agent.options": method.options}
-        scenario = scenario.with_settings(agent)
-    if foresight:
-        result = schedule(scenario, method=chosen, allow_code=allow_code)
-    else:
-        engine = choose_engine(scenario, engine)
-        result = simulate(scenario, method=chosen, allow_code=allow_code, engine=engine)
-    return {**result.summary, "method": method.name}
 
 
 @cache

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..analysis.storage.files import PathLike, check_output, input_paths
 from ..errors import ChronogridWarning, InputError, RunError
 from ..scenarios.caps import MAX_RUNS, MAX_WORKERS
-from .job import Job, Outcome, failure, perform
+from .job import Job, Outcome, Parcel, failure
 from .journal import Journal, open_journal
 
 Progress = Callable[[int, int], None]
@@ -107,7 +107,7 @@ class Runner:
         report = self.progress or (lambda done, total: None)
         report(len(outcomes), total)
         numbers = [number for number in fingerprints if number not in outcomes]
-        with closing(self._outcomes(numbers, lambda number: job(number).pack())) as coming:
+        with closing(self._outcomes(numbers, job)) as coming:
             for number, outcome in coming:
                 outcomes[number] = outcome
                 if "error" not in outcome:
@@ -115,12 +115,21 @@ class Runner:
                 report(len(outcomes), total)
 
     def _outcomes(
-        self, numbers: list[int], packed: Callable[[int], bytes]
+        self, numbers: list[int], job: Callable[[int], Job]
     ) -> Generator[tuple[int, Outcome], None, None]:
         if self.workers == 0:
-            yield from ((number, perform(packed(number))) for number in numbers)
+            yield from ((number, job(number).do()) for number in numbers)
         elif numbers:
             from .cluster import connect, outcomes
+
+            compiled: set[str] = set()
+
+            def packed(number: int) -> Parcel:
+                made = job(number)
+                if self.scheduler is None and made.method.name not in compiled:
+                    made.compile()  # here and once, or else every worker would
+                    compiled.add(made.method.name)
+                return made.pack()
 
             with connect(self.scheduler, self.workers, len(numbers)) as client:
                 yield from outcomes(client, numbers, packed)

@@ -123,10 +123,11 @@ class ResultWriter:
 
         new_rows = {name: list(rows) for name, rows in (tables or {}).items()}
         kept_state = state if self._file else None
-        block = {name: values.astype(targets[name].dtype) for name, values in block.items()}
-        line = seal(encode({"rows": end, "tables": new_rows, "state": kept_state}), block)
+        block = {name: np.asarray(values, targets[name].dtype) for name, values in block.items()}
+        line = encode({"rows": end, "tables": new_rows, "state": kept_state})
         with uninterrupted():
             if self._file:
+                line = seal(line, block)
                 self._file.commit(block, end, line)
             else:
                 for name, values in block.items():

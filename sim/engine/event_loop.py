@@ -8,10 +8,15 @@ from typing import Any
 
 from .interrupts import stopping_by
 
+try:
+    from uvloop import new_event_loop
+except ImportError:  # it does not exist on Windows
+    from asyncio import new_event_loop  # type: ignore[assignment]
+
 
 def run_to_end(work: Coroutine[Any, Any, None]) -> None:
     """Run `work`, also where a loop is running already."""
-    runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+    runner = asyncio.Runner(loop_factory=new_event_loop)
     loop = runner.get_loop()
     task = loop.create_task(work)
 

@@ -72,14 +72,36 @@ def simulate(
     >>> summary["plans"], summary["violations"]
     (24, [])
     """
+    options = {"progress": progress}
     scenario = load_scenario(scenario)
+    return _simulate(scenario, method, allow_code, engine, options, simulators, output, resume)
+
+
+def summary_of_run(
+    scenario: Scenario, method: str | Policy | None, allow_code: bool, engine: str | None
+) -> dict[str, Any]:
+    """The summary that `simulate` gives, from a run that records no more than that takes."""
+    engine = choose_engine(scenario, engine)
+    return _simulate(scenario, method, allow_code, engine, {"lean": True}).summary
+
+
+def _simulate(
+    scenario: Scenario,
+    method: str | Policy | None,
+    allow_code: bool,
+    engine: str,
+    recording: dict[str, Any],
+    simulators: Sequence[Mapping[str, Any]] = (),
+    output: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+) -> Result:
     for section in scenario.simulators:
         if section.code and not allow_code:
             message = "If you trust it, pass --allow-code (allow_code=True)."
             refuse(scenario, section, f"would run or connect to {section.code}. {message}")
     check_method(scenario, method)
     scenario, members = _members(scenario, simulators)
-    run = run_direct if choose_engine(scenario, engine or "mosaik") == "direct" else _run_mosaik
+    run = run_direct if choose_engine(scenario, engine) == "direct" else _run_mosaik
     for member in members:
         if member.name == "agent":
             member.options |= _agent_options(scenario, member, method, allow_code)
@@ -92,9 +114,8 @@ def simulate(
         checkpoint = writer.state
         if writer.rows < scenario.steps:
             recorder = RecorderSim()
-            options = {"writer": writer, "progress": progress}
             try:
-                last = Member(recorder.name, recorder, options=options)
+                last = Member(recorder.name, recorder, options={"writer": writer, **recording})
                 run(scenario, members, last, checkpoint)
             except BaseException as error:
                 with suppress(ChronogridError):  # the disk may be full

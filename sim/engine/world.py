@@ -14,7 +14,9 @@ from ...errors import ChronogridWarning, InputError, RunError
 from ...scenarios.build.context import locate
 from ...scenarios.parcel import pack_scenario
 from ...scenarios.scenario import Scenario
+from .packed import add_packed
 from .roster import Member, refuse, simulator_class
+from .stages import start_stages
 from .starters import ByCommand, ByConnection, InProcess, Pace
 from .wiring import Wiring
 
@@ -37,14 +39,16 @@ async def run_world(
         configure_logging=False,
     )
     before = asyncio.all_tasks()
+    first, coupled = checkpoint["step"] if checkpoint else 0, bool(scenario.simulators)
+    paces: list[Pace] = []
     try:
-        wiring = Wiring(world, scenario)
-        paces = [await _start(world, wiring, scenario, member, checkpoint) for member in members]
-        recorder.options |= {"reporters": list(wiring.reporters), "columns": wiring.columns}
-        await _start(world, wiring, scenario, recorder, checkpoint)
-        wiring.connect()
-        steps = scenario.steps - (checkpoint["step"] if checkpoint else 0)
-        await world.run(until=steps * scenario.time.step_minutes * 60, print_progress=False)
+        if coupled:
+            paces = await _add_by_signal(world, scenario, members, recorder, checkpoint)
+        else:
+            stages = start_stages(scenario, members, recorder, checkpoint)
+            await add_packed(world, stages, range(first, scenario.steps))
+        until = (scenario.steps - first) * scenario.time.step_minutes * 60
+        await world.run(until, print_progress=False, lazy_stepping=coupled)
     except BaseException as error:
         # mosaik leaves the other simulators stepping when one fails.
         for task in asyncio.all_tasks() - before:
@@ -58,8 +62,24 @@ async def run_world(
             raise RunError(str(error)) from error
         raise
     await world.shutdown()
-    for member, pace in zip(members, paces, strict=True):
+    for member, pace in zip(members, paces, strict=False):
         _warn_of_an_early_end(scenario, member, pace)
+
+
+async def _add_by_signal(
+    world: AsyncWorld,
+    scenario: Scenario,
+    members: list[Member],
+    recorder: Member,
+    checkpoint: dict[str, Any] | None,
+) -> list[Pace]:
+    """Start the members, with a connection for each signal, so that outsiders can take any."""
+    wiring = Wiring(world, scenario)
+    paces = [await _start(world, wiring, scenario, member, checkpoint) for member in members]
+    recorder.options |= {"reporters": list(wiring.reporters), "columns": wiring.columns}
+    await _start(world, wiring, scenario, recorder, checkpoint)
+    wiring.connect()
+    return paces
 
 
 def _warn_of_an_early_end(scenario: Scenario, member: Member, pace: Pace) -> None:
