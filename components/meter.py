@@ -120,7 +120,7 @@ class Meter:
             energy = month.energy + self._tier_extras(index, month, tier_kw)
         else:
             netted, onward.pool_kwh = self._netted(index, month, carried)
-            energy = netted.energy + self._tier_extras(index, netted, tier_kw)
+            energy, export = netted.energy + self._tier_extras(index, netted, tier_kw), 0.0
             onward.surplus_kwh = max(carried.surplus_kwh + month.export_kwh - month.import_kwh, 0.0)
             payout = tariff.net_metering.true_up_price * onward.surplus_kwh
         if tariff.export_credit == "carried":

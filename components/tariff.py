@@ -94,7 +94,8 @@ class Tariff:
     minimum_charge: Floats | None = None  # [month]
     energy_tiers: tuple[EnergyTiers, ...] = ()
     demand_charges: tuple[DemandCharge, ...] = ()
-    net_metering: NetMetering | None = None  # with it, `export_price` is 0
+    # With net metering no bill pays `export_price`: it is `import_price`, which export saves.
+    net_metering: NetMetering | None = None
     tier_demand: int | None = None  # the charge whose billed demand is the tiers' peak
     tiers_in_order: bool = False  # each kWh pays the tier that the month has reached by then
     export_credit: ExportCredit = "same-month"

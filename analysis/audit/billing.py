@@ -58,8 +58,10 @@ def derive_bills(tariff: Tariff, grid_kw: Floats) -> list[Row]:
     tier_kw = peak_kw if tariff.tier_demand is None else billed_kw[tariff.tier_demand]
     if tariff.net_metering is None:
         energy = _energy(tariff, import_kwh, tier_kw)
+        earned = np.bincount(month, tariff.export_price[:steps] * export_kwh)
         carried_kwh = np.zeros(len(peak_kw))
     else:
+        earned = np.zeros(len(peak_kw))
         energy, carried_kwh = _net_energy(
             tariff, tariff.net_metering, import_kwh - export_kwh, tier_kw
         )
@@ -71,7 +73,7 @@ def derive_bills(tariff: Tariff, grid_kw: Floats) -> list[Row]:
         "demand": _demand(tariff, month, billed_kw, peak_kw),
         "fixed": tariff.fixed_charge,
         "minimum": np.zeros(len(peak_kw)),
-        "export": np.bincount(month, tariff.export_price[:steps] * export_kwh),
+        "export": earned,
         "total": np.zeros(len(peak_kw)),
         "carried_kwh": carried_kwh,
     }

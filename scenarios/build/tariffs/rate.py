@@ -48,7 +48,7 @@ def lay_out_rate(rate: TariffSection, fail: Fail, context: Context) -> Tariff:
     net_metering = None
     if is_net_metered(rate, context, fail):
         net_metering = lay_out_pools(rate, calendar, dates, base_price, tiered_periods, fail)
-        export_price = np.zeros(time.steps)
+        export_price = import_price
 
     minimum_charge = None
     if rate.minimum_charge is not None or rate.minimum_charge_per_day is not None:

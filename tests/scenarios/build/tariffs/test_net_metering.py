@@ -37,6 +37,20 @@ def test_tiers_count_what_is_left_after_export(bills):
     assert column(bills(TIERED, [100, -40])) == [6]
 
 
+@pytest.mark.parametrize("study", [chronogrid.schedule, chronogrid.simulate])
+def test_a_site_exports_its_surplus_and_is_billed_on_the_rest(study):
+    site = {
+        "time": {"start": "2025-04-01", "steps": 2},
+        "load": {"power_kw": [100, 0], "unserved_price": 10},
+        "grid": {"export_limit_kw": 100},
+        "pv": [{"available_kw": [0, 40]}],
+        "tariff": TIERED,
+    }
+    result = study(chronogrid.load_scenario(site))
+    assert result.summary["violations"] == []
+    assert result.tables["bills"]["total"].tolist() == pytest.approx([6])
+
+
 def test_kwh_left_over_come_off_the_next_months_top_tier(bills):
     months = bills(TIERED, [10, -40, 120])
     assert column(months) == [0, 8 + 3]
