@@ -9,6 +9,7 @@ import numpy as np
 import pandapower
 
 import chronogrid
+from chronogrid.components.network.layout import Feed
 from chronogrid.components.network.power_flow import Circuit
 from chronogrid.scenarios.readers.network import make_net, read_tables
 from chronogrid.scenarios.scenario import Scenario
@@ -40,7 +41,7 @@ def _power_flows(label: str, source: dict[str, Any], samples: int) -> None:
     for load, output in steps:
         injection_kva = -load * own_kw * (network.load_share + 1j * network.load_reactive_share)
         injection_kva[-1] += output * own_kw
-        flows.append(circuit.solve(injection_kva))
+        flows.append(circuit.solve(Feed(injection_kva)))
     seconds[0] = time.process_time() - started
     voltage_error = loss_error = 0.0
     for (load, output), flow in zip(steps, flows, strict=True):

@@ -21,6 +21,10 @@ def check(
             from ..sim.engine.roster import roster
 
             roster(scenario)
+        if scenario.network is not None:
+            from ..sim.network import check_first_step
+
+            check_first_step(scenario)
     lines = describe(scenario)
     if as_json:
         understood = {"understood": dict(lines), "notes": scenario.notes}

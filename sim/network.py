@@ -1,15 +1,17 @@
 """The network: a power flow at every step, its losses, and control of its limits."""
 
 import math
+import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ..components.generator import running_cost
 from ..components.network.control import Control, Controlled
+from ..components.network.first_step import can_solve, likely_cause
 from ..components.network.step import Coupling, Order, Settled
-from ..errors import InputError
+from ..errors import ChronogridWarning, InputError
 from ..scenarios.readers.network import shared_net
 from ..scenarios.scenario import Scenario
 from .base import Signals, Wire
@@ -44,12 +46,13 @@ class NetworkSim(Dispatcher):
         try:
             net = shared_net(network.text)
             self.coupling = Coupling(network, net, self.bus, scenario.batteries)
-            circuit = self.coupling.circuit(None if scenario.grid else network.connections[-1].bus)
+            circuit = self.coupling.circuit(self._usual_former())
         except Exception as error:  # pandapower raises all kinds for a net that it cannot use
             raise InputError(
                 f"{scenario.source}: network: pandapower cannot solve it ({error!r}). "
                 "Look for the cause with pandapower.diagnostic."
             ) from None
+        self._taps = network.first_taps
         self.control = Control(self.coupling) if network.control else None
         prices = (
             scenario.tariff.import_price
@@ -59,6 +62,8 @@ class NetworkSim(Dispatcher):
         self._mean_price = float(np.mean(prices)) if len(prices) else 0.0
         self.totals.update({f"network_hours_{name}": 0.0 for name in _HOURS})
         self.totals.update({f"network_{name}_steps": 0 for name in _STEPS})
+        if network.tap_changers:
+            self.totals.update(network_tap_moves=0.0, network_taps_unsettled_steps=0)
         if network.control:
             self.totals.update({f"network_{name}": 0.0 for name in _CONTROL_TOTALS})
         cut_off = (
@@ -67,17 +72,50 @@ class NetworkSim(Dispatcher):
         limits = {"cut_off": cut_off, "cuts": []} if cut_off else None
         return {**signals, "limits": limits}
 
+    def _usual_former(self) -> int | None:
+        scenario, connections = self.scenario, self.network.connections
+        if scenario.grid:
+            return None
+        sizes_kw = [unit.max_kw for unit in scenario.units]
+        sizes_kw = sizes_kw or [battery.discharge_kw for battery in scenario.batteries]
+        return connections[len(scenario.plants) + int(np.argmax(sizes_kw))].bus
+
+    def try_first_step(self) -> None:
+        """Refuse a net that solves with none of a few dispatches. A run knows the true one."""
+        scenario = self.scenario
+        most_kw = [plant.available_kw[0] for plant in scenario.plants]
+        most_kw += [unit.max_kw for unit in scenario.units]
+        most_kw += [battery.discharge_kw for battery in scenario.batteries]
+        load_kw, former = scenario.load_kw.item(0), self._usual_former()
+        if not can_solve(self.coupling, load_kw, np.array(most_kw), former):
+            self._refuse(load_kw, former)
+
+    def _refuse(self, load_kw: float, former: int | None) -> NoReturn:
+        raise InputError(
+            f"{self.scenario.source}: network: the power flow diverges in the first step. "
+            + likely_cause(self.coupling, load_kw, former)
+        )
+
+    def state(self) -> Any:
+        return list(self._taps)
+
+    def restore(self, step: int, state: Any) -> None:
+        self._taps = tuple(state or self._taps)
+
     def labels(self) -> dict[str, list[str]]:
         return {
             "network.voltage_pu": list(self.network.bus_names),
             "network.loading_percent": [branch.name for branch in self.network.branches],
+            "network.tap_position": [changer.name for changer in self.network.tap_changers],
         }
 
     def advance(self, step: int, inputs: Signals) -> Signals:
         room, setpoints, _ = self.unpack(inputs["request"])
-        room.loss_kw = self.outputs["loss_kw"]
+        self.coupling.turn_to(step)
+        expected_kw = self.coupling.given.own_kw
+        room.loss_kw = self.outputs["loss_kw"] - expected_kw
         on_grid = self.scenario.grid is not None and bool(self._usable["grid_usable"])
-        order = Order(room, setpoints, on_grid)
+        order = Order(room, setpoints, on_grid, taps=self._taps)
         settled = asked = self.coupling.settle(order)
         limits = self.outputs["limits"]
         if self.control is not None:
@@ -87,9 +125,40 @@ class NetworkSim(Dispatcher):
             usual = on_grid or self.scenario.grid is None  # an outage teaches nothing lasting
             limits = self._learn(step, limits, controlled.cuts if controlled and usual else [])
             settled = controlled.step if controlled else asked
+        if settled.flow.diverged:
+            self._tell_of_divergence(step, settled)
         self._record_flow(settled)
+        self._record_own(settled)
         dispatch = replace(settled.dispatch, clipped=asked.dispatch.clipped)
-        return {**self.publish(step, settled.room, dispatch), "limits": limits}
+        # The agent knows what the net's own elements should give, and is told of all the rest.
+        loss_kw = settled.room.loss_kw + expected_kw
+        return {**self.publish(step, settled.room, dispatch), "loss_kw": loss_kw, "limits": limits}
+
+    def _tell_of_divergence(self, step: int, settled: Settled) -> None:
+        if step == 0:
+            self._refuse(settled.room.load_kw, settled.circuit.former if settled.circuit else None)
+        if not self.totals["network_diverged_steps"]:
+            when = self.scenario.time.wall_clock[step].item()
+            warnings.warn(
+                f"{self.scenario.source}: network: the power flow diverges at "
+                f"{when:%Y-%m-%d %H:%M}. The column network.diverged marks each such step.",
+                ChronogridWarning,
+                stacklevel=1,
+            )
+
+    def _record_own(self, settled: Settled) -> None:
+        network, flow = self.network, settled.flow
+        if network.own_kw is not None:
+            self.row["network.own_kw"] = settled.own_kw
+        if network.loads_follow_voltage:
+            self.row["network.load_change_kw"] = flow.load_change_kw
+        if network.tap_changers:
+            moves = (abs(now - before) for now, before in zip(flow.taps, self._taps, strict=True))
+            self.totals["network_tap_moves"] += sum(moves)
+            self.totals["network_taps_unsettled_steps"] += int(flow.taps_unsettled)
+            self.row["network.taps_unsettled"] = int(flow.taps_unsettled)
+            self.vectors["network.tap_position"] = list(flow.taps)
+            self._taps = flow.taps
 
     def _learn(self, step: int, limits: Any, cuts: list[Any]) -> Any:
         known = limits["cuts"] if limits else []
@@ -109,7 +178,7 @@ class NetworkSim(Dispatcher):
         broken = settled.breaches
         circuit = settled.circuit
         cut_off = len(flow.voltage_pu) - (np.count_nonzero(circuit.live) if circuit else 0)
-        row["network.loss_kw"] = settled.room.loss_kw
+        row["network.loss_kw"] = settled.room.loss_kw + settled.own_kw - flow.load_change_kw
         row["network.min_voltage_pu"] = float(np.fmin.reduce(flow.voltage_pu))
         row["network.max_voltage_pu"] = float(np.fmax.reduce(flow.voltage_pu))
         row["network.max_loading_percent"] = float(
@@ -185,3 +254,10 @@ class NetworkSim(Dispatcher):
             if bool(on) != bool(was_on):
                 switching += unit.start_cost if on else unit.stop_cost
         return float(rate * scenario.step_hours + switching)
+
+
+def check_first_step(scenario: Scenario) -> None:
+    """Raise an `InputError` with the likely cause if the network cannot solve the first step."""
+    simulator = NetworkSim()
+    simulator.init(simulator.name, scenario=scenario)
+    simulator.try_first_step()

@@ -7,9 +7,8 @@ import highspy
 import numpy as np
 
 from ..bus.dispatch import Setpoints
-from .layout import Floats
+from .layout import Floats, Flow
 from .moves import MARGIN_PU, Cut, Mover, Moves
-from .power_flow import Flow
 from .step import Coupling, Order, Settled
 
 _MOST_ROUNDS = 12
@@ -35,7 +34,7 @@ class Control:
         nothing = Controlled(
             asked, np.zeros_like(asked.power_kw), np.zeros_like(asked.served_kw), []
         )
-        if asked.circuit is None or not asked.circuit.linear:
+        if asked.circuit is None or asked.circuit.matrices is None:
             return nothing
         mover = Mover(self.coupling, asked, self._highs)
         best = self._pursue(mover, order, order, nothing)
@@ -78,7 +77,7 @@ class Control:
             change_kw = np.abs(active_kw - (0 if last is None else last)).max(initial=0)
             if now.holds and change_kw <= _SETTLED * mover.scale_kw:
                 break
-            if last is not None and np.array_equal(now.flow.injection_kva, base.injection_kva):
+            if last is not None and now.flow.feed.same_as(base.feed):
                 break
             last = active_kw
         return best
@@ -106,7 +105,9 @@ class Control:
             batteries_first=first.setpoints.batteries_first,
             **wishes,
         )
-        return Order(room, setpoints, first.on_grid, moves.extra_kvar, moves.shed_kw)
+        # The moves count on the taps where they now are, so the controllers go on from there.
+        taps = now.flow.taps
+        return Order(room, setpoints, first.on_grid, moves.extra_kvar, moves.shed_kw, taps)
 
     def _switch_units(self, mover: Mover, order: Order, asked: Settled) -> Order | None:
         """The order with units started that would help, and stopped that are in the way."""
@@ -135,5 +136,5 @@ def _solvable(step: Settled) -> Flow | None:
     for _ in range(8):
         if step.circuit is None or not flow.diverged:
             break
-        flow = step.circuit.solve(flow.injection_kva / 2)
+        flow = step.circuit.solve(flow.feed.times(0.5), flow.taps)
     return None if flow.phasors_pu is None else flow

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from .layout import Floats, reactive_per_kw
-from .power_flow import ENDS, Flow
+from .layout import ENDS, Floats, Flow, reactive_per_kw
 from .step import Coupling, Order, Settled
 
 _REACTIVE, _GRID, _BATTERY, _UNIT, _CURTAIL, _SWITCH, _SHED = 0.002, 0.1, 1, 2, 4, 30, 1000
@@ -26,7 +25,10 @@ _TURNS = np.exp(
 
 
 class Cut(NamedTuple):
-    """A limit that bound: weights · the connections' power + load_weight · load ≤ most_kw."""
+    """A limit that bound: weights · the connections' power + load_weight · load ≤ most_kw.
+
+    The load is less the net's own power.
+    """
 
     name: str
     weights: list[float]
@@ -59,8 +61,8 @@ class Mover:
         self.up, self.down, self.give, self.take, self.shed = map(slice, edges, edges[1:])
         self.relief, self.buy, self.sell = range(edges[-1], edges[-1] + 3)
         assert asked.circuit is not None
-        shares = coupling.network.load_share * asked.circuit.live
-        load_kva = coupling.load_kva_per_kw * asked.circuit.live / (shares.sum() or 1.0)
+        shares = coupling.given.load_kva_per_kw * asked.circuit.live
+        load_kva = shares / (shares.real.sum() or 1.0)
         shedding = np.zeros((len(shares), len(self.loaded)), complex)
         shedding[self.loaded, np.arange(len(self.loaded))] = coupling.shed_kva_per_kw[self.loaded]
         feeding, reactive = coupling.feeding, 1j * coupling.placing
@@ -111,7 +113,7 @@ class Mover:
     def _cut(self, name: str, row: Floats, most: float, moved: Floats) -> Cut:
         reactive = slice(self.give.start, self.take.stop)
         most += float(row[self.up] @ self.asked_kw - row[reactive] @ moved[reactive])
-        most += row[self.relief] * self.asked.served_kw.sum()
+        most += row[self.relief] * (self.asked.served_kw.sum() - self.asked.own_kw)
         size = np.abs(row[self.up]).max()
         weights = (row[self.up] / size).tolist()
         return Cut(name, weights, float(row[self.relief] / size), float(most / size))
@@ -168,9 +170,9 @@ class Mover:
     def _limits(self, now: Settled, base: Flow) -> tuple[Floats, Floats]:
         """A row for each limit in sight: how each variable bears on it, and its excess now."""
         network = self.coupling.network
-        assert now.circuit is not None
-        apart_kva = now.flow.injection_kva - base.injection_kva
-        rise, current, change = now.circuit.linearise(
+        assert now.circuit is not None and now.circuit.matrices is not None
+        apart_kva = now.flow.feed.total_kva - base.feed.total_kva
+        rise, current, change = now.circuit.matrices.linearise(
             base, np.column_stack([self.moves_kva, apart_kva])
         )
         voltage_pu, current = base.voltage_pu + rise[:, -1], current + change[:, -1]

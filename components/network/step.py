@@ -9,8 +9,8 @@ import numpy as np
 from ..battery import Battery
 from ..bus.dispatch import Dispatch, Room, Setpoints
 from ..bus.settle import Bus
-from .layout import Floats, Network, reactive_per_kw
-from .power_flow import Circuit, Flow, no_flow
+from .layout import Feed, Floats, Flow, Network, Phasors, Taps, no_flow, reactive_per_kw
+from .power_flow import Circuit
 
 _LOSS_TOLERANCE = 1e-6  # as a share of the loss
 _MOST_ROUNDS = 30
@@ -26,6 +26,16 @@ class Order(NamedTuple):
     on_grid: bool
     extra_kvar: Floats | None = None  # [connection]
     shed_kw: Floats | None = None  # [bus]
+    taps: Taps | None = None  # where the controllers find them; None: as the net has them
+
+
+class Given(NamedTuple):
+    """What the net itself says of a step."""
+
+    load_kva_per_kw: Phasors  # [bus], of the whole load
+    own_kva: Phasors | None  # [bus]
+    gen_kw: Floats | None  # [bus]
+    own_kw: float  # all that is expected of its own elements
 
 
 class Breaches(NamedTuple):
@@ -36,13 +46,14 @@ class Breaches(NamedTuple):
 
 @dataclass
 class Settled:
-    room: Room  # with the loss, and without what is cut off
+    room: Room  # with what the network takes, and without what is cut off
     dispatch: Dispatch
     flow: Flow
     circuit: Circuit | None  # None if nothing forms a grid
     served_kw: Floats  # [bus]
     unformed: bool  # an island on which only wind or PV could hold the voltage
     breaches: Breaches
+    own_kw: float = 0.0  # from the net's own elements
 
     @property
     def holds(self) -> bool:
@@ -84,10 +95,27 @@ class Coupling:
         self.behind = np.array(bus.plant_inverter + [-1] * units + bus.battery_inverter, int)
         self._losing = np.zeros((len(network.bus_names), len(bus.inverters)))
         self._losing[self.buses[self.behind >= 0], self.behind[self.behind >= 0]] = 1
-        self.load_kva_per_kw = network.load_share + 1j * network.load_reactive_share
-        self.shed_kva_per_kw = self.load_kva_per_kw / np.where(
-            network.load_share, network.load_share, 1
-        )
+        self._stated_shares = network.load_share + 1j * network.load_reactive_share
+        self.turn_to(0)
+
+    def turn_to(self, step: int) -> None:
+        """Take the net's profiles at this step, for all that is settled from now on."""
+        network, shares = self.network, self._stated_shares
+        own_kva = network.own_profiles.at(step) if network.own_profiles else None
+        if network.load_profiles:
+            load_kva = network.load_profiles.at(step)
+            if (load_kw := load_kva.real.sum()) > 0:
+                shares = load_kva / load_kw
+            else:  # no share can stand for what is left
+                own_kva = -load_kva if own_kva is None else own_kva - load_kva
+        gen_kw = network.gen_profiles.at(step).real if network.gen_profiles else None
+        own_kw = 0.0 if network.own_kw is None else network.own_kw.item(step)
+        self.given = Given(shares, own_kva, gen_kw, own_kw)
+
+    @property
+    def shed_kva_per_kw(self) -> Phasors:
+        shares = self.given.load_kva_per_kw
+        return shares / np.where(shares.real, shares.real, 1)
 
     def circuit(self, former: int | None = None) -> Circuit:
         """The network as fed from the grid, or from the bus `former`."""
@@ -130,8 +158,9 @@ class Coupling:
         for attempt in range(_MOST_ROUNDS):
             dispatch = self.bus.settle(room, setpoints)
             settled = self._flow(order, room, dispatch, circuit, unformed)
-            loss_kw = max(settled.flow.loss_kw, 0.0)
-            tolerance_kw = _LOSS_TOLERANCE * loss_kw + 1e3 * self.bus.nothing_kw
+            flow = settled.flow
+            loss_kw = flow.loss_kw + flow.load_change_kw - settled.own_kw
+            tolerance_kw = _LOSS_TOLERANCE * abs(flow.loss_kw) + 1e3 * self.bus.nothing_kw
             if abs(loss_kw - room.loss_kw) <= tolerance_kw:
                 break
             room = replace(room, loss_kw=loss_kw)
@@ -142,21 +171,29 @@ class Coupling:
         return settled
 
     def _former(self, room: Room, dispatch: Dispatch) -> tuple[int | None, bool]:
-        """The bus of the largest running unit, else of the largest battery, else of a plant."""
+        """The bus of the largest running unit, else battery, else `gen`, else plant or `sgen`."""
         units = self.bus.units
         if running := [unit for unit, on in enumerate(dispatch.unit_on) if on]:
             return int(self.buses[self.units][max(running, key=lambda u: units[u].max_kw)]), False
         producing = max(dispatch.plant_kw, default=0.0) > 0
-        if ready := [b for b, kw in enumerate(room.battery_max_kw) if kw > 0 or producing]:
+        fed = producing or self.given.own_kw > 0
+        if ready := [b for b, kw in enumerate(room.battery_max_kw) if kw > 0 or fed]:
             return int(
                 self.buses[self.batteries][max(ready, key=self._battery_kw.__getitem__)]
             ), False
-        return (int(self.buses[np.argmax(dispatch.plant_kw)]), True) if producing else (None, False)
+        if self.given.gen_kw is not None and self.given.gen_kw.max() > 0:
+            return int(self.given.gen_kw.argmax()), False
+        if producing:
+            return int(self.buses[np.argmax(dispatch.plant_kw)]), True
+        if self.given.own_kva is not None and self.given.own_kw > 0:
+            return int(self.given.own_kva.real.argmax()), True
+        return None, False
 
     def _cut_off(self, room: Room, circuit: Circuit | None) -> None:
         """Take the load and the equipment that no source reaches out of `room`."""
         live = circuit.live if circuit else np.zeros(len(self.network.bus_names), bool)
-        room.unserved_min_kw = room.load_kw * max(float(self.network.load_share[~live].sum()), 0.0)
+        share = float(self.given.load_kva_per_kw.real[~live].sum())
+        room.unserved_min_kw = room.load_kw * max(share, 0.0)
         for part, idle in (
             (self.plants, {"plant_min_kw": 0.0, "plant_max_kw": 0.0}),
             (self.units, {"unit_may_run": 0, "unit_may_rest": 1}),
@@ -172,15 +209,17 @@ class Coupling:
         self._cut_off(room, None)
         dispatch = replace(self.bus.settle(room, order.setpoints), failed_starts=failed_starts)
         nothing = np.zeros(len(self.network.bus_names))
-        flow = no_flow(self.network, nothing.astype(complex), diverged=False)
+        taps = order.taps or self.network.first_taps
+        flow = no_flow(self.network, Feed(nothing.astype(complex)), taps, diverged=False)
         return Settled(room, dispatch, flow, None, nothing, False, _breaches(self.network, flow))
 
     def _flow(
         self, order: Order, room: Room, dispatch: Dispatch, circuit: Circuit, unformed: bool
     ) -> Settled:
         """Load that is shed for lack of supply is spread evenly. A source takes what is dumped."""
-        served_kw = room.load_kw * self.network.load_share * circuit.live
-        load_kva = room.load_kw * self.load_kva_per_kw * circuit.live
+        given = self.given
+        load_kva = room.load_kw * given.load_kva_per_kw * circuit.live
+        served_kw = load_kva.real
         if order.shed_kw is not None:
             served_kw = served_kw - order.shed_kw
             load_kva = load_kva - order.shed_kw * self.shed_kva_per_kw
@@ -193,8 +232,13 @@ class Coupling:
             injection_kva -= self._losing @ dispatch.inverter_loss_kw
         if order.extra_kvar is not None:
             injection_kva += 1j * (self.placing @ order.extra_kvar)
+        own_kw = 0.0
+        if given.own_kva is not None:
+            injection_kva += given.own_kva
+            own_kw = float(given.own_kva.real @ circuit.live)
         if circuit.former is not None:
             injection_kva[circuit.former] = 0  # whatever it is, it changes no flow
-        flow = circuit.solve(injection_kva)
+        flow = circuit.solve(Feed(injection_kva, given.gen_kw), order.taps)
+        own_kw = given.own_kw if flow.diverged else own_kw + flow.own_kw
         breaches = _breaches(self.network, flow)
-        return Settled(room, dispatch, flow, circuit, served_kw, unformed, breaches)
+        return Settled(room, dispatch, flow, circuit, served_kw, unformed, breaches, own_kw)

@@ -3,159 +3,208 @@
 import difflib
 import json
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 
-from ...components.network.layout import BRANCH_ENDS, OWN_POWER, Branch, Connection, Floats, Network
-from ..readers.network import Tables, file_text, named_text, read_tables
+from ...components.network.layout import (
+    BRANCH_ENDS,
+    OWN_POWER,
+    WARDS,
+    Branch,
+    Connection,
+    Floats,
+    Network,
+)
+from ..readers.network import file_text, named_text, read_tables, with_curves_applied
 from ..schema.network import NetworkSection
 from .context import Context
+from .network_power import Elements
+from .network_settings import Controllers, flow_options
+from .network_tables import check_tables, connected, in_service, labels, numbers
 
 _SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
-_POSITIVE = {
-    "bus": ("vn_kv",),
-    "line": ("length_km", "max_i_ka", "parallel", "df"),
-    "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "parallel", "df"),
-    "ext_grid": ("vm_pu",),
-}
-_FINITE = {
-    "line": ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"),
-    "trafo": ("vk_percent", "vkr_percent", "pfe_kw", "i0_percent"),
-    "load": ("p_mw", "q_mvar", "scaling"),
-}
+_ROUNDING = 1e-9
 
 
-def build_network(section: NetworkSection, context: Context) -> Network:
-    place = next(
-        f"network.{key}" for key in ("file", "name", "net") if getattr(section, key) is not None
-    )
-    label = f'"{section.file or section.name}" ' if section.net is None else ""
-    try:
-        text = _text(section, context)
-        tables = read_tables(text)
-        _check_tables(tables)
-        return _Builder(section, context, tables, place).network(text)
-    except KeyError as error:
-        context.fail(place, f"{label}lacks {error}. Save it again with pandapower.")
-    except ValueError as error:
-        if type(error) is not ValueError:
-            raise
-        context.fail(place, f"{label}{error}")
+class NetworkBuilder:
+    """It reads the net at once, as the scenario's load may be the net's. `build` needs the rest."""
 
+    def __init__(self, section: NetworkSection, context: Context) -> None:
+        self.section, self.context = section, context
+        key = next(key for key in ("file", "name", "net") if getattr(section, key) is not None)
+        self.place = f"network.{key}"
+        with self._blaming_the_net():
+            self.text = self._text()
+            self.tables = read_tables(self.text)
+            check_tables(self.tables, *WARDS, *(OWN_POWER if section.own_power else ()))
+            self.options = flow_options(section, self.tables, self._warn)
+            if self.options.get("enforce_q_lims"):
+                self.tables = with_curves_applied(self.tables)
+            self.buses = in_service(self.tables, "bus")
+            self.position = {index: position for position, index in enumerate(self.buses.index)}
+            self.elements = Elements(section, context, self.tables, self.options)
+            self._loads = self.elements.profiles("load", sign=-1)
 
-def _text(section: NetworkSection, context: Context) -> str:
-    name, file = section.name, section.file
-    if name is not None:
-        return context.kept(f"network {name}", lambda: named_text(name))
-    if file is not None:
-        content = context.binary(file, "network.file")
-        return context.kept(f"network in {file}", lambda: file_text(content))
-    return str(section.net)
-
-
-def _in_service(tables: Tables, name: str) -> pd.DataFrame:
-    table = tables.get(name)
-    if table is None or table.empty:
-        return pd.DataFrame(columns=["bus", "name", "slack"])
-    return table[table["in_service"].astype(bool)] if "in_service" in table else table
-
-
-def _check_tables(tables: Tables) -> None:
-    for name in ("bus", "load", "ext_grid", "switch", "impedance", *BRANCH_ENDS):
-        table = _in_service(tables, name)
-        if table.empty:
-            continue
-        if not tables[name].index.is_unique:
-            raise ValueError(f"has two rows of {name} with one index. Renumber them.")
-        for column in table.columns.intersection(["bus", *sum(BRANCH_ENDS.values(), ())]):
-            if (stray := ~table[column].isin(tables["bus"].index)).any():
-                index = stray.idxmax()
-                raise ValueError(
-                    f"has {name} {index} on bus {table.at[index, column]}, which it lacks. "
-                    "Add the bus, or move the element."
-                )
-        for column in (*_POSITIVE.get(name, ()), *_FINITE.get(name, ())):
-            values = pd.to_numeric(table[column], errors="coerce")
-            positive = column in _POSITIVE.get(name, ())
-            if (bad := ~(values > 0) if positive else ~np.isfinite(values)).any():
-                index = bad.idxmax()
-                raise ValueError(
-                    f"has {column} = {table.at[index, column]} in {name} {index}. "
-                    f"Give a {'positive ' * positive}number."
-                )
-
-
-def _labels(table: pd.DataFrame, kind: str) -> list[str]:
-    """A name for each row: its own, if that is text and no other row's."""
-    names = [name.strip() if isinstance(name, str) else "" for name in table["name"]]
-    uses = Counter(names)
-    return [
-        name
-        if name and uses[name] == 1
-        else f"{name} ({kind} {index})"
-        if name
-        else f"{kind} {index}"
-        for index, name in zip(table.index, names, strict=True)
-    ]
-
-
-class _Builder:
-    def __init__(self, section: NetworkSection, context: Context, tables: Tables, place: str):
-        self.section, self.context, self.tables, self.place = section, context, tables, place
-        self.buses = _in_service(tables, "bus")
-        self.position = {index: position for position, index in enumerate(self.buses.index)}
-
-    def network(self, text: str) -> Network:
+    @contextmanager
+    def _blaming_the_net(self) -> Iterator[None]:
         section = self.section
-        load_share, load_reactive_share = self._load_shares()
+        label = f'"{section.file or section.name}" ' if section.net is None else ""
+        try:
+            yield
+        except KeyError as error:
+            self.context.fail(self.place, f"{label}lacks {error}. Save it again with pandapower.")
+        except ValueError as error:
+            if type(error) is not ValueError:
+                raise
+            self.context.fail(self.place, f"{label}{error}")
+
+    def _warn(self, message: str) -> None:
+        self.context.warn(self.place, message)
+
+    def _text(self) -> str:
+        section, context = self.section, self.context
+        name, file, profiles = section.name, section.file, section.own_profiles
+        # What an older result kept under the plain key has no controllers.
+        more = ", with controllers" * section.controllers + ", with profiles" * profiles
+        if name is not None:
+            return context.kept(f"network {name}{more}", lambda: named_text(name, profiles))
+        if file is not None:
+            content = context.binary(file, "network.file")
+            return context.kept(f"network in {file}{more}", lambda: file_text(content, profiles))
+        return str(section.net)
+
+    def load_kw(self) -> Floats:
+        """The sum of the net's loads in each step."""
+        return self._loads.total_kw() if self._loads else np.zeros(self.context.time.steps)
+
+    def build(self) -> Network:
+        with self._blaming_the_net():
+            return self._network()
+
+    def _network(self) -> Network:
+        section, elements = self.section, self.elements
+        load_kva = self._load_shares()
         grid_buses = self._grid_buses()
         branches, ties = self._branches(), self._ties()
         min_voltage_pu, max_voltage_pu = self._voltage_limits()
-        self._warn_of_own_power()
+        self._warn_of_what_is_left_out()
+        controllers = Controllers(section, self.tables, self._warn)
+        loads = connected(self.tables, "load")
+        follow = [numbers(loads, name, 0.0).any() for name in loads if name.startswith("const_")]
         return Network(
-            text=text,
+            text=self.text,
             control=section.control,
             control_power_factor=section.control_power_factor,
             island_voltage_pu=section.island_voltage_pu,
             max_loading_percent=section.max_loading_percent,
             bus_indices=tuple(self.position),
-            bus_names=tuple(_labels(self.buses, "bus")),
+            bus_names=tuple(labels(self.buses, "bus")),
             bus_xy=self._coordinates(branches, ties, grid_buses),
             min_voltage_pu=min_voltage_pu,
             max_voltage_pu=max_voltage_pu,
-            load_share=load_share,
-            load_reactive_share=load_reactive_share,
+            load_share=load_kva.real.copy(),
+            load_reactive_share=load_kva.imag.copy(),
             grid_buses=grid_buses,
             branches=branches,
             ties=ties,
             connections=self._connections(grid_buses),
+            options={name: one for name, one in self.options.items() if name != "enforce_p_lims"},
+            nominal_load_kw=float(elements.stated_load_kva.real.sum()),
+            load_profiles=self._loads if elements.loads_vary else None,
+            own_power=section.own_power,
+            left_out=elements.left_out,
+            loads_follow_voltage=any(follow) and self.options.get("voltage_depend_loads", True),
+            tap_changers=tuple(controllers.changers),
+            tap_controllers=controllers.levels,
+            **self._own_power(),
         )
 
-    def _connected(self, name: str, columns: tuple[str, ...] = ("bus",)) -> pd.DataFrame:
-        """The rows of a table that are in service, on buses that are."""
-        table = _in_service(self.tables, name)
-        if table.empty:
-            return table
-        return table[table[list(columns)].isin(list(self.position)).all(axis=1)]
-
-    def _load_shares(self) -> tuple[Floats, Floats]:
-        loads = self._connected("load")
-        size = np.zeros((2, len(self.buses)))
-        for load in loads.itertuples():
-            size[:, self.position[load.bus]] += load.scaling * np.array([load.p_mw, load.q_mvar])
-        if size[0].sum() <= 0:
+    def _load_shares(self) -> Any:
+        """Of each bus, as active + 1j * reactive power for a kW of the whole load."""
+        load_kva, load_kw = self.elements.stated_load_kva, self.context.load_kw
+        if self.elements.loads_vary:
+            own_kw = self.load_kw()
+            if (lacking := (own_kw <= 0) & (load_kw > 0)).any():
+                raise ValueError(
+                    f"has loads that add up to {own_kw[lacking.argmax()]:g} kW at "
+                    f"{self.context.when(int(lacking.argmax()))}, so load.power_kw cannot be "
+                    "spread over them. Mend their profiles, or leave that key out."
+                )
+            if not np.allclose(own_kw, load_kw, _ROUNDING, 0):
+                self.context.note("The loads' profiles are scaled to add up to load.power_kw.")
+        elif load_kva.real.sum() <= 0 and load_kw.any():
             raise ValueError(
                 "has no load in service to spread load.power_kw over. Add loads with p_mw above 0."
             )
-        return size[0] / size[0].sum(), size[1] / size[0].sum()
+        return load_kva / load_kva.real.sum() if load_kva.real.sum() > 0 else 0 * load_kva
+
+    def _own_power(self) -> dict[str, Any]:
+        """The fields of a `Network` that say what its own elements give."""
+        own = self.elements.profiles(*(name for name in OWN_POWER if name != "gen"))
+        gens = self.elements.profiles("gen")
+        wards = [connected(self.tables, name) for name in WARDS]
+        steady_mw, varying_mw = (
+            np.concatenate([numbers(table, column) for table in wards])
+            for column in ("ps_mw", "pz_mw")
+        )
+        feeding = int((np.minimum(steady_mw, varying_mw) < 0).sum())
+        if feeding and not self.section.own_power:
+            self._warn(
+                f"{feeding} of its wards feed power, so all wards count as the net's own power, "
+                "and not as loss. Set network.own_power = true, which means just that."
+            )
+        own_kw, wards_are_own = None, self.section.own_power or bool(feeding)
+        if wards_are_own:
+            own_kw = np.full(self.context.time.steps, 0.0 - 1000 * (steady_mw + varying_mw).sum())
+            own_kw += sum(profiles.total_kw() for profiles in (own, gens) if profiles)
+            own_kw.flags.writeable = False
+            self._warn_of_surplus(own_kw)
+        varies = varying_mw.any() or len(wards[1]) or self.options.get("distributed_slack")
+        return {
+            "own_profiles": own,
+            "gen_profiles": gens,
+            "wards_are_own": wards_are_own,
+            "own_kw": own_kw,
+            "own_is_fixed": not varies,
+        }
+
+    def _warn_of_surplus(self, own_kw: Floats) -> None:
+        context = self.context
+        surplus_kw = own_kw - context.load_kw
+        beyond_kw = surplus_kw - (context.grid.export_limit_kw if context.grid else 0.0)
+        if beyond_kw[step := int(beyond_kw.argmax())] > 0:
+            self._warn(
+                f"its own power is {surplus_kw[step]:,.6g} kW above the load at "
+                f"{context.when(step)}, which is more than may be exported. What losses and "
+                "batteries leave is dumped at the source, at load.unserved_price."
+                + " Raise grid.export_limit_kw."
+                * bool(context.grid)
+            )
+
+    def _warn_of_what_is_left_out(self) -> None:
+        if self.elements.left_out:
+            self._warn(
+                f"its own {self.elements.left_out} are switched off. Set network.own_power = true "
+                "to keep them, or add them to the scenario, each with a `bus`."
+            )
+        for name in ("load_dc", "source_dc"):
+            if count := len(in_service(self.tables, name)):
+                self._warn(f"the power of its {count} {name} counts as loss.")
+        for name in ("trafo", "trafo3w"):
+            if numbers(in_service(self.tables, name), "tap_dependent_impedance", 0.0).any():
+                self._warn(
+                    f"the splines behind tap_dependent_impedance in {name} are left out. "
+                    "Give them as a trafo_characteristic_table."
+                )
 
     def _grid_buses(self) -> tuple[int, ...]:
-        context, generators = self.context, self._connected("gen")
+        context, generators = self.context, connected(self.tables, "gen")
         slacks = generators[generators["slack"].astype(bool)]
-        indices = [*self._connected("ext_grid")["bus"], *slacks["bus"]]
+        indices = [*connected(self.tables, "ext_grid")["bus"], *slacks["bus"]]
         if context.grid and not indices:
             raise ValueError(
                 "has no source: the scenario has a [grid], but no ext_grid is in service. "
@@ -169,12 +218,12 @@ class _Builder:
         return tuple(dict.fromkeys(self.position[index] for index in indices))
 
     def _branches(self) -> tuple[Branch, ...]:
-        switches = _in_service(self.tables, "switch").itertuples()
+        switches = in_service(self.tables, "switch").itertuples()
         opened = {(switch.et, switch.element) for switch in switches if not switch.closed}
         branches = []
         for kind, ends in BRANCH_ENDS.items():
-            table = self._connected(kind, ends)
-            for index, name in zip(table.index, _labels(table, kind), strict=True):
+            table = connected(self.tables, kind, ends)
+            for index, name in zip(table.index, labels(table, kind), strict=True):
                 buses = tuple(self.position[table.at[index, end]] for end in ends)
                 closed = (_SWITCH_KINDS[kind], index) not in opened
                 branches.append(Branch(name, kind, int(index), buses, closed))
@@ -185,9 +234,9 @@ class _Builder:
         )
 
     def _ties(self) -> tuple[tuple[int, int], ...]:
-        switches = self._connected("switch").itertuples()
+        switches = connected(self.tables, "switch").itertuples()
         pairs = [(one.bus, one.element) for one in switches if one.et == "b" and one.closed]
-        impedances = self._connected("impedance", BRANCH_ENDS["line"]).itertuples()
+        impedances = connected(self.tables, "impedance", BRANCH_ENDS["line"]).itertuples()
         pairs += [(one.from_bus, one.to_bus) for one in impedances]
         return tuple((self.position[a], self.position[b]) for a, b in pairs if b in self.position)
 
@@ -206,21 +255,6 @@ class _Builder:
                 f"min_voltage_pu is {low:g}, not below max_voltage_pu ({high:g}). Lower it.",
             )
         return own[:, 0], own[:, 1]
-
-    def _warn_of_own_power(self) -> None:
-        left_out = []
-        for name in OWN_POWER:
-            table = self._connected(name)
-            power = table.filter(regex=r"^(p|q|pn_mech)(_[abc])?_(mw|mvar)$").to_numpy(float)
-            active = np.nan_to_num(power).any(axis=1) & (table.get("scaling", 1) != 0)
-            if count := np.sum(active & ~table["slack"].astype(bool) if name == "gen" else active):
-                left_out.append(f"{count} {name}")
-        if left_out:
-            self.context.warn(
-                self.place,
-                f"its own {', '.join(left_out)} are switched off. "
-                "Add them to the scenario, each with a `bus`, if they should run.",
-            )
 
     def _coordinates(
         self,

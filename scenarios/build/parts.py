@@ -1,12 +1,11 @@
 """A scenario's keys to its components."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
 from ...components.investment import Economics
-from ...components.network.layout import Network
 from ...components.operating_rules import Limits
 from ...errors import InputError
 from ..inputs import Inputs
@@ -23,6 +22,9 @@ from .synthetic import drawn
 from .tariffs.programme import build_bidding
 from .tariffs.rate import build_tariff
 
+if TYPE_CHECKING:
+    from .network import NetworkBuilder
+
 
 def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     """The fields of a `Scenario`."""
@@ -34,9 +36,14 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     context = Context(time, file.seed, inputs)
     check_file(file, context)
 
-    context.load_kw = context.series(
-        drawn(file.load.power_kw, context), "load.power_kw", "kW", low=0.0
-    )
+    network = _network_builder(file.network, context) if file.network else None
+    if file.load.power_kw is not None:
+        load = drawn(file.load.power_kw, context)
+    elif network is not None:
+        load = network.load_kw()
+    else:
+        context.fail("load.power_kw", "is missing. Add it. (The load.)")
+    context.load_kw = context.series(load, "load.power_kw", "kW", low=0.0)
     context.plants, weather = build_plants(file, context)
     context.units = tuple(unit for one in file.generator for unit in build_units(one, time))
     context.batteries = tuple(build_battery(one) for one in file.battery if one.present)
@@ -67,7 +74,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         bidding=build_bidding(file.bidding, context) if file.bidding else None,
         agent=file.agent,
         forecast=build_forecast(file.forecast, context),
-        network=_network(file.network, context) if file.network else None,
+        network=network.build() if network else None,
         simulators=tuple(file.simulator),
         document=document,
         inputs=inputs,
@@ -77,7 +84,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     return parts
 
 
-def _network(section: NetworkSection, context: Context) -> Network:
-    from .network import build_network  # it loads pandas and networkx
+def _network_builder(section: NetworkSection, context: Context) -> "NetworkBuilder":
+    from .network import NetworkBuilder  # it loads pandas and networkx
 
-    return build_network(section, context)
+    return NetworkBuilder(section, context)

@@ -1,7 +1,7 @@
 """pandapower networks in, from JSON, Excel, a name or an object; plain tables out.
 
 pandapower's own readers import whatever modules a file names. So files are decoded here, where
-only tables and numbers come to life. A plain power flow uses nothing else.
+only tables and numbers come to life. Of a controller, its class's name and its settings are kept.
 """
 
 import copy
@@ -10,20 +10,30 @@ import functools
 import inspect
 import io
 import json
+import re
 import warnings
 import zipfile
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..caps import MAX_SCENARIO_BYTES
+from .network_extras import (
+    TAP_CONTROLLERS,
+    controller_settings,
+    packed_shapes,
+    plain_controllers,
+    plain_options,
+)
 
 Tables = dict[str, Any]
 
 _NOT_A_NET = "is no pandapower network. Save it with pandapower's to_json or to_excel."
 # pandapower decodes these columns of a workbook as objects.
 _OBJECT_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteristic"]
-_OBJECT_TABLES = ("controller", "characteristic")
+_OBJECT_TABLES = ("controller", "characteristic", "q_capability_characteristic")
+_SIMBENCH_CODE = re.compile(r"\d+-\w+-[\w.]+-[\w.]*-\d-(no_)?sw")
 _SCALARS = ("version", "format_version", "name", "f_hz", "sn_mva")
 _PLAIN_TYPES = ("bool", "int", "uint", "float", "Int", "Float", "boolean")
 
@@ -53,14 +63,21 @@ def _decode(entry: dict[str, Any]) -> Any:
         return json.loads(content, object_hook=_decode) if isinstance(content, str) else content
     if entry["_class"] == "DataFrame":
         return _frame(entry)
-    if entry["_module"] == "numpy" and isinstance(content, bool | int | float):
+    module, kind = str(entry["_module"]), str(entry["_class"])
+    if isinstance(content, bool | int | float | list):  # numpy's, a tuple or an index
         return content
-    return None
+    if module == "numpy" and kind.startswith("bool"):
+        return content == "true"
+    if module.partition(".")[0] in ("numpy", "pandas", "builtins"):
+        return None
+    if kind in TAP_CONTROLLERS and isinstance(content, str):
+        content = json.loads(content, object_hook=_decode)
+    return controller_settings(module, kind, content if isinstance(content, dict) else {})
 
 
 @functools.lru_cache(maxsize=4)
 def read_tables(text: str | bytes) -> Tables:
-    """The tables and numbers in pandapower's JSON. An empty table or another object is None.
+    """The tables and numbers in pandapower's JSON. An empty table is None.
 
     They are shared between callers, who must not change them.
     """
@@ -72,6 +89,25 @@ def read_tables(text: str | bytes) -> Tables:
         raise ValueError(_NOT_A_NET) from None
     if not isinstance(tables, dict) or not isinstance(tables.get("bus"), pd.DataFrame):
         raise ValueError(_NOT_A_NET)
+    return tables
+
+
+def with_curves_applied(tables: Tables) -> Tables:
+    """With the reactive limits that generators' capability curves give at their `p_mw`."""
+    curves, tables = tables.get("q_capability_curve_table"), dict(tables)
+    for name in ("gen", "sgen"):
+        table = tables.get(name)
+        if curves is None or table is None or "reactive_capability_curve" not in table:
+            continue
+        tables[name] = table = table.copy()
+        for index in table.index[table["reactive_capability_curve"].isin([True])]:
+            own = (
+                curves["id_q_capability_curve"] == table.at[index, "id_q_capability_characteristic"]
+            )
+            curve = curves[own.fillna(False)].sort_values("p_mw")
+            for side in ("min", "max") if len(curve) else ():
+                points = curve[["p_mw", f"q_{side}_mvar"]].to_numpy(float).T
+                table.loc[index, f"{side}_q_mvar"] = np.interp(table.at[index, "p_mw"], *points)
     return tables
 
 
@@ -105,16 +141,20 @@ def make_net(tables: Tables) -> Any:
 @functools.lru_cache(maxsize=4)
 def shared_net(text: str) -> Any:
     """The net of a `net_text`. Copy it before changing it."""
-    return make_net(read_tables(text))
+    return make_net(with_curves_applied(read_tables(text)))
 
 
-def net_text(net: Any) -> str:
-    """A net's tables as pandapower's JSON."""
+def net_text(tables: Any, profiles: bool = True) -> str:
+    """A net's tables as pandapower's JSON, with its options, controllers and profiles as data."""
     import pandapower
 
-    net = make_net(net)
+    net = make_net(tables)
+    net["user_pf_options"] = plain_options(tables.get("user_pf_options"))
+    net["controller"] = plain_controllers(tables.get("controller"))
+    if profiles and (shapes := packed_shapes(tables.get("profiles"))):
+        net["profiles"] = shapes
     for name, value in list(net.items()):
-        if isinstance(value, pd.DataFrame) and value.empty:
+        if isinstance(value, pd.DataFrame | list) and not len(value):
             del net[name]
     return str(pandapower.to_json(net))
 
@@ -137,15 +177,23 @@ def _read_workbook(data: bytes) -> Tables:
     )
     for name, geo in places.items():
         net[name]["geo"] = geo
+    if "object" in (controllers := sheets.get("controller", pd.DataFrame())):
+        objects = [json.loads(cell, object_hook=_decode) for cell in sheets["controller"]["object"]]
+        levels = [
+            json.loads(cell) if isinstance(cell, str) else cell for cell in controllers["level"]
+        ]
+        net["controller"] = sheets["controller"].assign(object=objects, level=levels)
+    if "user_pf_options" in sheets:  # pandapower would turn them all into one type
+        net["user_pf_options"] = sheets["user_pf_options"].to_dict("records")[0]
     return dict(net)
 
 
-def file_text(data: bytes) -> str:
+def file_text(data: bytes, profiles: bool = False) -> str:
     """The same, from the content of a JSON or Excel file."""
     is_workbook = data.startswith(b"PK")
     tables = None if is_workbook else read_tables(data)
     try:
-        return net_text(tables or _read_workbook(data))
+        return net_text(tables or _read_workbook(data), profiles)
     except MemoryError:
         raise ValueError("is too large when unpacked. Save the network as JSON.") from None
     except Exception:  # pandas and pandapower raise all kinds for a damaged table
@@ -153,10 +201,12 @@ def file_text(data: bytes) -> str:
 
 
 @functools.lru_cache(maxsize=4)
-def named_text(name: str) -> str:
-    """The same, for one of pandapower's own networks."""
+def named_text(name: str, profiles: bool = False) -> str:
+    """The same, for one of pandapower's own networks or of SimBench's."""
     import pandapower.networks
 
+    if _SIMBENCH_CODE.fullmatch(name):
+        return _simbench_text(name, profiles)
     makers = {
         known: maker
         for known, maker in vars(pandapower.networks).items()
@@ -175,3 +225,18 @@ def named_text(name: str) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return net_text(maker())
+
+
+def _simbench_text(code: str, profiles: bool) -> str:
+    try:
+        import simbench
+    except ImportError:
+        raise ValueError(
+            'is a SimBench code. Install that library: pip install "chronogrid[simbench]".'
+        ) from None
+    if code not in (codes := simbench.collect_all_simbench_codes()):
+        close = difflib.get_close_matches(code, codes, n=3, cutoff=0)
+        raise ValueError(f"is none of SimBench's networks. Did you mean {', '.join(close)}?")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return net_text(simbench.get_simbench_net(code), profiles)

@@ -63,8 +63,8 @@ class TimeSection(Section):
 class LoadSection(Section):
     """The demand to be served."""
 
-    power_kw: Annotated[Forms | Annotated[SyntheticLoad, SYNTHETIC], OR_SYNTHETIC] = key(
-        ..., "kW", "The load."
+    power_kw: Annotated[Forms | Annotated[SyntheticLoad, SYNTHETIC], OR_SYNTHETIC] | None = key(
+        None, "kW", "The load. Required, unless it is to be the sum of a `[network]`'s own loads."
     )
     unserved_price: float = key(..., "per kWh", "Penalty on energy not served, or dumped.", ge=0)
     critical_share: float = key(

@@ -98,11 +98,11 @@ def test_three_windings_fused_buses_and_impedances_stay_on_the_quick_path(site):
     assert_like_runpp(net, result)
 
 
-def test_an_element_that_is_no_admittance_falls_back_to_runpp(site, line_net):
+def test_a_ward_that_draws_power_counts_as_loss(site, line_net):
     net = copy.deepcopy(line_net)
     pandapower.create_ward(net, 2, 0.05, 0.02, 0.01, 0.0)
     result = run_with_pv(site, net, 1)
-    assert not is_quick(result.scenario)
+    assert is_quick(result.scenario)
     assert_like_runpp(net, result)
 
 
