@@ -16,6 +16,10 @@ Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 
 LONG_AGO_STEPS = 1_000_000_000
+PIECES = 8  # of a piecewise-linear cost in a record; those not needed have no width
+DORMANT = -np.inf  # the floor of a battery that lies below its true one, and gives nothing
+EXTRA, IMPORT, EXPORT, PEAK = range(4)  # what a term of a link refers to
+_NONE = (0.0,) * PIECES
 
 # Each table gives a record's fields and their defaults; the default's type is the field's.
 _RULES = {
@@ -64,14 +68,19 @@ _UNIT = {
     "max_reserve_kw": np.inf,
     "initial_steps": -LONG_AGO_STEPS,  # on (+) or off (-) for so long before the window; never 0
     "initial_kw": np.nan,  # nan frees the first step from the ramps
+    "lot": 0,  # units of one lot have the same `switch_costs`
 }
 _BATTERY = {
-    "min_kwh": 0.0,  # never above `initial_kwh`
+    "min_kwh": 0.0,  # never above `initial_kwh`, nor above a step's floor
     "max_kwh": 0.0,
     "initial_kwh": 0.0,
     "final_min_kwh": -np.inf,
     "final_max_kwh": np.inf,
     "final_price": 0.0,  # worth of a kWh left after the last step
+    # Each kWh by which the last step ends under `lack_kwh[k]`, and not under the next, costs
+    # `lack_price[k]` more. The energies fall and the prices rise.
+    "lack_kwh": _NONE,
+    "lack_price": _NONE,
     "charge_kw": 0.0,
     "discharge_kw": 0.0,
     "charge_efficiency": 1.0,
@@ -83,12 +92,18 @@ _BATTERY = {
     "fade_kwh_per_kwh": 0.0,  # per kWh that discharge takes out of store
     "fade_kwh_per_step": 0.0,
     "inverter": -1,
+    # Batteries without the first together take at most what plants and units give. Export is at
+    # most what plants, units and the batteries with the second give.
+    "charge_from_grid": True,
+    "discharge_to_grid": True,
 }
 # With S the sum of the powers behind an inverter, the bus gets S * efficiency if S > 0, and gives
-# -S / efficiency otherwise. `max_kw` limits the bus side, both ways.
+# -S / efficiency otherwise. `max_kw` limits the bus side both ways, reserve included.
 _INVERTER = {"max_kw": np.inf, "efficiency": 1.0}
 # A peak costs price * (highest of its readings - floor_kw), where that is positive.
-_PEAK = {"price": 0.0, "floor_kw": 0.0}
+# The steps after the window gain from a higher peak, so its first `rebate_kw[k]` above the floor,
+# one after another, cost `rebate_price[k]` less. The rebates fall.
+_PEAK = {"price": 0.0, "floor_kw": 0.0, "rebate_kw": _NONE, "rebate_price": _NONE}
 # A reading is offset_kw + weight * (sum of the import in steps first <= t < end).
 _READING = {"peak": 0, "first": 0, "end": 0, "weight": 1.0, "offset_kw": 0.0}
 # A bid's reduction is baseline_kw - max(floor_kw, highest import in steps first <= t < end).
@@ -100,10 +115,27 @@ _BID = {
     "min_reduction_kw": 0.0,
     "floor_kw": 0.0,  # highest import in the event's steps before the window
 }
+# A flexible load is owed `energy_kwh` in steps first <= t < end. What it does not get is unserved,
+# except that `later_kwh[k]` can be given after the window, at `later_price[k]`.
+_DUE = {
+    "load": 0,
+    "first": 0,
+    "end": 0,
+    "energy_kwh": 0.0,
+    "later_kwh": _NONE,
+    "later_price": _NONE,
+}
+# A bill that depends on a month's energy is further columns and rows of a linear program. A link
+# keeps the sum of its terms within its bounds. Each belongs to the steps first <= t < end.
+_EXTRA = {"lower": 0.0, "upper": 0.0, "cost": 0.0, "first": 0, "end": 0}  # finite bounds
+_LINK = {"lower": -np.inf, "upper": np.inf, "first": 0, "end": 0}
+# `weight` times an extra, a step's import or export, or a peak's rise above its floor; each once.
+_TERM = {"link": 0, "kind": EXTRA, "index": 0, "weight": 1.0}
 
 
 def _maker(defaults: dict[str, Any]) -> Callable[..., Records]:
-    dtype = np.dtype([(name, type(value)) for name, value in defaults.items()], align=True)
+    values = {name: np.asarray(value) for name, value in defaults.items()}
+    dtype = np.dtype([(name, one.dtype, one.shape) for name, one in values.items()], align=True)
     blank = np.zeros(1, dtype)
     blank[0] = tuple(defaults.values())
 
@@ -126,6 +158,10 @@ make_inverters = _maker(_INVERTER)
 make_peaks = _maker(_PEAK)
 make_readings = _maker(_READING)
 make_bids = _maker(_BID)
+make_dues = _maker(_DUE)
+make_extras = _maker(_EXTRA)
+make_links = _maker(_LINK)
+make_terms = _maker(_TERM)
 
 
 class Problem(NamedTuple):
@@ -142,6 +178,14 @@ class Problem(NamedTuple):
     peaks: Records
     readings: Records  # ordered by `first`
     bids: Records
+    # The rest is empty where it does not apply.
+    floor_kwh: Floats = np.empty((0, 0))  # [step, battery], in place of `min_kwh`; or DORMANT
+    switch_costs: Floats = np.empty((0, 0, 2))  # [step, unit, start or stop]: after the window
+    flexible_kw: Floats = np.empty((0, 0))  # [step, flexible load]: the most that it can take
+    dues: Records = make_dues()
+    extras: Records = make_extras()
+    links: Records = make_links()
+    terms: Records = make_terms()
 
 
 class Plan(NamedTuple):
@@ -164,6 +208,11 @@ class Plan(NamedTuple):
     objective: float
     lower_bound: float = -np.inf  # proven, where the method proves one
     feasible: bool = True
+    flexible_kw: Floats = np.empty((0, 0))  # [step, flexible load]: what it takes
+
+
+BY_STEP = (*Plan._fields[: Plan._fields.index("objective")], "flexible_kw")
+"""The arrays of a plan."""
 
 
 Planner = Callable[[Problem], Plan]

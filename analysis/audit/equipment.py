@@ -160,14 +160,14 @@ def audit_battery(sheet: Sheet, battery: Battery) -> None:
 
     above_min_kw = (stored - battery.min_kwh) * battery.discharge_efficiency / dt
     room_kw = (ceiling - stored) / (battery.charge_efficiency * dt)
-    _hold_reserve(
-        sheet,
-        np.minimum(battery.discharge_kw - discharge, above_min_kw),
-        np.minimum(battery.charge_kw - charge, room_kw),
-    )
+    up_kw = np.minimum(battery.discharge_kw - discharge, above_min_kw)
+    down_kw = np.minimum(battery.charge_kw - charge, room_kw)
     sheet.supply_kw += power
     if battery.inverter:
         sheet.behind_kw[battery.inverter] += power
+        sheet.held_behind_kw[battery.inverter] += np.maximum([up_kw, down_kw], 0.0)
+    else:
+        _hold_reserve(sheet, up_kw, down_kw)
     charge_kwh, discharge_kwh = sheet.energy(charge), sheet.energy(discharge)
     sheet.pay(
         "battery", battery.charge_price * charge_kwh + battery.discharge_price * discharge_kwh
@@ -199,6 +199,8 @@ def audit_inverter(sheet: Sheet, inverter: Inverter) -> None:
     error = np.abs(sheet.column(f"{name}.loss_kw", loss) - loss)
     sheet.limit("efficiency", name, "loss_kw differs from what the efficiency gives", error)
     sheet.limit("max_kw", name, "power above max_kw", np.abs(at_bus) - inverter.max_kw)
+    spare_kw = [inverter.max_kw - at_bus, inverter.max_kw + at_bus]
+    _hold_reserve(sheet, *np.minimum(sheet.held_behind_kw[name], spare_kw))
     sheet.supply_kw -= loss
     sheet.audit.equipment[name] = {"kind": "inverter", "loss_kwh": sheet.energy(loss)}
 

@@ -83,6 +83,7 @@ class Sheet:
         self.down_reserve_kw = self.zeros()
         self.can_rise_kw = self.zeros()
         self.can_fall_kw = self.zeros()
+        self.held_behind_kw = {one.name: np.zeros((2, self.steps)) for one in scenario.inverters}
         self.behind_kw = {inverter.name: self.zeros() for inverter in scenario.inverters}
 
     def zeros(self) -> Floats:

@@ -20,7 +20,6 @@ from .record import Array, Matrix, Record, decode, replay_tables
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _OWN_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
-_WITHOUT_CHECKSUMS = ("0.1.0", "unknown")
 _MOST_COMPRESSION = 1100  # deflate cannot shrink anything further
 
 
@@ -70,7 +69,7 @@ def read_record(path: Path) -> Record:
             lines = _member(run, "journal")[()].tobytes().split(b"\n")[:-1]
             record.journal = [line + b"\n" for line in lines if decode(line)["rows"] <= record.rows]
             record.tables = replay_tables(record.journal)
-        if ATTRIBUTE in attributes or _text(file, "chronogrid_version") not in _WITHOUT_CHECKSUMS:
+        if ATTRIBUTE in attributes:
             _verify(file, record)
         return record
 

@@ -44,7 +44,9 @@ class DemandTerms:
                 owners += [(index, period)] * len(new_pieces)
         if not pieces:
             return _NO_PEAKS, _NO_READINGS
-        return np.array(pieces, _NO_PEAKS.dtype), self._readings(owners, first, end)
+        prices, floors_kw = zip(*pieces, strict=True)
+        peaks = make_peaks(len(pieces), price=prices, floor_kw=floors_kw)
+        return peaks, self._readings(owners, first, end)
 
     def _pieces(self, index: int, period: int, end: int, net_load_kw: Floats) -> list[Piece]:
         charge, recurrence = self._charges[index], self.recurrences[index]

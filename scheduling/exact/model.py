@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem import Flags, Floats, Plan, Problem
+from ..problem import DORMANT, Flags, Floats, Plan, Problem
 from .fleet import Headroom, Kind, Needs, alike, total
-from .program import ABSENT, Columns, Program, Term, earlier, times
+from .program import Columns, Program, Term, earlier, times
+from .spanning import add_dues, add_lack, add_links, add_peaks
 
 _SCALED_PEAK = 10.0
 # Where rules must be broken, what the equipment cannot do gives way last.
@@ -24,6 +25,7 @@ class Either(NamedTuple):
 class Store(NamedTuple):
     power: list[Term]
     stored: Columns
+    reserves: list[list[Term]]  # up, then down
 
 
 class Model:
@@ -66,10 +68,16 @@ class Model:
         ]
         self.curved = any(kind.shares[0].square is not None for kind in self.kinds)
         self.tallies = self._tallies()
-        self.stores = [self._battery(battery) for battery in problem.batteries]
+        for kind in self.kinds if len(problem.switch_costs) else ():
+            program.add_cost(kind.starts, problem.switch_costs[:, kind.members[0], 0])
+            program.add_cost(kind.stops, problem.switch_costs[:, kind.members[0], 1])
+        self.flexible = [program.power(most_kw) for most_kw in problem.flexible_kw.T]
+        add_dues(program, problem, self.flexible)
+        self.stores = [self._battery(index) for index in range(len(problem.batteries))]
         self.losses = [self._inverter(index) for index in range(len(problem.inverters))]
         self.grid = self._grid()
         balance: list[Term] = [(1, self.unserved), (-1, self.dumped), *self.grid]
+        balance += [(-1, taken) for taken in self.flexible]
         balance += [(1, used) for used in self.plants]
         balance += [(1, share.output) for kind in self.kinds for share in kind.shares]
         balance += [term for store in self.stores for term in store.power]
@@ -123,18 +131,20 @@ class Model:
         content_kw = top_kwh * battery["discharge_efficiency"] / self.hours
         return min(battery["charge_kw"], room_kw), min(battery["discharge_kw"], content_kw)
 
-    def _battery(self, battery: Any) -> Store:
-        program, hours = self.program, self.hours
+    def _battery(self, index: int) -> Store:
+        program, hours, battery = self.program, self.hours, self.problem.batteries[index]
+        floors_kwh = self.problem.floor_kwh
+        min_kwh = floors_kwh[:, index] if len(floors_kwh) else battery["min_kwh"]
+        awake, min_kwh = min_kwh != DORMANT, np.maximum(min_kwh, 0.0)
         step = np.arange(program.steps)
         charge_kw, discharge_kw = self._power_limits_kw(battery)
         charge = program.power(charge_kw, cost=battery["charge_price"] * hours)
-        discharge = program.power(discharge_kw, cost=battery["discharge_price"] * hours)
+        discharge = program.power(discharge_kw * awake, cost=battery["discharge_price"] * hours)
         self._either(charge, charge_kw, discharge, discharge_kw, whole=self.elastic)
         put_in, taken_out = (
             hours * battery["charge_efficiency"],
             hours / battery["discharge_efficiency"],
         )
-        min_kwh = battery["min_kwh"]
         max_kwh = np.maximum(battery["max_kwh"] - battery["fade_kwh_per_step"] * (step + 1), 0)
         worth = np.where(step == step[-1], -battery["final_price"], 0)
         stored = (
@@ -156,11 +166,15 @@ class Model:
             wear = (-battery["fade_kwh_per_kwh"] * taken_out, discharge)
             program.require([(1, faded), (-1, earlier(faded, [1])), wear], low=0, high=0)
             below_max.append((-1.0, faded))
+        reserves = []
         for side, energy, floor_kwh, per_kw, flowing, limit_kw in (
             (0, above_min, min_kwh, taken_out, discharge, battery["discharge_kw"]),
             (1, below_max, -max_kwh, put_in, charge, battery["charge_kw"]),
         ):
-            reserve = self._reserve(side, np.inf, [(1, flowing)], limit_kw)
+            reserve = self._reserve(
+                side, np.where(awake | side, np.inf, 0), [(1, flowing)], limit_kw
+            )
+            reserves.append(reserve)
             program.require(energy + times(-per_kw, reserve), low=floor_kwh)
 
         last = (1.0, stored[-1:])
@@ -168,7 +182,18 @@ class Model:
             program.require([last, *self._slack(size=1)], low=battery["final_min_kwh"])
         if np.isfinite(battery["final_max_kwh"]):
             program.require([last, *times(-1, self._slack(size=1))], high=battery["final_max_kwh"])
-        return Store([(1.0, discharge), (-1.0, charge)], stored)
+        add_lack(program, battery, stored[-1:])
+        return Store([(1.0, discharge), (-1.0, charge)], stored, reserves)
+
+    def _battery_rules(self, exported: Columns) -> None:
+        output: list[Term] = [(1, used) for used in self.plants]
+        output += [(1, share.output) for kind in self.kinds for share in kind.shares]
+        batteries = self.problem.batteries
+        if (own := np.flatnonzero(~batteries["charge_from_grid"])).size:
+            self.program.require([self.stores[b].power[1] for b in own] + output, low=0)
+        if not batteries["discharge_to_grid"].all():
+            free = [self.stores[b].power[0] for b in np.flatnonzero(batteries["discharge_to_grid"])]
+            self.program.require([(-1, exported), *free, *output], low=0)
 
     def _reserve(self, side: int, most_kw: Any, flow: list[Term], limit_kw: Any) -> list[Term]:
         """Reserve up (side 0) or down (1), where it is needed, in the room that `flow` leaves."""
@@ -196,6 +221,10 @@ class Model:
         behind: list[Term] = [(1, self.plants[i]) for i in plants]
         behind += [term for i in batteries for term in self.stores[i].power]
         program.require([(-1, outward), (1, inward), *behind], low=0, high=0)
+        at_bus: list[Term] = [(efficiency, outward), (-1 / efficiency, inward)]
+        for side, sign in enumerate((1, -1)):
+            if held := [term for i in batteries for term in self.stores[i].reserves[side]]:
+                program.require(held + times(sign, at_bus), high=max_kw)
         return [(1 - efficiency, outward), (1 / efficiency - 1, inward)]
 
     def _grid(self) -> list[Term]:
@@ -204,6 +233,8 @@ class Model:
         useful_kw = np.maximum(steps["load_kw"], 0) + charge_kw / problem.inverters[
             "efficiency"
         ].min(initial=1)
+        if self.flexible:
+            useful_kw += problem.flexible_kw.sum(axis=1)
         # Importing more than is useful means dumping it, which only down reserve can repay.
         ceiling_kw = useful_kw + steps["reserve_down_kw"] + self._supply_kw
         paid_to_dump = steps["import_price"] + self.rules["unserved_price"] < 0
@@ -232,25 +263,11 @@ class Model:
         if steps["grid_reserve_kw"].any():
             self._reserve(0, steps["grid_reserve_kw"], net, steps["import_limit_kw"])
             self._reserve(1, steps["grid_reserve_kw"], times(-1, net), steps["export_limit_kw"])
-        self._peaks()
+        add_links(program, problem, imported, exported, add_peaks(program, problem, imported))
+        self._battery_rules(exported)
         for bid in problem.bids:
             self._bid(bid, import_kw)
         return net
-
-    def _peaks(self) -> None:
-        peaks, readings = self.problem.peaks, self.problem.readings
-        if not len(readings):
-            return
-        excess = self.program.power(cost=peaks["price"], size=len(peaks))
-        lengths = readings["end"] - readings["first"]
-        steps = readings["first"][:, None] + np.arange(lengths.max())
-        metered = np.where(
-            steps < readings["end"][:, None], self.imported[steps % self.program.steps], ABSENT
-        )
-        self.program.require(
-            [(1, excess[readings["peak"]]), (-readings["weight"], metered)],
-            low=readings["offset_kw"] - peaks["floor_kw"][readings["peak"]],
-        )
 
     def _bid(self, bid: Any, import_kw: Floats) -> None:
         program, steps = self.program, slice(bid["first"], bid["end"])
@@ -337,4 +354,5 @@ class Model:
             objective=float(objective),
             lower_bound=float(min(lower_bound, objective)),
             feasible=bool(broken_kw <= 1e-5 * self.program.scale_kw),
+            flexible_kw=table([values[taken] for taken in self.flexible]),
         )

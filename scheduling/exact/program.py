@@ -56,6 +56,7 @@ class Program:
         self.scale_kw = scale_kw
         self.fixed_cost = 0.0
         self._blocks: list[Floats] = []
+        self._added_costs: list[tuple[Columns, Any]] = []
         self._width = 0
         self._entries: list[tuple[NDArray[np.intp], Columns, Floats]] = []
         self._ranges: list[Floats] = []
@@ -92,6 +93,18 @@ class Program:
         self._width += block.shape[1]
         return np.arange(self._width - block.shape[1], self._width, dtype=np.int32)
 
+    def add_cost(self, columns: Columns, cost: ArrayLike) -> None:
+        """Make columns dearer, before `load`."""
+        self._added_costs.append((columns, cost))
+
+    def require_sparse(
+        self, rows: NDArray[np.intp], columns: Columns, weights: Floats, low: Floats, high: Floats
+    ) -> None:
+        """A row for each of `low`, from entries that name their row."""
+        self._entries.append((self._height + rows, columns, weights))
+        self._ranges.append(np.array([low, high]))
+        self._height += len(low)
+
     def require(
         self, terms: list[Term], *, low: ArrayLike = -np.inf, high: ArrayLike = np.inf
     ) -> None:
@@ -111,6 +124,8 @@ class Program:
         """Hand the columns to HiGHS. None can be added afterwards."""
         self.low, self.high, self.cost, self._unit, whole = np.hstack(self._blocks)
         self.whole = whole > 0
+        for columns, cost in self._added_costs:
+            self.cost[columns] += cost
         costs = np.abs(self.cost * self._unit)
         self.money = float(np.median(costs[costs > 0])) if costs.any() else 1.0
         self._highs = highspy.Highs()

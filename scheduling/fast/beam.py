@@ -13,8 +13,8 @@ from .program import Program
 from .records import Record
 from .site import Site
 from .stage import gather_supply, grid_sides, list_actions, settle_step
-from .surrogate import Surrogate
-from .switching import advance, reset_ages
+from .surrogate import Surrogate, end_cost
+from .switching import advance, later_cost, reset_ages
 
 
 @inner
@@ -39,6 +39,8 @@ def _extend(problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: i
     cost, outlook, key, stopped_kw = parent.cost, setting.outlook, setting.key, 0.0
     for b in range(banks):
         choice, change = beam.choices[b], surrogate.groups[b].count - surrogate.groups[b].before
+        if change != 0 and len(problem.switch_costs):
+            cost += later_cost(problem, site.banks[b], t, change)
         if change > 0:
             cheap = min(change, choice.cheap)
             cost += cheap * choice.start_cost + (change - cheap) * choice.dear_cost
@@ -234,7 +236,7 @@ def propose(
     best, lowest = 0, np.inf
     for slot in range(slots):
         label = beam.labels[layout.steps, slot]
-        cost = label.cost - surrogate.pool[0].final_price * label.stored_kwh
+        cost = label.cost + end_cost(problem, surrogate.pool[0], label.stored_kwh)
         if label.score < np.inf and cost < lowest:
             best, lowest = slot, cost
     for t in range(layout.steps - 1, -1, -1):

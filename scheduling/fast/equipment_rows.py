@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..compiled import inner
-from ..problem import Problem
+from ..problem import DORMANT, Problem
 from .fleet_rows import StepRows
 from .program import Program, add_column, add_row, put, put_constant
-from .site import Site
+from .site import Site, floor_kwh, most_flexible_kw
 
 
 @inner
@@ -31,11 +31,25 @@ def _add_pair(lp: Program, site: Site, first: int, second: int, tight: bool) -> 
 
 
 @inner
+def _spare_rating(problem: Problem, rows: StepRows, direct: int, inverter: int, side: int) -> int:
+    if inverter < 0 or max(rows.up, rows.down, rows.can_rise) < 0:
+        return -1
+    return direct + len(problem.inverters) + 2 * inverter + side
+
+
+@inner
 def add_inverters(lp: Program, problem: Problem, site: Site, rows: StepRows, t: int) -> int:
-    """Gives the first of the inverters' direct-current balances."""
+    """Gives the first of the inverters' direct-current balances.
+
+    After those come two rows for each, if there is reserve: its spare rating, up and down.
+    """
     layout, first_row = site.layout[0], lp.state[0].rows
     for _ in range(len(problem.inverters)):
         add_row(lp, 0.0, 0.0)
+    for i in range(
+        2 * len(problem.inverters) if max(rows.up, rows.down, rows.can_rise) >= 0 else 0
+    ):
+        add_row(lp, -np.inf, problem.inverters[i // 2].max_kw)
     layout.inverters = lp.state[0].columns - t * layout.stride
     for i in range(len(problem.inverters)):
         inverter = problem.inverters[i]
@@ -46,6 +60,10 @@ def add_inverters(lp: Program, problem: Problem, site: Site, rows: StepRows, t: 
         put(lp, rows.balance, taken, -1.0)
         put(lp, first_row + i, given, -1 / inverter.efficiency)
         put(lp, first_row + i, taken, inverter.efficiency)
+        for side in range(2):
+            spare = _spare_rating(problem, rows, first_row, i, side)
+            put(lp, spare, given, 1.0 - 2 * side)
+            put(lp, spare, taken, 2 * side - 1.0)
         _add_pair(lp, site, given, taken, False)
     return first_row
 
@@ -82,17 +100,19 @@ def add_plants(
 
 @inner
 def _hold_reserve(
-    lp: Program, reserve: int, swing: int, most_kw: float, flow: int, room_kw: float
+    lp: Program, counted: tuple[int, int, int], most_kw: float, flow: int, room_kw: float
 ) -> int:
     """Reserve of `most_kw`, less column `flow` (or -1), and less a column that gives some up.
 
-    Gives the row that keeps it within `room_kw`, for the caller to finish, or -1.
+    It is `counted` in the rows of the reserve, the wind's swing and an inverter's rating. Gives
+    the row that keeps it within `room_kw`, for the caller to finish, or -1.
     """
+    reserve, swing, rating = counted
     if reserve < 0 and swing < 0:
         return -1
     room = add_row(lp, -np.inf, room_kw)
     given_up = add_column(lp, 0.0, most_kw, 0.0)
-    for row in (reserve, swing, room):
+    for row in (reserve, swing, rating, room):
         put_constant(lp, row, most_kw)
         put(lp, row, given_up, -1.0)
         if flow >= 0:
@@ -108,9 +128,12 @@ def add_battery(
     hours, stride = problem.rules[0].step_hours, layout.stride
     gain, drain = battery.charge_efficiency * hours, hours / battery.discharge_efficiency
     charge = add_column(lp, 0.0, store.charge_kw, battery.charge_price * hours)
-    discharge = add_column(lp, 0.0, store.discharge_kw, battery.discharge_price * hours)
+    least_kwh, discharge_kw = floor_kwh(problem, t, b), store.discharge_kw
+    if least_kwh == DORMANT:
+        least_kwh = discharge_kw = 0.0
+    discharge = add_column(lp, 0.0, discharge_kw, battery.discharge_price * hours)
     worth = battery.final_price if t == layout.steps - 1 else 0.0
-    stored = add_column(lp, battery.min_kwh, battery.max_kwh, -worth)
+    stored = add_column(lp, min(least_kwh, battery.max_kwh), battery.max_kwh, -worth)
     lp.columns[stored].perturbation = -0.2  # of equal plans, the fuller battery is the safer
     store.charge, store.discharge = charge - t * stride, discharge - t * stride
     store.stored = stored - t * stride
@@ -142,11 +165,11 @@ def add_battery(
         put(lp, ceiling, stored, 1.0)
         put(lp, ceiling, faded, 1.0)
 
-    room_kw = -battery.min_kwh / drain
-    room = _hold_reserve(lp, rows.up, rows.can_rise, store.discharge_kw, discharge, room_kw)
+    counted = rows.up, rows.can_rise, _spare_rating(problem, rows, direct, battery.inverter, 0)
+    room = _hold_reserve(lp, counted, discharge_kw, discharge, -least_kwh / drain)
     put(lp, room, stored, -1 / drain)
-    room_kw = battery.max_kwh / gain
-    room = _hold_reserve(lp, rows.down, rows.can_fall, store.charge_kw, charge, room_kw)
+    counted = rows.down, rows.can_fall, _spare_rating(problem, rows, direct, battery.inverter, 1)
+    room = _hold_reserve(lp, counted, store.charge_kw, charge, battery.max_kwh / gain)
     put(lp, room, stored, 1 / gain)
     if faded >= 0:
         put(lp, room, faded, 1 / gain)
@@ -170,7 +193,7 @@ def add_grid(
     export_kw = min(step.export_limit_kw, layout.far_kw)
     most_in_kw, most_out_kw = import_kw, export_kw
     if step.export_price > step.import_price:  # tight bounds make the choice of direction easier
-        used_kw, made_kw = step.load_kw, -step.load_kw
+        used_kw, made_kw = step.load_kw + most_flexible_kw(problem, t), -step.load_kw
         for b in range(len(problem.batteries)):
             inverter = problem.batteries[b].inverter
             efficiency = problem.inverters[inverter].efficiency if inverter >= 0 else 1.0
@@ -199,6 +222,43 @@ def add_grid(
             (rows.down, rows.can_fall, export_kw, -1.0),
         )
         for reserve, swing, limit_kw, sign in sides:
-            room = _hold_reserve(lp, reserve, swing, most_kw, none, limit_kw)
+            room = _hold_reserve(lp, (reserve, swing, none), most_kw, none, limit_kw)
             put(lp, room, imported, sign)
             put(lp, room, exported, -sign)
+
+
+@inner
+def _put_output(lp: Program, problem: Problem, site: Site, row: int, t: int) -> None:
+    """Add what the plants and units give to a row."""
+    layout, origin = site.layout[0], t * site.layout[0].stride
+    for p in range(len(problem.plants)):
+        put(lp, row, origin + layout.plants + p, 1.0)
+    for bank in site.banks[: layout.banks]:
+        for first, zones in (
+            (bank.running, bank.running_zones),
+            (bank.started, bank.started_zones),
+        ):
+            for z in range(zones + 1 if first >= 0 else 0):
+                put(lp, row, origin + first + z, 1.0 if z else problem.units[bank.unit].min_kw)
+
+
+@inner
+def add_battery_rules(lp: Program, problem: Problem, site: Site, t: int) -> None:
+    """Rows for the batteries that may not charge from the grid, or not export to it."""
+    origin, own_charge, own_export = t * site.layout[0].stride, False, False
+    for battery in problem.batteries:
+        own_charge |= not battery.charge_from_grid
+        own_export |= not battery.discharge_to_grid
+    if own_charge:
+        row = add_row(lp, 0.0, np.inf)
+        _put_output(lp, problem, site, row, t)
+        for b in range(len(problem.batteries)):
+            if not problem.batteries[b].charge_from_grid:
+                put(lp, row, origin + site.stores[b].charge, -1.0)
+    if own_export:
+        row = add_row(lp, 0.0, np.inf)
+        _put_output(lp, problem, site, row, t)
+        put(lp, row, origin + site.layout[0].exported, -1.0)
+        for b in range(len(problem.batteries)):
+            if problem.batteries[b].discharge_to_grid:
+                put(lp, row, origin + site.stores[b].discharge, 1.0)

@@ -3,8 +3,15 @@
 import numpy as np
 
 from ..compiled import entry, inner
-from ..problem import Problem, Records
-from .equipment_rows import add_battery, add_grid, add_inverters, add_plants, breach_price
+from ..problem import Problem
+from .equipment_rows import (
+    add_battery,
+    add_battery_rules,
+    add_grid,
+    add_inverters,
+    add_plants,
+    breach_price,
+)
 from .fleet_rows import StepRows, add_fleet
 from .program import (
     BY_COLUMN,
@@ -16,6 +23,7 @@ from .program import (
     transpose,
 )
 from .site import Site
+from .spanning_rows import add_spanning, count_slots
 
 PERTURBATION = 2e-7  # of a typical price
 
@@ -42,64 +50,6 @@ def _add_shared_rows(lp: Program, problem: Problem, site: Site, t: int) -> StepR
     return StepRows(balance, up, down, can_rise, can_fall)
 
 
-@inner
-def _count_slots(problem: Problem, taken: Records) -> int:
-    """The most demand readings and bids that fall on one step."""
-    for t in range(len(taken)):
-        taken[t] = 0
-    for r in range(len(problem.readings)):
-        taken[problem.readings[r].end - 1] += 1
-    for k in range(len(problem.bids)):
-        for t in range(problem.bids[k].first, problem.bids[k].end):
-            taken[t] += 1
-    most = 0
-    for t in range(len(taken)):
-        most = max(most, taken[t])
-        taken[t] = 0
-    return most
-
-
-@inner
-def _take_slot(lp: Program, site: Site, t: int, upper: float) -> int:
-    layout = site.layout[0]
-    row = min(t * layout.row_stride + layout.first_slot + site.slots_taken[t], len(lp.rows) - 1)
-    site.slots_taken[t] += 1
-    lp.columns[lp.rows[row].logical].upper = upper
-    return row
-
-
-@inner
-def _add_spanning(lp: Program, problem: Problem, site: Site) -> None:
-    """Demand peaks, bids and the final energy: what belongs to no one step."""
-    layout = site.layout[0]
-    for b in range(len(problem.batteries)):
-        battery = problem.batteries[b]
-        row = add_row(lp, battery.final_min_kwh, battery.final_max_kwh)
-        put(lp, row, (layout.steps - 1) * layout.stride + site.stores[b].stored, 1.0)
-        for sign in (1.0, -1.0):
-            put(lp, row, add_column(lp, 0.0, np.inf, 10 * breach_price(problem, site)), sign)
-    layout.peaks = lp.state[0].columns
-    for k in range(len(problem.peaks)):
-        add_column(lp, 0.0, np.inf, problem.peaks[k].price)
-    for r in range(len(problem.readings)):
-        reading = problem.readings[r]
-        free_kw = problem.peaks[reading.peak].floor_kw - reading.offset_kw
-        row = _take_slot(lp, site, reading.end - 1, min(free_kw, lp.state[0].far))
-        put(lp, row, layout.peaks + reading.peak, -1.0)
-        for t in range(reading.first, reading.end):
-            put(lp, row, t * layout.stride + layout.imported, reading.weight)
-    layout.bids = lp.state[0].columns
-    for k in range(len(problem.bids)):
-        bid = problem.bids[k]
-        reduction = add_column(lp, 0.0, 0.0, -bid.price_per_kw)
-        waived = add_column(lp, 0.0, np.inf, 0.0)
-        for t in range(bid.first, bid.end):
-            row = _take_slot(lp, site, t, bid.baseline_kw)
-            put(lp, row, t * layout.stride + layout.imported, 1.0)
-            put(lp, row, reduction, 1.0)
-            put(lp, row, waived, -1.0)
-
-
 @entry
 def write(lp: Program, problem: Problem, site: Site) -> bool:
     """Write the program with no unit running. False if `lp` is too small: `state` says how much."""
@@ -116,7 +66,7 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
     holds = False
     for step in problem.steps:
         holds |= step.grid_reserve_kw > 0
-    layout.slots = _count_slots(problem, site.slots_taken)
+    layout.slots = count_slots(problem, site.slots_taken)
 
     for t in range(layout.steps):
         rows = _add_shared_rows(lp, problem, site, t)
@@ -126,6 +76,10 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
         for b in range(len(problem.batteries)):
             add_battery(lp, problem, site, rows, t, b, direct)
         add_grid(lp, problem, site, rows, t, holds)
+        add_battery_rules(lp, problem, site, t)
+        layout.flexible = state.columns - t * layout.stride
+        for f in range(problem.flexible_kw.shape[1]):
+            put(lp, rows.balance, add_column(lp, 0.0, problem.flexible_kw[t, f], 0.0), -1.0)
         layout.unserved = state.columns - t * layout.stride
         layout.dumped = layout.unserved + 1
         cost = rules.unserved_price * rules.step_hours
@@ -139,7 +93,7 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
             layout.first_slot = state.rows - layout.slots
     if state.columns >= len(lp.columns):
         return False
-    _add_spanning(lp, problem, site)
+    add_spanning(lp, problem, site)
     if state.columns >= len(lp.columns) or 2 * state.entries >= lp.entries.shape[1]:
         return False
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Plan, Problem, Records
+from ..problem import BY_STEP, EXTRA, PEAK, Plan, Problem, Records
 
 LOOK_AHEAD_HOURS = 36
 CYCLES_AHEAD = 3  # of the slowest battery, from empty to full and back
@@ -41,37 +41,52 @@ def plan_in_stretches(problem: Problem, ahead: int, solve: Callable[[Problem, in
         if end == steps:
             kept = steps
         plan = solve(_stretch(state, first, end), kept - first)
-        part = plan._replace(**{name: getattr(plan, name)[: kept - first] for name in _ARRAYS})
+        part = plan._replace(**{name: getattr(plan, name)[: kept - first] for name in BY_STEP})
         parts.append(part)
         feasible &= plan.feasible
         first, state = kept, _after(state, part)
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in BY_STEP
     }
     objective = sum(part.objective for part in parts)
     return parts[0]._replace(**arrays, objective=objective, feasible=feasible)
 
 
-_ARRAYS = Plan._fields[: Plan._fields.index("objective")]
-
-
 def _uncut(problem: Problem) -> Records:
-    """By step: whether a demand period or a bid runs across its start."""
+    """By step: whether a demand period, a bid, a due or a bill runs across its start."""
     uncut = np.zeros(len(problem.steps) + 1, bool)
     for peak in range(len(problem.peaks)):
         readings = problem.readings[problem.readings["peak"] == peak]
         if readings.size:
             uncut[readings["first"].min() + 1 : readings["end"].max()] = True
-    for bid in problem.bids:
-        uncut[bid["first"] + 1 : bid["end"]] = True
+    for records in (problem.bids, problem.dues, problem.links, problem.extras):
+        for first, end in zip(records["first"], records["end"], strict=True):
+            uncut[first + 1 : end] = True
     return uncut
 
 
+def _inside(records: Records, first: int, end: int) -> Records:
+    return (records["first"] >= first) & (records["end"] <= end)
+
+
 def _within(records: Records, first: int, end: int) -> Records:
-    inside = records[(records["first"] >= first) & (records["end"] <= end)]
+    inside = records[_inside(records, first, end)]
     inside["first"] -= first
     inside["end"] -= first
     return inside
+
+
+def _terms_within(state: Problem, first: int, end: int, peaks: Records) -> Records:
+    """The terms of a stretch's links, numbered as the stretch numbers what they refer to."""
+    links, extras = _inside(state.links, first, end), _inside(state.extras, first, end)
+    terms = state.terms[links[state.terms["link"]]]
+    terms = terms[(terms["kind"] != PEAK) | np.isin(terms["index"], peaks)]
+    terms["link"] = links.cumsum()[terms["link"]] - 1
+    index, of_extra, of_peak = terms["index"], terms["kind"] == EXTRA, terms["kind"] == PEAK
+    index[of_extra] = extras.cumsum()[index[of_extra]] - 1
+    index[of_peak] = np.searchsorted(peaks, index[of_peak])
+    index[~(of_extra | of_peak)] -= first
+    return terms
 
 
 def _stretch(state: Problem, first: int, end: int) -> Problem:
@@ -81,7 +96,7 @@ def _stretch(state: Problem, first: int, end: int) -> Problem:
     if end < len(state.steps):
         # The look-ahead is longer than any battery needs to reach its final energy.
         batteries["final_min_kwh"], batteries["final_max_kwh"] = -np.inf, np.inf
-        batteries["final_price"] = 0.0
+        batteries["final_price"] = batteries["lack_price"] = 0.0
     return state._replace(
         steps=state.steps[first:end],
         available_kw=state.available_kw[first:end],
@@ -90,6 +105,13 @@ def _stretch(state: Problem, first: int, end: int) -> Problem:
         peaks=state.peaks[peaks],
         readings=readings,
         bids=_within(state.bids, first, end),
+        floor_kwh=state.floor_kwh[first:end],
+        switch_costs=state.switch_costs[first:end],
+        flexible_kw=state.flexible_kw[first:end],
+        dues=_within(state.dues, first, end),
+        extras=_within(state.extras, first, end),
+        links=_within(state.links, first, end),
+        terms=_terms_within(state, first, end, peaks),
     )
 
 

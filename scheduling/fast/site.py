@@ -33,12 +33,17 @@ LAYOUT = record_type(
     unserved=int,
     dumped=int,
     inverters=int,
+    flexible=int,
     first_slot=int,  # row for the first demand reading or bid of the step
     slots=int,
     pairs=int,
     # Columns that belong to no step.
     peaks=int,
     bids=int,
+    dues=int,
+    extras=int,
+    links=int,
+    beyond=int,  # what stands for the steps after the window
 )
 BANK = record_type(
     unit=int,  # the first member, which speaks for all
@@ -59,7 +64,14 @@ BANK = record_type(
     ramp_up=int,
     ramp_down=int,
 )
-STORE = record_type(charge_kw=float, discharge_kw=float, charge=int, discharge=int, stored=int)
+STORE = record_type(
+    charge_kw=float,
+    discharge_kw=float,
+    charge=int,
+    discharge=int,
+    stored=int,
+    lack=int,  # logical column of the row on the energy that the last step lacks, or -1
+)
 # Two columns of which at most one may be above zero.
 PAIR = record_type(first=int, second=int, first_kw=float, second_kw=float, best=int)
 BRANCH = record_type(pair=int, side=int, last=bool)
@@ -125,6 +137,7 @@ def _same_make(a: Record, b: Record) -> bool:
         and a.ramp_down_kw == b.ramp_down_kw
         and a.start_ramp_kw == b.start_ramp_kw
         and a.max_reserve_kw == b.max_reserve_kw
+        and a.lot == b.lot
     )
 
 
@@ -178,6 +191,20 @@ def _form_banks(problem: Problem, site: Site) -> None:
     site.layout[0].banks = count
 
 
+@inner
+def most_flexible_kw(problem: Problem, t: int) -> float:
+    total_kw = 0.0
+    for f in range(problem.flexible_kw.shape[1]):
+        total_kw += problem.flexible_kw[t, f]
+    return total_kw
+
+
+@inner
+def floor_kwh(problem: Problem, t: int, b: int) -> float:
+    """The energy under which a battery gives nothing in a step, or DORMANT."""
+    return problem.floor_kwh[t, b] if len(problem.floor_kwh) else problem.batteries[b].min_kwh
+
+
 @entry
 def survey(problem: Problem, site: Site, precision: float) -> None:
     """Form the banks, and find the problem's scales and which rules it uses."""
@@ -195,6 +222,7 @@ def survey(problem: Problem, site: Site, precision: float) -> None:
         step_kw = abs(step.load_kw) + step.reserve_up_kw + step.reserve_down_kw
         for p in range(len(problem.plants)):
             step_kw += problem.available_kw[t, p]
+        step_kw += most_flexible_kw(problem, t)
         flow_kw = max(flow_kw, step_kw)
         load_kw += abs(step.load_kw) / steps
         if step.import_limit_kw > 0:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import entry, inner
-from ..problem import Floats, Problem, Records
+from ..problem import EXPORT, IMPORT, PIECES, Floats, Problem, Records
 from ..unit_costs import price_between
 from .program import Program
 from .records import Record, record_type
-from .site import Site
+from .site import Site, floor_kwh
+from .spanning_rows import DUE_COLUMNS
 
 MOST_SLICES = 12
 
@@ -124,6 +125,11 @@ def _pool_batteries(problem: Problem, site: Site, surrogate: Surrogate) -> None:
         pool.discharge_price += share * (battery.discharge_price - pool.discharge_price)
         pool.final_price += share * (battery.final_price - pool.final_price)
     for t in range(len(surrogate.stages) - 1, -1, -1):
+        if len(problem.floor_kwh):
+            floors_kwh = 0.0
+            for b in range(len(problem.batteries)):
+                floors_kwh += max(floor_kwh(problem, t, b), 0.0)
+            low_kwh = min(max(low_kwh, floors_kwh), high_kwh)
         surrogate.stages[t].low_kwh, surrogate.stages[t].high_kwh = low_kwh, high_kwh
         low_kwh = max((low_kwh - pool.charge_kw * pool.gain) / pool.kept, pool.min_kwh)
         high_kwh = min((high_kwh + pool.discharge_kw * pool.drain) / pool.kept, pool.max_kwh)
@@ -196,6 +202,28 @@ def fill_surrogate(problem: Problem, site: Site, surrogate: Surrogate) -> None:
         for i in range(len(problem.units)):
             stage.spare_kw += problem.units[i].max_kw * problem.unit_usable[t, i]
     surrogate.stages[layout.steps - 1].worth = pool.final_price
+    for due in problem.dues:
+        _spread_due(problem, surrogate, due, due.energy_kwh)
+
+
+@inner
+def _spread_due(problem: Problem, surrogate: Surrogate, due: Record, energy_kwh: float) -> None:
+    power_kw = energy_kwh / (problem.rules[0].step_hours * (due.end - due.first))
+    for t in range(due.first, due.end):
+        surrogate.stages[t].load_kw += min(power_kw, problem.flexible_kw[t, due.load])
+
+
+@inner
+def end_cost(problem: Problem, pool: Record, stored_kwh: float) -> float:
+    """What the energy left costs after the window, if the batteries are equally full."""
+    cost = -pool.final_price * stored_kwh
+    full = (stored_kwh - pool.min_kwh) / max(pool.max_kwh - pool.min_kwh, 1e-9)
+    for battery in problem.batteries:
+        left_kwh, above = battery.min_kwh + full * (battery.max_kwh - battery.min_kwh), 0.0
+        for k in range(PIECES):
+            cost += (battery.lack_price[k] - above) * max(battery.lack_kwh[k] - left_kwh, 0.0)
+            above = battery.lack_price[k]
+    return cost
 
 
 @inner
@@ -214,19 +242,38 @@ def worth_before(lp: Program, problem: Problem, site: Site, t: int) -> float:
 def learn_prices(
     lp: Program, problem: Problem, site: Site, surrogate: Surrogate, shadow: bool
 ) -> None:
-    """Take the worth of stored energy from the program.
+    """Take from the program the worth of stored energy, the bill's margins and flexible loads.
 
     With `shadow`, import also bears its share of the demand charges and bids.
     """
-    layout = site.layout[0]
+    layout, stages, pool = site.layout[0], surrogate.stages, surrogate.pool[0]
+    hours = problem.rules[0].step_hours
     for t in range(layout.steps):
-        stage, origin = surrogate.stages[t], t * layout.stride
+        stage, step = stages[t], problem.steps[t]
         if t > 0:
-            surrogate.stages[t - 1].worth = worth_before(lp, problem, site, t)
-        stage.import_price = problem.steps[t].import_price
-        if shadow and layout.slots > 0:
-            price = lp.columns[origin + layout.imported].reduced + lp.columns[origin].reduced
-            stage.import_price = max(price / problem.rules[0].step_hours, stage.import_price)
+            stages[t - 1].worth = worth_before(lp, problem, site, t)
+        stage.import_price, stage.export_price = step.import_price, step.export_price
+        stage.load_kw = step.load_kw
+        for f in range(problem.flexible_kw.shape[1]):
+            stage.load_kw += lp.columns[t * layout.stride + layout.flexible + f].value
+    stages[layout.steps - 1].worth = pool.final_price
+    for b in range(len(problem.batteries)):
+        if site.stores[b].lack >= 0:
+            share = problem.batteries[b].max_kwh / max(pool.max_kwh, 1e-9)
+            stages[layout.steps - 1].worth += share * lp.columns[site.stores[b].lack].reduced
+    for k in range(len(problem.dues)):
+        unserved = lp.columns[layout.dues + k * DUE_COLUMNS + 1]
+        _spread_due(problem, surrogate, problem.dues[k], unserved.value)
+    for term in problem.terms:
+        price = lp.columns[layout.links + term.link].reduced * term.weight / hours
+        if term.kind == IMPORT:
+            stages[term.index].import_price -= price
+        elif term.kind == EXPORT:
+            stages[term.index].export_price += price
+    for t in range(layout.steps if shadow and layout.slots > 0 else 0):
+        origin = t * layout.stride
+        price = lp.columns[origin + layout.imported].reduced + lp.columns[origin].reduced
+        stages[t].import_price = max(price / hours, stages[t].import_price)
 
 
 @inner

@@ -57,6 +57,14 @@ def advance(unit: Record, bank: Record, ages: Records, count: int, usable: bool)
 
 
 @inner
+def later_cost(problem: Problem, bank: Record, t: int, change: int) -> float:
+    """What so many more units running, or fewer, cost in the steps after the window."""
+    if change == 0 or len(problem.switch_costs) == 0:
+        return 0.0
+    return abs(change) * problem.switch_costs[t, bank.unit, int(change < 0)]
+
+
+@inner
 def reset_ages(problem: Problem, site: Site, bank: Record, ages: Records) -> None:
     for m in range(bank.first, bank.first + bank.size):
         ages[m] = problem.units[site.members[m]].initial_steps
@@ -73,4 +81,7 @@ def switch_cost(problem: Problem, site: Site, counts: Records, b: int) -> float:
         if cost == np.inf or not 0 <= counts[t, b] <= bank.size:
             return np.inf
         cost += advance(unit, bank, site.ages, counts[t, b], problem.unit_usable[t, bank.unit])
+        cost += later_cost(
+            problem, bank, t, counts[t, b] - (counts[t - 1, b] if t else bank.before)
+        )
     return cost

@@ -292,7 +292,6 @@ def test_a_scenario_with_later_keys_does_not_hide_the_figures(path, whole):
         record = file.pop("scenario/record")[()]
         file["scenario/record"] = record.replace(b'"max_kw"', b'"new_key": 1, "max_kw"').decode()
         del file.attrs["checksum"]
-        file.attrs["chronogrid_version"] = "unknown"  # so that no checksum is asked for
     result = open_result(path)
     assert_same(result, open_result(whole))
     with pytest.raises(InputError, match=r"later chronogrid.*new_key"):

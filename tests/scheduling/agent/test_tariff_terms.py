@@ -121,7 +121,7 @@ def test_a_falling_demand_price_is_planned_at_the_likely_tier():
     for load_kw, price in (40.0, 10), (80.0, 4):
         scenario = site({"demand": [demand]}, [load_kw] * 4)
         terms = study_terms(scenario.tariff, None, scenario.load_kw, scenario.load_kw)
-        assert terms.peaks.tolist() == [(price, 0)]
+        assert terms.peaks[["price", "floor_kw"]].tolist() == [(price, 0)]
 
 
 def test_virtual_prices_follow_the_load_in_the_window():

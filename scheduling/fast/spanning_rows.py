@@ -1,0 +1,149 @@
+"""What belongs to no one step: final energy, demand peaks, bids, dues and the month's bill."""
+
+import numpy as np
+
+from ..compiled import inner
+from ..problem import EXPORT, EXTRA, IMPORT, PIECES, Problem, Records
+from .equipment_rows import breach_price
+from .program import Program, add_column, add_row, put
+from .site import Site
+
+DUE_COLUMNS = PIECES + 2  # its row's logical, what is unserved, and what is given later
+
+
+@inner
+def count_slots(problem: Problem, taken: Records) -> int:
+    """The most demand readings and bids that fall on one step."""
+    for t in range(len(taken)):
+        taken[t] = 0
+    for r in range(len(problem.readings)):
+        taken[problem.readings[r].end - 1] += 1
+    for k in range(len(problem.bids)):
+        for t in range(problem.bids[k].first, problem.bids[k].end):
+            taken[t] += 1
+    most = 0
+    for t in range(len(taken)):
+        most = max(most, taken[t])
+        taken[t] = 0
+    return most
+
+
+@inner
+def _take_slot(lp: Program, site: Site, t: int, upper: float) -> int:
+    layout = site.layout[0]
+    row = min(t * layout.row_stride + layout.first_slot + site.slots_taken[t], len(lp.rows) - 1)
+    site.slots_taken[t] += 1
+    lp.columns[lp.rows[row].logical].upper = upper
+    return row
+
+
+@inner
+def add_spanning(lp: Program, problem: Problem, site: Site) -> None:
+    """Write them all, after the steps."""
+    layout = site.layout[0]
+    for b in range(len(problem.batteries)):
+        battery = problem.batteries[b]
+        row = add_row(lp, battery.final_min_kwh, battery.final_max_kwh)
+        put(lp, row, (layout.steps - 1) * layout.stride + site.stores[b].stored, 1.0)
+        for sign in (1.0, -1.0):
+            put(lp, row, add_column(lp, 0.0, np.inf, 10 * breach_price(problem, site)), sign)
+    layout.peaks = lp.state[0].columns
+    for k in range(len(problem.peaks)):
+        add_column(lp, 0.0, np.inf, problem.peaks[k].price)
+    for r in range(len(problem.readings)):
+        reading = problem.readings[r]
+        free_kw = problem.peaks[reading.peak].floor_kw - reading.offset_kw
+        row = _take_slot(lp, site, reading.end - 1, min(free_kw, lp.state[0].far))
+        put(lp, row, layout.peaks + reading.peak, -1.0)
+        for t in range(reading.first, reading.end):
+            put(lp, row, t * layout.stride + layout.imported, reading.weight)
+    layout.bids = lp.state[0].columns
+    for k in range(len(problem.bids)):
+        bid = problem.bids[k]
+        reduction = add_column(lp, 0.0, 0.0, -bid.price_per_kw)
+        waived = add_column(lp, 0.0, np.inf, 0.0)
+        for t in range(bid.first, bid.end):
+            row = _take_slot(lp, site, t, bid.baseline_kw)
+            put(lp, row, t * layout.stride + layout.imported, 1.0)
+            put(lp, row, reduction, 1.0)
+            put(lp, row, waived, -1.0)
+    layout.dues = lp.state[0].columns
+    _add_dues(lp, problem, site)
+    layout.extras = lp.state[0].columns
+    _add_links(lp, problem, site)
+    layout.beyond = lp.state[0].columns
+    _add_beyond(lp, problem, site)
+
+
+@inner
+def _add_wide(lp: Program, lower: float, upper: float, cost: float) -> int:
+    """A column whose bounds may lie beyond any one step's power, as a month's energy does."""
+    j = add_column(lp, 0.0, 0.0, cost)
+    lp.columns[j].lower, lp.columns[j].upper = lower, upper
+    return j
+
+
+@inner
+def _add_wide_row(lp: Program, lower: float, upper: float) -> int:
+    row = add_row(lp, 0.0, 0.0)
+    logical = lp.columns[lp.rows[row].logical]
+    logical.lower, logical.upper = lower, upper
+    return row
+
+
+@inner
+def _add_dues(lp: Program, problem: Problem, site: Site) -> None:
+    layout, rules = site.layout[0], problem.rules[0]
+    for due in problem.dues:
+        row = _add_wide_row(lp, due.energy_kwh, due.energy_kwh)
+        put(lp, row, _add_wide(lp, 0.0, due.energy_kwh, rules.unserved_price), 1.0)
+        for k in range(PIECES):
+            put(lp, row, _add_wide(lp, 0.0, due.later_kwh[k], due.later_price[k]), 1.0)
+        for t in range(due.first, due.end):
+            put(lp, row, t * layout.stride + layout.flexible + due.load, rules.step_hours)
+
+
+@inner
+def _add_links(lp: Program, problem: Problem, site: Site) -> None:
+    layout, state = site.layout[0], lp.state[0]
+    for extra in problem.extras:
+        _add_wide(lp, extra.lower, extra.upper, extra.cost)
+    layout.links, first_row = state.columns, state.rows
+    for _ in range(len(problem.links)):
+        _add_wide_row(lp, 0.0, 0.0)
+    if state.columns >= len(lp.columns):
+        return
+    for term in problem.terms:
+        j = (layout.extras if term.kind == EXTRA else layout.peaks) + term.index
+        if term.kind in (IMPORT, EXPORT):
+            j = term.index * layout.stride + layout.imported + (term.kind == EXPORT)
+        put(lp, first_row + term.link, j, term.weight)
+        reach = abs(term.weight) * max(-lp.columns[j].lower, lp.columns[j].upper)
+        lp.columns[layout.links + term.link].upper += reach
+    for k in range(len(problem.links)):
+        link, logical = problem.links[k], lp.columns[layout.links + k]
+        reach = max(logical.upper, link.lower, -link.upper)  # stands for "no bound"
+        logical.lower, logical.upper = max(link.lower, -reach), min(link.upper, reach)
+
+
+@inner
+def _add_beyond(lp: Program, problem: Problem, site: Site) -> None:
+    """What the steps after the window make of the energy left, and of the peaks reached."""
+    layout = site.layout[0]
+    for b in range(len(problem.batteries)):
+        battery, store = problem.batteries[b], site.stores[b]
+        store.lack = -1
+        if battery.lack_price[0] > 0.0:
+            row = add_row(lp, battery.lack_kwh[0], np.inf)
+            store.lack = lp.rows[row].logical
+            put(lp, row, (layout.steps - 1) * layout.stride + store.stored, 1.0)
+            for k in range(PIECES):
+                width_kwh = battery.lack_kwh[k] - (battery.lack_kwh[k + 1] if k + 1 < PIECES else 0)
+                put(lp, row, add_column(lp, 0.0, width_kwh, battery.lack_price[k]), 1.0)
+    for p in range(len(problem.peaks)):
+        peak = problem.peaks[p]
+        if peak.rebate_price[0] > 0.0:
+            row = add_row(lp, 0.0, np.inf)
+            put(lp, row, layout.peaks + p, 1.0)
+            for k in range(PIECES):
+                put(lp, row, add_column(lp, 0.0, peak.rebate_kw[k], -peak.rebate_price[k]), -1.0)
