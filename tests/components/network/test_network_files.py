@@ -1,4 +1,3 @@
-import copy
 import json
 import sys
 
@@ -18,15 +17,11 @@ from chronogrid.scenarios.readers.network import net_text
 PV = {"name": "roof", "available_kw": 100}
 
 
-@pytest.fixture
-def net(line_net):
-    return copy.deepcopy(line_net)
-
-
 def voltages(scenario):
     return chronogrid.simulate(scenario).matrix("network.voltage_pu").iloc[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*ConstControl")
 @pytest.mark.parametrize("name", ["net.json", "net.xlsx"])
 def test_a_file_gives_what_the_object_does_and_travels_in_the_result(site, net, tmp_path, name):
     ConstControl(net, "load", "p_mw", [0])

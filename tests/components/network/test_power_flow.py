@@ -151,7 +151,8 @@ def test_an_island_with_nothing_running_is_dark(site):
 
 
 def test_a_step_that_diverges_is_marked_and_holds_no_earlier_voltages(site):
-    result = chronogrid.simulate(site([1000, 90_000, 1000]))
+    with pytest.warns(chronogrid.errors.ChronogridWarning, match="diverges at 2023-07-03 01:00"):
+        result = chronogrid.simulate(site([1000, 90_000, 1000]))
     voltages, dispatch = result.matrix("network.voltage_pu"), result.dispatch
     assert dispatch["network.diverged"].tolist() == [0, 1, 0]
     assert (
