@@ -113,6 +113,8 @@ def _columns(scenario: Scenario, problem: Problem, plan: Plan) -> dict[str, Floa
         "load.unserved_kw": plan.unserved_kw,
         "load.dumped_kw": plan.dumped_kw,
     }
+    if scenario.network is not None and scenario.network.own_kw is not None:
+        columns["network.own_kw"] = scenario.network.own_kw
     for index, plant in enumerate(scenario.plants):
         columns[f"{plant.name}.power_kw"] = plan.plant_kw[:, index]
         columns[f"{plant.name}.available_kw"] = problem.available_kw[:, index]

@@ -2,11 +2,10 @@
 
 import pandapower as pp
 import pytest
-from typer.testing import CliRunner
 
 import chronogrid
 from chronogrid.analysis.report.run import run_contents
-from chronogrid.cli.main import app
+from chronogrid.cli.main import main
 from chronogrid.errors import InputError
 from chronogrid.sim.network import check_first_step
 
@@ -14,27 +13,27 @@ SCENARIO = """
 time = {{ start = 2023-07-03T00:00:00, step_minutes = 60, steps = 3 }}
 load = {{ power_kw = {load_kw}, unserved_price = 100 }}
 grid = {{}}
-agent = {{ method = "load_following" }}
+agent = {{ method = "load-following" }}
 network = {{ file = "net.json" }}
 """
 
 
 @pytest.fixture
-def command(net, tmp_path):
+def command(net, tmp_path, capfd):
     def invoke(name, load_kw, *more):
         pp.to_json(net, str(tmp_path / "net.json"))
         (tmp_path / "site.toml").write_text(SCENARIO.format(load_kw=load_kw))
-        return CliRunner().invoke(app, [name, str(tmp_path / "site.toml"), *more])
+        return main([name, str(tmp_path / "site.toml"), *more]), *capfd.readouterr()
 
     return invoke
 
 
 @pytest.mark.parametrize("name", ["check", "run"])
 def test_a_first_step_that_diverges_is_refused(command, name):
-    error = command(name, [90_000, 1000, 1000]).exception
-    assert isinstance(error, InputError)
-    assert "diverges in the first step" in str(error)
-    assert "90 times the net's own 1,000 kW" in str(error)
+    status, _, error = command(name, [90_000, 1000, 1000])
+    assert status == 2 and "Traceback" not in error
+    assert "diverges in the first step" in error
+    assert "90 times the net's own 1,000 kW" in error
 
 
 @pytest.mark.filterwarnings("ignore:.*switched off")
@@ -54,13 +53,14 @@ def test_other_causes(site, net):
     with pytest.raises(InputError, match="solves without the scenario's equipment"):
         chronogrid.simulate(site([1000], pv=[pv], grid={"export_limit_kw": 1e6}))
     net.load["p_mw"] = 7.0
-    with pytest.raises(InputError, match="solves at 50% of the load"):
+    with pytest.raises(InputError, match="solves at 90% of the load"):
         check_first_step(site([14_000], network={"net": net}))
 
 
 def test_check_lets_pass_what_equipment_or_control_can_mend(site):
     units = [
-        {"name": f"at{bus}", "bus": bus, "max_kw": 45_000, "cost_per_kwh": 1} for bus in (1, 2)
+        {"name": f"at{bus}", "bus": bus, "max_kw": 45_000, "cost_per_kwh": 1, "power_factor": 0.98}
+        for bus in (1, 2)
     ]
     for scenario in (site([90_000], generator=units), site([90_000], network={"control": True})):
         check_first_step(scenario)
@@ -69,7 +69,7 @@ def test_check_lets_pass_what_equipment_or_control_can_mend(site):
 
 @pytest.mark.filterwarnings("ignore:.*diverges at")
 def test_later_steps_show_in_the_last_lines_and_at_the_top_of_the_report(command, tmp_path):
-    out = command("run", [1000, 90_000, 90_000], "-o", str(tmp_path / "r.h5")).stdout
+    _, out, _ = command("run", [1000, 90_000, 90_000], "-o", str(tmp_path / "r.h5"))
     said = "The power flow DIVERGED in 2 of 3 steps, first at 2023-07-03 01:00"
     assert said in " ".join(out.splitlines()[-5:])
     assert "no violation" not in out

@@ -18,23 +18,26 @@ def run(scenario, **options):
     return chronogrid.simulate(scenario, engine="direct", **options)
 
 
-@pytest.mark.parametrize("form", ["indices", "names", "rows", "megawatts", "lists", "frame"])
+@pytest.mark.parametrize(
+    "form", ["indices", "names", "rows", "bare", "steps", "megawatts", "lists"]
+)
 def test_a_table_has_a_column_for_each_load(as_it_is, net, tmp_path, form):
     net.load["name"] = ["farm", "mill"]
     table, file = pd.DataFrame(LOADS_KW, TIMES), tmp_path / "loads.csv"
     given = {"file": str(file)}
     if form == "names":
         table.set_axis(["farm", "mill"], axis=1)[["mill", "farm"]].to_csv(file)
-    elif form == "rows":  # as pandapower's own time series are kept
-        table.reset_index(drop=True).to_csv(file, sep=";")
+    elif form in ("rows", "bare", "steps"):  # as pandapower's own time series are kept
+        label = "time_step" if form == "steps" else None
+        table.reset_index(drop=True).to_csv(file, sep=";", index=form != "bare", index_label=label)
         given |= {"align": "rows"}
     elif form == "megawatts":
         (table / 1000).to_csv(file)
         given |= {"unit": "MW"}
     elif form == "indices":
-        table.to_csv(file)
+        table.to_csv(file, index_label="")
     else:
-        given = table if form == "frame" else {"farm": LOADS_KW[:, 0], 1: LOADS_KW[:, 1]}
+        given = {"farm": LOADS_KW[:, 0], 1: LOADS_KW[:, 1]}
     scenario = as_it_is(net, steps=4, network={"profiles": {"load_kw": given}})
     assert scenario.load_kw == pytest.approx(LOADS_KW.sum(axis=1))
     assert scenario.network.load_profiles.at(1) == pytest.approx([0, 700 + 140j, 50 + 10j])

@@ -217,7 +217,7 @@ def test_a_surplus_that_cannot_leave_is_dumped_with_a_warning(as_it_is, net):
 def test_the_nets_generator_runs_on_in_an_outage(as_it_is, net):
     pp.create_gen(net, 1, 0.6, vm_pu=1.02)
     unit = {"name": "diesel", "bus": 1, "max_kw": 900, "cost_per_kwh": 3}
-    grid = {"outages": [["2016-07-04T01:00:00", "2016-07-04T02:00:00"]]}
+    grid = {"outage": [{"start": "2016-07-04T01:00:00", "hours": 1}]}
     result = run(as_it_is(net, steps=2, generator=[unit], grid=grid))
     row = result.dispatch.iloc[1]
     assert row["diesel.power_kw"] == pytest.approx(400 + row["network.loss_kw"])

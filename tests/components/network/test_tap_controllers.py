@@ -107,7 +107,7 @@ def test_taps_move_as_in_run_control(as_it_is, like_runpp, full_flows, net, add)
 
 def test_a_tap_stays_within_its_band_and_a_resumed_run_knows_where(as_it_is, net, tmp_path):
     DiscreteTapControl(net, 0, 0.98, 1.06)
-    agent = {"method": "load_following"}
+    agent = {"method": "load-following"}
     scenario = as_it_is(net, [50_000] + [10_000] * 171, agent=agent)
 
     def interrupt(done, _):
