@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..problem import Floats, Plan, Planner, Problem
+from .plain import CYCLE, CYCLE_CHARGING, NOTHING, OUTBID
 from .stepwise import Rule, bought_charge_kw, top_price
 
-_OUTBID = 1.05  # a stored kWh is priced so far above the dearest one, so that all is bought
-_NOTHING = 1e-6  # of the load
+_STATE = ("charging", "spent", "charged_kwh")
 
 
 class Options(BaseModel):
@@ -22,45 +22,40 @@ class Options(BaseModel):
 
 
 class CycleCharging(Rule):
+    kind = CYCLE_CHARGING
+
     def __init__(self, setpoint: float, seed: int) -> None:
-        super().__init__(seed)
+        super().__init__(seed, setpoint)
         self._setpoint = setpoint
-        self._charging = np.zeros(0, np.bool_)  # [battery]: on its way to the set point
-        self._spent = np.zeros(0)  # on all charging so far
-        self._charged_kwh = np.zeros(0)
 
     def decide(self, step: Problem) -> Plan:
-        if len(self._spent) != len(step.batteries):
-            self.restore([[0.0] * len(step.batteries)] * 3)
-        nothing_kw = _NOTHING * step.steps["load_kw"][0]
+        nothing_kw = NOTHING * step.steps["load_kw"][0]
         followed = self._follow(step, nothing_kw)
         if followed.unit_on[0].any() or followed.grid_kw[0] > nothing_kw:
             plan = self._at_full_output(step, followed)
         else:
             plan = self.keep_to(step, followed)
 
-        batteries, hours = step.batteries, step.rules["step_hours"][0]
+        batteries, cycles, hours = step.batteries, self.cycles, step.rules["step_hours"][0]
         bought_kw = bought_charge_kw(step, plan)
-        self._spent += bought_kw * hours * _price_paid(step, plan)
-        self._charged_kwh += np.maximum(-plan.battery_kw[0], 0.0) * hours
-        below = plan.stored_kwh[0] < (self._setpoint - _NOTHING) * batteries["max_kwh"]
-        self._charging = (self._charging | (bought_kw > nothing_kw)) & below
+        cycles["spent"] += bought_kw * hours * _price_paid(step, plan)
+        cycles["charged_kwh"] += np.maximum(-plan.battery_kw[0], 0.0) * hours
+        below = plan.stored_kwh[0] < (self._setpoint - NOTHING) * batteries["max_kwh"]
+        cycles["charging"] = (cycles["charging"] | (bought_kw > nothing_kw)) & below
         return plan
 
     def _follow(self, step: Problem, nothing_kw: float) -> Plan:
         """Choose the units, with stored energy at the mean price of all that was charged."""
-        batteries = step.batteries
+        batteries, cycles, charging = step.batteries, self.cycles, self.cycles["charging"]
         round_trip = batteries["charge_efficiency"] * batteries["discharge_efficiency"]
-        energy_price = self._spent / np.maximum(self._charged_kwh * round_trip, 1e-300)
+        energy_price = cycles["spent"] / np.maximum(cycles["charged_kwh"] * round_trip, 1e-300)
         price: Floats = np.maximum(batteries["discharge_price"] + energy_price, 0.0)
-        if self._charging.any():
+        if charging.any():
             held = batteries.copy()
             kept_kwh = np.minimum(
                 held["initial_kwh"] * held["kept_per_step"], held["final_max_kwh"]
             )
-            held["final_min_kwh"][self._charging] = np.maximum(held["final_min_kwh"], kept_kwh)[
-                self._charging
-            ]
+            held["final_min_kwh"][charging] = np.maximum(held["final_min_kwh"], kept_kwh)[charging]
             plan = self.follow_load(step._replace(batteries=held), price)
             if plan.feasible and plan.unserved_kw[0] <= nothing_kw:
                 return plan
@@ -73,7 +68,7 @@ class CycleCharging(Rule):
             batteries["charge_efficiency"]
             * np.append(step.inverters["efficiency"], 1.0)[batteries["inverter"]]
         )
-        price = min(_OUTBID * top_price(step), step.rules["unserved_price"][0] / 2)
+        price = min(OUTBID * top_price(step), step.rules["unserved_price"][0] / 2)
         batteries["final_price"] = (price + batteries["charge_price"].clip(min=0.0)) / efficiency
         batteries["final_min_kwh"] = followed.stored_kwh[0]
         batteries["final_max_kwh"] = np.maximum(batteries["final_max_kwh"], followed.stored_kwh[0])
@@ -84,11 +79,12 @@ class CycleCharging(Rule):
         )
 
     def state(self) -> list[list[float]]:
-        return [self._charging.tolist(), self._spent.tolist(), self._charged_kwh.tolist()]
+        return [self.cycles[name].tolist() for name in _STATE]
 
     def restore(self, state: list[list[float]]) -> None:
-        self._charging = np.array(state[0], np.bool_)
-        self._spent, self._charged_kwh = np.array(state[1], float), np.array(state[2], float)
+        self.cycles = np.zeros(len(state[0]), CYCLE)
+        for name, values in zip(_STATE, state, strict=True):
+            self.cycles[name] = values
 
 
 def _price_paid(step: Problem, plan: Plan) -> float:

@@ -3,6 +3,7 @@
 from pydantic import BaseModel, ConfigDict
 
 from ..problem import Plan, Planner, Problem
+from .plain import LOAD_FOLLOWING
 from .stepwise import Rule
 
 
@@ -11,6 +12,8 @@ class Options(BaseModel):
 
 
 class LoadFollowing(Rule):
+    kind = LOAD_FOLLOWING
+
     def decide(self, step: Problem) -> Plan:
         # Its energy was free, so the battery competes with the units by its wear alone.
         wear_price = step.batteries["discharge_price"].clip(min=0.0)

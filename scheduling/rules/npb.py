@@ -3,6 +3,7 @@
 from pydantic import BaseModel, ConfigDict
 
 from ..problem import Plan, Planner, Problem
+from .plain import NET_POWER_BASED
 from .stepwise import Rule, top_price
 
 
@@ -11,6 +12,8 @@ class Options(BaseModel):
 
 
 class NetPowerBased(Rule):
+    kind = NET_POWER_BASED
+
     def decide(self, step: Problem) -> Plan:
         # The rule is blind to prices: the battery comes before the grid however cheap that is.
         steps = step.steps.copy()

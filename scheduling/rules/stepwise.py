@@ -4,71 +4,68 @@ A rule says what the batteries may do. As in HOMER, the units and the grid are t
 that serves the load and the reserve of that one step at least cost, within all their limits.
 """
 
-from typing import Any
+import functools
+from typing import ClassVar
 
 import numpy as np
 
-from ..problem import LONG_AGO_STEPS, Floats, Plan, Problem, Records, unit_range_kw
+from ..compiled import pin
+from ..problem import BY_STEP, Floats, Plan, Problem, unit_range_kw
 from ..registry import make_planner
-
-# A stored kWh is worth this share of a bought one: enough to prefer charging to curtailing.
-_TOKEN_WORTH = 1e-3
-_ARRAYS = Plan._fields[: Plan._fields.index("objective")]
+from . import plain
+from .corridor import corridor
 
 
 class Rule:
-    """A `Planner` that asks `decide` about each step of a window in turn."""
+    """A `Planner` that takes a window's steps in turn: compiled where plain, else by `decide`."""
 
-    def __init__(self, seed: int) -> None:
+    kind: ClassVar[int]  # its name in `plain`
+
+    def __init__(self, seed: int, setpoint: float = 0.0) -> None:
         self.least_cost = make_planner("fast", seed=seed)
+        self.cycles = np.zeros(0, plain.CYCLE)
+        self._rule = np.array([(self.kind, setpoint)], plain.RULE)
+        self._workspace = functools.cache(plain.workspace)
 
     def decide(self, step: Problem) -> Plan:
         """The plan for a problem of one step, whose objective leaves out the energy's worth."""
         raise NotImplementedError
 
     def __call__(self, problem: Problem) -> Plan:
-        count = len(problem.steps)
-        low_kwh, high_kwh = _corridor(problem)
-        rules, units, batteries = (
-            problem.rules.copy(),
-            problem.units.copy(),
-            problem.batteries.copy(),
-        )
-        batteries["final_price"] = 0.0
-        step = problem._replace(
-            rules=rules,
-            units=units,
-            batteries=batteries,
-            peaks=problem.peaks[:0],
-            readings=problem.readings[:0],
-            bids=problem.bids[:0],
-        )
-        arrays: dict[str, Any] = {}
-        objective, feasible = 0.0, True
-        for t in range(count):
-            batteries["final_min_kwh"], batteries["final_max_kwh"] = low_kwh[t], high_kwh[t]
-            step = step._replace(
-                steps=problem.steps[t : t + 1],
-                available_kw=problem.available_kw[t : t + 1],
-                unit_usable=problem.unit_usable[t : t + 1],
-            )
-            plan = self.decide(step)
-            arrays = arrays or {name: getattr(plan, name).repeat(count, 0) for name in _ARRAYS}
-            for name, array in arrays.items():
-                array[t] = getattr(plan, name)[0]
+        count, batteries = len(problem.steps), problem.batteries
+        if len(self.cycles) != len(batteries):
+            self.cycles = np.zeros(len(batteries), plain.CYCLE)
+        floor_kwh = batteries["min_kwh"].copy()
+        course = plain.Course(self._rule, self.cycles, floor_kwh, *corridor(problem))
+        state, whole = _blind(problem), _blank_plan(problem)
+        pinned, may_be_plain = pin(state), plain.may_be_plain(problem)
+        workspace = self._workspace(len(problem.units), len(problem.plants))
+        t, objective, feasible = 0, 0.0, True
+        while t < count:
+            if may_be_plain:
+                t, cost = plain.take_plain_steps(pinned, *workspace, course, whole, t)
+                objective += cost
+                if t == count:
+                    break
+            plan = self.decide(_one_step(state, course, t))
+            for name in BY_STEP:
+                if (array := getattr(whole, name)).size:
+                    array[t] = getattr(plan, name)[0]
             objective += plan.objective
             feasible &= plan.feasible
-            if t + 1 < count:
-                _advance(step, plan)
-                batteries["min_kwh"] = np.minimum(problem.batteries["min_kwh"], plan.stored_kwh[0])
-        whole = Plan(**arrays, objective=objective, feasible=feasible)
-        worth = problem.batteries["final_price"] @ whole.stored_kwh[-1]
-        return whole._replace(objective=objective + _peaks_less_bids(problem, whole) - float(worth))
+            plain.advance(pinned, course, whole, t)
+            t += 1
+        if len(problem.peaks) or len(problem.bids):
+            objective += _peaks_less_bids(problem, whole)
+        worth = float(batteries["final_price"] @ whole.stored_kwh[-1])
+        return whole._replace(objective=objective - worth, feasible=feasible)
 
     def follow_load(self, step: Problem, discharge_price: Floats | float) -> Plan:
         """Wind and PV first; their surplus is stored, and batteries serve only the load."""
         batteries, plants, steps = step.batteries.copy(), step.plants.copy(), step.steps.copy()
-        batteries["final_price"] = _TOKEN_WORTH * (top_price(step) or step.rules["unserved_price"])
+        batteries["final_price"] = plain.TOKEN_WORTH * (
+            top_price(step) or step.rules["unserved_price"]
+        )
         batteries["charge_price"], batteries["discharge_price"] = 0.0, discharge_price
         plants["price"] = plants["curtailment_price"] = steps["export_price"] = 0.0
         return self.least_cost(step._replace(batteries=batteries, plants=plants, steps=steps))
@@ -91,6 +88,43 @@ class Rule:
         batteries = step.batteries.copy()
         batteries["final_min_kwh"] = batteries["final_max_kwh"] = stored_kwh
         return self.least_cost(step._replace(batteries=batteries))
+
+
+def _blind(problem: Problem) -> Problem:
+    """The problem without what joins its steps or lies after them, and with a state to write in."""
+    batteries = problem.batteries.copy()
+    batteries["final_price"] = batteries["lack_price"] = 0.0
+    joining = ("peaks", "readings", "bids", "switch_costs", "extras", "links", "terms")
+    return problem._replace(
+        rules=problem.rules.copy(),
+        units=problem.units.copy(),
+        batteries=batteries,
+        **{name: array[:0] for name in joining if len(array := getattr(problem, name))},
+    )
+
+
+def _one_step(state: Problem, course: plain.Course, t: int) -> Problem:
+    batteries = state.batteries
+    batteries["final_min_kwh"], batteries["final_max_kwh"] = course.low_kwh[t], course.high_kwh[t]
+    by_step = ("steps", "available_kw", "unit_usable", "floor_kwh", "flexible_kw")
+    return state._replace(**{name: getattr(state, name)[t : t + 1] for name in by_step})
+
+
+def _blank_plan(problem: Problem) -> Plan:
+    steps, units, batteries = len(problem.steps), len(problem.units), len(problem.batteries)
+    return Plan(
+        unit_on=np.empty((steps, units), np.bool_),
+        unit_kw=np.empty((steps, units)),
+        plant_kw=np.empty((steps, len(problem.plants))),
+        battery_kw=np.empty((steps, batteries)),
+        stored_kwh=np.empty((steps, batteries)),
+        inverter_loss_kw=np.empty((steps, len(problem.inverters))),
+        grid_kw=np.empty(steps),
+        unserved_kw=np.empty(steps),
+        dumped_kw=np.empty(steps),
+        objective=0.0,
+        flexible_kw=np.empty((steps, problem.flexible_kw.shape[1])),
+    )
 
 
 def top_price(step: Problem) -> float:
@@ -119,62 +153,6 @@ def bought_charge_kw(step: Problem, plan: Plan) -> Floats:
             charge_kw[behind] *= max(1 - trapped_kw / taken_kw, 0.0)
     total_kw = (charge_kw / efficiency).sum()
     return charge_kw * min(bought_kw / total_kw, 1.0) if total_kw else charge_kw
-
-
-def _corridor(problem: Problem) -> tuple[Floats, Floats]:
-    """[step, battery]: the stored energies from which the window's final ones can be reached."""
-    batteries, steps = problem.batteries, problem.steps
-    low_kwh = np.tile(batteries["final_min_kwh"], (len(steps), 1))
-    high_kwh = np.tile(batteries["final_max_kwh"], (len(steps), 1))
-    if len(steps) == 1 or not len(batteries):
-        return low_kwh, high_kwh
-    hours = problem.rules["step_hours"][0]
-    supply_kw = problem.unit_usable @ problem.units["max_kw"] + problem.available_kw.sum(axis=1)
-    spare_kw = np.maximum(supply_kw + steps["import_limit_kw"] - steps["load_kw"], 0.0)
-    taken_kw = steps["load_kw"] + steps["export_limit_kw"]
-    for index, battery in enumerate(batteries):
-        charge_kw, discharge_kw = battery["charge_kw"], battery["discharge_kw"]
-        efficiency = 1.0
-        if battery["inverter"] >= 0:
-            max_kw, efficiency = problem.inverters[battery["inverter"]]
-            charge_kw, discharge_kw = min(charge_kw, max_kw * efficiency), min(discharge_kw, max_kw)
-        in_kw = np.minimum(charge_kw, spare_kw * efficiency / len(batteries))
-        out_kw = np.minimum(discharge_kw, taken_kw / len(batteries))
-        in_kwh = in_kw * battery["charge_efficiency"] * hours
-        out_kwh = out_kw / battery["discharge_efficiency"] * hours
-        kept = max(battery["kept_per_step"], 1e-9)
-        low, high = low_kwh[:, index], high_kwh[:, index]
-        for t in range(len(steps) - 1, 0, -1):
-            before_kwh = min((low[t] - in_kwh[t]) / kept, battery["max_kwh"])
-            low[t - 1] = before_kwh if before_kwh > battery["min_kwh"] else -np.inf
-            before_kwh = (high[t] + out_kwh[t]) / kept
-            high[t - 1] = before_kwh if before_kwh < battery["max_kwh"] else np.inf
-        # At the start the battery holds what it holds: ask for no more than it can do from there.
-        least_kwh = most_kwh = battery["initial_kwh"]
-        for t in range(len(steps) - 1):
-            most_kwh = most_kwh * kept + charge_kw * battery["charge_efficiency"] * hours
-            least_kwh = least_kwh * kept - discharge_kw / battery["discharge_efficiency"] * hours
-            low[t], high[t] = min(low[t], most_kwh), max(high[t], least_kwh)
-    return low_kwh, high_kwh
-
-
-def _advance(step: Problem, plan: Plan) -> None:
-    """Write the state after a step into its records."""
-    rules, units, batteries = step.rules, step.units, step.batteries
-    rules["first_step"] += 1
-    rules["wind_before_kw"] = plan.plant_kw[0, step.plants["is_wind"]].sum()
-    on, held = plan.unit_on[0], units["initial_steps"]
-    held = np.where(on, np.maximum(held, 0) + 1, np.minimum(held, 0) - 1)
-    units["initial_steps"] = held.clip(-LONG_AGO_STEPS, LONG_AGO_STEPS)
-    units["initial_kw"] = np.where(on, plan.unit_kw[0], np.nan)
-    out_kwh = _taken_out_kwh(batteries, plan, rules["step_hours"][0])
-    batteries["max_kwh"] -= batteries["fade_kwh_per_step"] + batteries["fade_kwh_per_kwh"] * out_kwh
-    batteries["initial_kwh"] = plan.stored_kwh[0]
-
-
-def _taken_out_kwh(batteries: Records, plan: Plan, hours: float) -> Floats:
-    out_kwh: Floats = np.maximum(plan.battery_kw[0], 0) * hours / batteries["discharge_efficiency"]
-    return out_kwh
 
 
 def _peaks_less_bids(problem: Problem, plan: Plan) -> float:
