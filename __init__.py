@@ -10,13 +10,15 @@ if TYPE_CHECKING:
     from .analysis.audit.verdict import audit
     from .analysis.report.page import figures, write_report
     from .analysis.result import Result, open_result
-    from .analysis.study import Comparison, Sweep, open_study
+    from .analysis.study import Comparison, Sizing, Survival, Sweep, open_study
     from .errors import ChronogridError, ChronogridWarning, InputError, RunError
     from .scenarios.load import load_scenario
     from .scenarios.scenario import Scenario
     from .sim.engine.run import simulate
     from .sim.engine.schedule import schedule
     from .studies.compare import compare
+    from .studies.size import size
+    from .studies.survive import survive
     from .studies.sweep import sweep
 
 _HOMES = {
@@ -27,6 +29,8 @@ _HOMES = {
     "Result": "analysis.result",
     "RunError": "errors",
     "Scenario": "scenarios.scenario",
+    "Sizing": "analysis.study",
+    "Survival": "analysis.study",
     "Sweep": "analysis.study",
     "audit": "analysis.audit.verdict",
     "compare": "studies.compare",
@@ -36,6 +40,8 @@ _HOMES = {
     "open_study": "analysis.study",
     "schedule": "sim.engine.schedule",
     "simulate": "sim.engine.run",
+    "size": "studies.size",
+    "survive": "studies.survive",
     "sweep": "studies.sweep",
     "write_report": "analysis.report.page",
 }
@@ -47,6 +53,8 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "Sizing",
+    "Survival",
     "Sweep",
     "audit",
     "compare",
@@ -56,6 +64,8 @@ __all__ = [
     "open_study",
     "schedule",
     "simulate",
+    "size",
+    "survive",
     "sweep",
     "write_report",
 ]

@@ -1,14 +1,19 @@
 """What a system costs over a project's life, in today's money."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..components.battery import HOURS_PER_YEAR
-from ..components.investment import Economics, Investment
+from ..components.investment import FREE, Economics, Investment
+from ..components.weather import Floats
 from ..scenarios.scenario import Scenario
 
 _LEAP_YEAR_HOURS = 8784
+UNWORN_YEARS = 1e12  # the life of what only use wears and is never used: it is salvaged as new
 
 
 class Appraisal(NamedTuple):
@@ -18,15 +23,52 @@ class Appraisal(NamedTuple):
     levelised_cost_per_kwh: float | None  # of the energy served
 
 
-def investments(scenario: Scenario) -> list[Investment]:
-    """Those of the scenario's equipment that costs anything to own."""
+class Asset(NamedTuple):
+    """A plant, unit, battery or inverter that costs something to own."""
+
+    name: str
+    group: str  # its name in a cash flow, where a generator's units are one
+    investment: Investment
+    life_hours: float = math.inf  # of running
+    life_kwh: float = math.inf  # charged and discharged, at its terminals
+
+    def as_used(self, summary: Mapping[str, Any]) -> Investment:
+        """Its investment, with the life that it has if every year is like this run."""
+        if math.isinf(min(self.life_hours, self.life_kwh)):
+            return self.investment
+        use = summary["equipment"][self.name]
+        worn = use.get("running_hours", 0.0) / self.life_hours
+        worn += (use.get("charge_kwh", 0.0) + use.get("discharge_kwh", 0.0)) / self.life_kwh
+        by_use_years = 1 / max(worn * studies_per_year(summary["hours"]), 1 / UNWORN_YEARS)
+        return replace(self.investment, life_years=min(self.investment.life_years, by_use_years))
+
+
+class Payments(NamedTuple):
+    """Money paid, and when, in years from the project's start. What comes in is negative."""
+
+    years: Floats
+    amounts: Floats
+
+    def discounted(self, rate: float) -> Floats:
+        return self.amounts * (1.0 + rate) ** -self.years
+
+    def present_cost(self, rate: float) -> float:
+        return float(self.discounted(rate).sum())
+
+
+def assets(scenario: Scenario) -> list[Asset]:
     every = [
-        *(plant.investment for plant in scenario.plants),
-        *(unit.investment for unit in scenario.units),
-        *(battery.investment for battery in scenario.batteries),
-        *(inverter.investment for inverter in scenario.inverters),
+        *(Asset(one.name, one.name, one.investment) for one in scenario.plants),
+        *(Asset(one.name, one.generator, one.investment, one.life_hours) for one in scenario.units),
+        *(
+            Asset(
+                one.name, one.name, one.investment, life_kwh=2 * one.capacity_kwh * one.life_cycles
+            )
+            for one in scenario.batteries
+        ),
+        *(Asset(one.name, one.name, one.investment) for one in scenario.inverters),
     ]
-    return [one for one in every if one.capital_cost or one.upkeep_per_year or one.replacement_cost]
+    return [one for one in every if replace(one.investment, life_years=math.inf) != FREE]
 
 
 def studies_per_year(hours: float) -> float:
@@ -39,16 +81,31 @@ def annuity_factor(terms: Economics) -> float:
     return sum((1 + terms.discount_rate) ** -year for year in range(1, terms.project_years + 1))
 
 
-def ownership_cost(investment: Investment, terms: Economics) -> float:
-    """Present cost of buying and replacing, less the straight-line worth of the life left."""
+def yearly_payments(amount: float, terms: Economics) -> Payments:
+    years = np.arange(1.0, terms.project_years + 1)
+    return Payments(years, np.full(len(years), amount))
+
+
+def ownership_payments(investment: Investment, terms: Economics) -> dict[str, Payments]:
+    """Buying, replacing just as each life ends, and the straight-line worth of the life left."""
     years, life_years = terms.project_years, investment.life_years
-    if math.isinf(life_years):
-        return investment.capital_cost
-    growth = 1 + terms.discount_rate
     bought = max(math.ceil(years / life_years - 1e-9), 1)
-    replacements = sum(growth ** -(number * life_years) for number in range(1, bought))
-    salvage = (bought - years / life_years) * growth**-years
-    return investment.capital_cost + investment.replacement_cost * (replacements - salvage)
+    left = 0.0 if math.isinf(life_years) else bought - years / life_years
+    return {
+        "capital": Payments(np.zeros(1), np.full(1, investment.capital_cost)),
+        "replacement": Payments(
+            np.arange(1, bought) * life_years, np.full(bought - 1, investment.replacement_cost)
+        ),
+        "salvage": Payments(
+            np.full(1, float(years)), np.full(1, -left * investment.replacement_cost)
+        ),
+    }
+
+
+def ownership_cost(investment: Investment, terms: Economics) -> float:
+    """Present cost of buying and replacing, less salvage."""
+    payments = ownership_payments(investment, terms).values()
+    return sum(one.present_cost(terms.discount_rate) for one in payments)
 
 
 def appraise(

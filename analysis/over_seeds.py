@@ -26,6 +26,24 @@ def paired_difference(values: Values, others: Values) -> dict[str, Any]:
     return mean_and_interval([a - b for a, b in pairs if a is not None and b is not None])
 
 
+def mean_of_runs(values: Sequence[Any]) -> Any:
+    """Summaries, or like parts of them, with each number replaced by its mean.
+
+    A number that some runs lack counts as 0 there, and None is left out.
+    """
+    known = [value for value in values if value is not None]
+    if all(value == values[0] for value in values) or not known:
+        return values[0]
+    if isinstance(known[0], Mapping):
+        keys = dict.fromkeys(key for value in known for key in value)
+        return {key: mean_of_runs([value.get(key, 0) for value in known]) for key in keys}
+    if all(isinstance(value, int | float) for value in known):
+        return fmean(known)
+    if all(isinstance(value, list) and len(value) == len(known[0]) for value in known):
+        return [mean_of_runs(items) for items in zip(*known, strict=True)]
+    return known[0]
+
+
 def worst_tenth(values: Values) -> float | None:
     """The mean of the highest tenth of the values, rounded up to whole ones."""
     known = sorted(value for value in values if value is not None)

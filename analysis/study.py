@@ -1,4 +1,4 @@
-"""The outcome of a sweep or a comparison, and its file: HDF5 that holds one JSON text."""
+"""The outcome of a study, and its file: HDF5 that holds one JSON text."""
 
 import hashlib
 import json
@@ -22,7 +22,7 @@ Row = dict[str, Any]
 _MONEY = ("objective", "cost", "penalty")
 _WORTH = (
     *("saving", "saving_share", "capital_cost", "net_present_cost"),
-    *("levelised_cost_per_kwh", "payback_years"),
+    *("levelised_cost_per_kwh", "payback_years", "internal_rate_of_return"),
 )
 _OPERATION = (
     *("fuel_l", "co2_kg", "renewable_share", "wind_utilisation", "curtailed_kwh", "battery_cycles"),
@@ -142,6 +142,137 @@ class Comparison(Study):
         return self._table([{key: row[key] for key in ("method", "seed")} for row in self.rows], ())
 
 
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Sizing(Study):
+    """The candidates of `size`.
+
+    Attributes
+    ----------
+    best : dict or None
+        The row that meets the bounds and costs least, with its penalty. None if no row meets them.
+    sizes : dict or None
+        Its value of each key, to give to `Scenario.with_settings`.
+    nearest : dict or None
+        The row that breaks the bounds least, if all break them.
+    near_best : list of int
+        The rows that meet the bounds and are within 1 % of the best, cheapest first.
+    rows : list of dict
+        Each candidate, like a sweep's row. Over several seeds its figures are means.
+    table : pandas.DataFrame
+        A row for each candidate: its sizes, then its figures.
+    foresight : dict or None
+        Two rows for the sizes that are best with foresight: "planned" and "closed_loop".
+    base : int or None
+        The row from which savings, payback and the rate of return are measured.
+    ranges, at_most, at_least : dict
+    seeds : list of int
+    schedule : bool
+        Whether the candidates were planned with foresight.
+    remarks : list of str
+        What the search warned of, such as a size at the end of its range.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("penghu", {"time.steps": 6})
+    >>> found = chronogrid.size(day, {"wind.wind.count": (0, 2)}, foresight=False, workers=0)
+    >>> sorted(found.table["wind.wind.count"])
+    [0, 1, 2]
+    """
+
+    best: Row | None
+    nearest: Row | None
+    near_best: list[int]
+    foresight: dict[str, Row] | None
+    base: int | None
+    ranges: dict[str, list[float]]
+    at_most: dict[str, float]
+    at_least: dict[str, float]
+    seeds: list[int]
+    schedule: bool
+    remarks: list[str]
+
+    @property
+    def sizes(self) -> dict[str, float] | None:
+        return self.best and dict(self.best["settings"])
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        leading = [
+            {key: _cell(row["settings"][key]) for key in self.ranges}
+            | {"meets_bounds": row.get("meets_bounds", False)}
+            | row.get("bounded", {})
+            for row in self.rows
+        ]
+        return self._table(leading, (*_WORTH, "present_penalty"))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Survival(Study):
+    """The outages of `survive`.
+
+    Attributes
+    ----------
+    hours : int
+        The length of each outage. [h]
+    survival : list of float
+        Item h is the chance of getting through h + 1 hours, from a start taken at random.
+    standard_error : list of float
+        Of each item; 0 where no unit fails by chance, so that nothing is sampled.
+    mean_hours, mean_hours_standard_error : float
+        The time survived, counted up to `hours`. [h]
+    by_month, by_hour, by_month_and_hour : list
+        The chance of getting through the whole outage, by the local time of its start: 12 items,
+        24 items, and 12 lists of 24. None where the study has no such start.
+    mean_hours_by_month_and_hour : list
+        The time survived, likewise. [h]
+    mean_hours_by_start : list of float
+        The time survived from each step. [h]
+    critical_share : float
+    draws : int
+        The outages sampled from each start; 0 if the answer is exact.
+    table : pandas.DataFrame
+        `hours`, `survival` and `standard_error`, with a row for each hour.
+    rows : list of dict
+        One item: the summary of the normal run.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> day = chronogrid.load_scenario("factory", {"time.steps": 24})
+    >>> chronogrid.survive(day, 3).table["hours"].tolist()
+    [1, 2, 3]
+    """
+
+    hours: int
+    survival: list[float]
+    standard_error: list[float]
+    mean_hours: float
+    mean_hours_standard_error: float
+    by_month: list[float | None]
+    by_hour: list[float | None]
+    by_month_and_hour: list[list[float | None]]
+    mean_hours_by_month_and_hour: list[list[float | None]]
+    mean_hours_by_start: list[float]
+    critical_share: float
+    draws: int
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = {"survival": self.survival, "standard_error": self.standard_error}
+        return pd.DataFrame({"hours": range(1, self.hours + 1), **columns})
+
+    def __repr__(self) -> str:
+        return f"<Survival of {self.name!r}: {self.survival[-1]:.1%} for {self.hours} h>"
+
+
+_KINDS: dict[str, Any] = {
+    kind.__name__.lower(): kind for kind in (Sweep, Comparison, Sizing, Survival)
+}
+
+
 def _cell(setting: Any) -> Any:
     if setting is None:
         return "none"
@@ -157,7 +288,7 @@ def _text(attribute: Any) -> str:
 
 
 def is_study(path: PathLike) -> bool:
-    """True for a file that a sweep or a comparison wrote."""
+    """True for a file that a study wrote."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             return _text(file.attrs.get("format")) == FORMAT
@@ -165,8 +296,8 @@ def is_study(path: PathLike) -> bool:
         return False
 
 
-def open_study(path: PathLike) -> Sweep | Comparison:
-    """Read the file of a sweep or a comparison. It runs no code.
+def open_study(path: PathLike) -> Sweep | Comparison | Sizing | Survival:
+    """Read the file that `sweep`, `compare`, `size` or `survive` wrote. It runs no code.
 
     Parameters
     ----------
@@ -175,7 +306,7 @@ def open_study(path: PathLike) -> Sweep | Comparison:
 
     Returns
     -------
-    Sweep or Comparison
+    Sweep, Comparison, Sizing or Survival
 
     Examples
     --------
@@ -190,7 +321,7 @@ def open_study(path: PathLike) -> Sweep | Comparison:
     if not is_study(path):
         raise InputError(
             f"{path}: this is not the file of a sweep or a comparison, or it was cut short. "
-            "Give one that `sweep -o` or `compare -o` wrote."
+            "Give one that `sweep`, `compare`, `size` or `survive` wrote with -o."
         )
     try:
         with h5py.File(path, "r", locking=False) as file:
@@ -201,8 +332,7 @@ def open_study(path: PathLike) -> Sweep | Comparison:
                 text = file["json"][()].tobytes()
                 if file.attrs.get("checksum", _checksum(text)) != _checksum(text):
                     raise ValueError("its checksum does not match")
-                fields = json.loads(text)
-                return Sweep(**fields) if kind == "sweep" else Comparison(**fields)
+                return _KINDS[kind](**json.loads(text))
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: the file is damaged ({error}). Run the study again.") from None
     raise InputError(

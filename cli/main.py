@@ -17,7 +17,7 @@ from .output import note
 
 # Each is the function `<name>` (or `<name>_command`) of the module with that name.
 COMMANDS = (
-    *("run", "schedule", "sweep", "compare", "reproduce", "report"),
+    *("run", "schedule", "sweep", "size", "survive", "compare", "reproduce", "report"),
     *("bill", "inspect", "list", "init", "check"),
 )
 BAD_INPUT, FAILED = 2, 1

@@ -10,7 +10,7 @@ from .output import say
 
 def report(
     source: Annotated[
-        Path, typer.Argument(metavar="FILE.h5", help="A run's, a sweep's or a comparison's file.")
+        Path, typer.Argument(metavar="FILE.h5", help="The file of a run or of a study.")
     ],
     output: Annotated[
         Path | None,

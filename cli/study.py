@@ -1,4 +1,4 @@
-"""What `sweep` and `compare` share: their options, their files and their last words."""
+"""What the commands for studies share: their options, their files and their last words."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +9,7 @@ from ..errors import RunError
 from .output import note
 
 if TYPE_CHECKING:
-    from ..analysis.study import Comparison, Sweep
+    from ..analysis.study import Comparison, Sizing, Survival, Sweep
     from ..scenarios.scenario import Scenario
 
 _MOST_SHOWN = 10
@@ -55,7 +55,9 @@ def check_files(
         taken.append(path)
 
 
-def conclude(study: "Sweep | Comparison", output: Path | None, csv: Path | None) -> None:
+def conclude(
+    study: "Sweep | Comparison | Sizing | Survival", output: Path | None, csv: Path | None
+) -> None:
     """Write the table, and end with status 1 if a run failed or broke a rule."""
     from ..analysis.storage.export import write_csv
 

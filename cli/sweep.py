@@ -31,6 +31,7 @@ _HEADINGS = {
     "net_present_cost": "net present cost",
     "levelised_cost_per_kwh": "per kWh",
     "payback_years": "payback, years",
+    "internal_rate_of_return": "return, %",
 }
 
 

@@ -73,7 +73,7 @@ def compare(
     runner = Runner(workers, scheduler, output, resume, progress)
     start = load_scenario(scenario)
     chosen = _labelled(start, methods) | ({FORESIGHT: _FORESIGHT_METHOD} if foresight else {})
-    drawn = _seeds(start, seeds, len(chosen))
+    drawn = list_seeds(start, seeds, len(chosen))
     packed = {label: pack_method(start, method, allow_code) for label, method in chosen.items()}
     runs = [(label, seed) for seed in drawn for label in chosen]
     with_seed = lru_cache(maxsize=1)(start.with_seed)
@@ -120,7 +120,7 @@ def _labelled(
     return dict(pairs)
 
 
-def _seeds(scenario: Scenario, seeds: int | Iterable[int], runs_each: int) -> list[int]:
+def list_seeds(scenario: Scenario, seeds: int | Iterable[int], runs_each: int) -> list[int]:
     if not isinstance(seeds, Iterable):
         if not isinstance(seeds, Integral) or seeds < 1:
             raise InputError(f"seeds is {seeds!r}. Give a whole number, 1 or more.")

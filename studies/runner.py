@@ -2,9 +2,10 @@
 
 import hashlib
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from ..analysis.storage.files import PathLike, check_output, input_paths
 from ..errors import ChronogridWarning, InputError, RunError
@@ -39,25 +40,33 @@ class Runner:
         """
         fingerprints, outcomes = self._check(labels, job)
         whole = hashlib.sha256("".join(fingerprints.values()).encode()).hexdigest()
-        with open_journal(self.output, whole) as journal:
-            if self.resume:
-                self._take_up(journal, fingerprints, outcomes)
-            try:
-                self._finish(journal, fingerprints, outcomes, job, len(labels))
-            except (KeyboardInterrupt, RunError) as stop:
-                if journal.file and outcomes:
-                    done = f"{len(outcomes)} of {len(labels)} runs are done"
-                    stop.add_note(f"{done}. Start the same study again to resume it.")
-                raise
+        with self.session(whole, len(fingerprints), len(labels)) as session:
+            if kept := sum(one in session.kept for one in fingerprints.values()):
+                message = f"Resuming: {kept} of {len(fingerprints)} runs were done before."
+                warnings.warn(message, ChronogridWarning, stacklevel=4)
+            session.done = len(outcomes)
+            outcomes |= session.run(fingerprints, job)
+            session.close_cluster()
             ordered = [outcomes[number] for number in range(len(labels))]
-            _refuse_if_all_failed(labels, ordered)
+            refuse_if_all_failed(labels, ordered)
             for message in dict.fromkeys(m for one in ordered for m in one.pop("warnings", ())):
                 warnings.warn(message, ChronogridWarning, stacklevel=4)
             for outcome in ordered:
                 outcome.pop("bad_input", None)
             yield ordered
+            session.failed = any("error" in one for one in ordered)
+
+    @contextmanager
+    def session(self, fingerprint: str, at_once: int, total: int | None) -> Iterator["Session"]:
+        """One journal and one cluster for batches of up to `at_once` runs, `total` in all."""
+        with open_journal(self.output, fingerprint) as journal:
+            session = Session(self, journal, at_once, total)
+            try:
+                yield session
+            finally:
+                session.close_cluster()
             # With an output to name them by, the good runs wait for the failed ones to be mended.
-            journal.keep = self.output is not None and any("error" in one for one in ordered)
+            journal.keep = self.output is not None and session.failed
 
     def _check(
         self, labels: Sequence[str], job: Callable[[int], Job]
@@ -74,7 +83,7 @@ class Runner:
                 check_output(self.output, input_paths(made.scenario))
             fingerprints[number] = made.fingerprint()
         if not fingerprints:
-            _refuse_if_all_failed(labels, list(refused.values()))
+            refuse_if_all_failed(labels, list(refused.values()))
         if refused:
             first = min(refused)
             warnings.warn(
@@ -85,54 +94,69 @@ class Runner:
             )
         return fingerprints, refused
 
-    def _take_up(
-        self, journal: Journal, fingerprints: dict[int, str], outcomes: dict[int, Outcome]
-    ) -> None:
-        kept = {
-            n: dict(journal.done[one]) for n, one in fingerprints.items() if one in journal.done
-        }
-        if kept:
-            message = f"Resuming: {len(kept)} of {len(fingerprints)} runs were done before."
-            warnings.warn(message, ChronogridWarning, stacklevel=5)
-        outcomes |= kept
 
-    def _finish(
-        self,
-        journal: Journal,
-        fingerprints: dict[int, str],
-        outcomes: dict[int, Outcome],
-        job: Callable[[int], Job],
-        total: int,
-    ) -> None:
-        report = self.progress or (lambda done, total: None)
-        report(len(outcomes), total)
+class Session:
+    """Batches of runs. The cluster starts with the first run that the journal does not have."""
+
+    def __init__(self, runner: Runner, journal: Journal, at_once: int, total: int | None) -> None:
+        self.kept = journal.done if runner.resume else {}
+        self.done, self.expected, self.failed = 0, total or 0, False
+        self._runner, self._journal, self._at_once, self._total = runner, journal, at_once, total
+        self._cluster = ExitStack()
+        self._client: Any = None
+        self._compiled: set[str] = set()
+
+    def run(self, fingerprints: Mapping[int, str], job: Callable[[int], Job]) -> dict[int, Outcome]:
+        """The outcome of `job(n)` for each n of `fingerprints`."""
+        outcomes = {n: dict(self.kept[one]) for n, one in fingerprints.items() if one in self.kept}
+        self.expected = max(self.expected, self.done + len(fingerprints))
+        self.done += len(outcomes)
         numbers = [number for number in fingerprints if number not in outcomes]
-        with closing(self._outcomes(numbers, job)) as coming:
-            for number, outcome in coming:
-                outcomes[number] = outcome
-                if "error" not in outcome:
-                    journal.add(fingerprints[number], outcome)
-                report(len(outcomes), total)
+        try:
+            self.report()
+            with closing(self._outcomes(numbers, job)) as coming:
+                for number, outcome in coming:
+                    outcomes[number] = outcome
+                    if "error" not in outcome:
+                        self._journal.add(fingerprints[number], outcome)
+                    self.done += 1
+                    self.report()
+        except (KeyboardInterrupt, RunError) as stop:
+            if self._journal.file and self.done:
+                done = f"{self.done} of {self._total}" if self._total else self.done
+                stop.add_note(f"{done} runs are done. Start the same study again to resume it.")
+            raise
+        return outcomes
+
+    def report(self) -> None:
+        if self._runner.progress:
+            self._runner.progress(self.done, self.expected)
+
+    def close_cluster(self) -> None:
+        self._cluster.close()
+        self._client = None
 
     def _outcomes(
         self, numbers: list[int], job: Callable[[int], Job]
     ) -> Generator[tuple[int, Outcome], None, None]:
-        if self.workers == 0:
+        runner = self._runner
+        if runner.workers == 0:
             yield from ((number, job(number).do()) for number in numbers)
         elif numbers:
             from .cluster import connect, outcomes
 
-            compiled: set[str] = set()
-
             def packed(number: int) -> Parcel:
                 made = job(number)
-                if self.scheduler is None and made.method.name not in compiled:
+                if runner.scheduler is None and made.method.name not in self._compiled:
                     made.compile()  # here and once, or else every worker would
-                    compiled.add(made.method.name)
+                    self._compiled.add(made.method.name)
                 return made.pack()
 
-            with connect(self.scheduler, self.workers, len(numbers)) as client:
-                yield from outcomes(client, numbers, packed)
+            if self._client is None:
+                jobs = min(self._at_once, len(numbers)) if self._total else self._at_once
+                cluster = connect(runner.scheduler, runner.workers, jobs)
+                self._client = self._cluster.enter_context(cluster)
+            yield from outcomes(self._client, numbers, packed)
 
 
 def check_size(runs: int) -> None:
@@ -143,7 +167,7 @@ def check_size(runs: int) -> None:
         )
 
 
-def _refuse_if_all_failed(labels: Sequence[str], outcomes: Sequence[Outcome]) -> None:
+def refuse_if_all_failed(labels: Sequence[str], outcomes: Sequence[Outcome]) -> None:
     if all("error" in one for one in outcomes):
         kind = InputError if all(one["bad_input"] for one in outcomes) else RunError
         raise kind(f"{outcomes[0]['error']}\nEvery run failed; this was {labels[0]}.")

@@ -2,39 +2,22 @@
 
 import json
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
-from ..analysis.economics import (
-    annuity_factor,
-    appraise,
-    investments,
-    payback_years,
-    studies_per_year,
-)
 from ..analysis.storage.files import PathLike
 from ..analysis.study import Row, Sweep
-from ..components.investment import Economics, Investment
-from ..errors import ChronogridWarning, InputError
+from ..errors import InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.messages import suggestion
-from ..scenarios.scenario import Scenario
 from ..scenarios.settings import plain
 from ..scheduling.agent.policy import Policy
 from .job import Job, pack_method
 from .runner import Progress, Runner, check_size
+from .worth import System, add_worth
 
 _LONGEST_LABEL_VALUE = 40
-
-
-class _System(NamedTuple):
-    """What a row's figures need of its scenario, which is not kept."""
-
-    sizes: dict[str, float]
-    owned: list[Investment]
-    terms: Economics
 
 
 def sweep(
@@ -104,12 +87,12 @@ def sweep(
     if method is not None and any("agent.method" in row["settings"] for row in rows):
         raise InputError("method would override agent.method, which the sweep sets. Keep one.")
     base_row = _find_base(rows, base, start.source)
-    systems: dict[int, _System] = {}
+    systems: dict[int, System] = {}
     methods: dict[str, Any] = {}
 
     def job(number: int) -> Job:
         changed = start.with_settings(rows[number]["settings"])
-        systems[number] = _System(_sizes(changed), investments(changed), changed.economics)
+        systems[number] = System.of(changed)
         agent = json.dumps([changed.agent.method, changed.agent.options])
         if agent not in methods:
             methods[agent] = pack_method(changed, method, allow_code)
@@ -125,7 +108,7 @@ def sweep(
             rows=rows,
             keys=list(vary or {}),
             base=base_row,
-            best=_add_worth(rows, systems, base_row),
+            best=add_worth(rows, systems, base_row),
         )
         if output is not None:
             study.save(output)
@@ -188,41 +171,3 @@ def _find_base(rows: list[Row], base: str | Mapping[str, Any] | None, source: st
     raise InputError(
         f"base is {_short(base)}, which is none of the runs. {suggestion(str(base), names)}"
     )
-
-
-def _sizes(scenario: Scenario) -> dict[str, float]:
-    plants = scenario.plants
-    return {
-        "wind_kw": sum((one.rated_kw for one in plants if one.kind == "wind"), 0.0),
-        "pv_kw": sum((one.rated_kw for one in plants if one.kind == "pv"), 0.0),
-        "generator_kw": sum((unit.max_kw for unit in scenario.units), 0.0),
-        "battery_kwh": sum((battery.capacity_kwh for battery in scenario.batteries), 0.0),
-    }
-
-
-def _add_worth(rows: list[Row], systems: Mapping[int, _System], base: int) -> int | None:
-    """Add savings and economics to the rows that ran, and return the best one's index."""
-    ran = {number: row for number, row in enumerate(rows) if "error" not in row}
-    for row in ran.values():
-        saving = rows[base]["cost"] - row["cost"] if base in ran else None
-        share = saving / abs(rows[base]["cost"]) if base in ran and rows[base]["cost"] else None
-        row |= {"saving": saving, "saving_share": share}
-    if not any(systems[number].owned for number in ran):
-        return min(ran, key=lambda number: rows[number]["objective"], default=None)
-
-    if (hours := min(row["hours"] for row in ran.values())) < 8760:
-        message = f"The yearly figures are scaled up from {hours:g} hours. Run a year for sizing."
-        warnings.warn(message, ChronogridWarning, stacklevel=3)
-    appraisals, burdens = {}, {}
-    for number, row in ran.items():
-        _, owned, terms = systems[number]
-        scale = studies_per_year(row["hours"])
-        served_kwh = row["energy_kwh"]["load"] - row["unserved_kwh"]
-        appraisals[number] = appraise(owned, terms, row["cost"] * scale, served_kwh * scale)
-        # The penalty is not money, but without it the system that sheds most would be the best.
-        penalty = row["penalty"] * scale * annuity_factor(terms)
-        burdens[number] = appraisals[number].net_present_cost + penalty
-    for number, appraisal in appraisals.items():
-        payback = payback_years(appraisal, appraisals[base]) if base in ran else None
-        rows[number] |= {**appraisal._asdict(), "payback_years": payback}
-    return min(burdens, key=burdens.__getitem__)

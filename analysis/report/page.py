@@ -11,12 +11,14 @@ from plotly.offline import get_plotlyjs
 from ...errors import InputError
 from ..result import Result, open_result
 from ..storage.files import PathLike, check_output, partial_path, replacing
-from ..study import Comparison, Sweep, is_study, open_study
+from ..study import Comparison, Sizing, Study, Survival, Sweep, is_study, open_study
 from .parts import Contents, written
 from .run import run_contents
+from .sizing import sizing_contents
 from .studies import comparison_contents, sweep_contents
+from .survival import survival_contents
 
-Reported = Result | Sweep | Comparison | PathLike
+Reported = Result | Study | PathLike
 
 
 def figures(source: Reported) -> dict[str, go.Figure]:
@@ -24,7 +26,7 @@ def figures(source: Reported) -> dict[str, go.Figure]:
 
     Parameters
     ----------
-    source : Result, Sweep, Comparison, str or path
+    source : Result, Sweep, Comparison, Sizing, Survival, str or path
         A result or a study, or the file of either.
 
     Returns
@@ -47,7 +49,7 @@ def write_report(source: Reported, path: PathLike) -> None:
 
     Parameters
     ----------
-    source : Result, Sweep, Comparison, str or path
+    source : Result, Sweep, Comparison, Sizing, Survival, str or path
         A result or a study, or the file of either.
     path : str or path
         The page to write; its name ends in .html.
@@ -92,6 +94,10 @@ def _contents(source: Reported) -> Contents:
         return sweep_contents(source)
     if isinstance(source, Comparison):
         return comparison_contents(source)
+    if isinstance(source, Sizing):
+        return sizing_contents(source)
+    if isinstance(source, Survival):
+        return survival_contents(source)
     raise InputError(
         f"A {type(source).__name__} has no report. Give a result, a study, or the file of either."
     )

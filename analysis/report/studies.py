@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import plotly.graph_objects as go
 
 from ..study import Comparison, Row, Study, Sweep
+from .cash_flow import cash_flow_section
 from .parts import (
     Banner,
     Chart,
@@ -40,8 +41,14 @@ _SWEEP_COLUMNS = {
     "net_present_cost": "Net present cost",
     "levelised_cost_per_kwh": "Levelised cost per kWh",
     "payback_years": "Payback (years)",
+    "internal_rate_of_return": "Rate of return (%)",
 }
-_BEST = {"symbol": "star", "size": 17, "color": "#F0E442", "line": {"color": "#111", "width": 1.5}}
+BEST_MARKER = {
+    "symbol": "star",
+    "size": 17,
+    "color": "#F0E442",
+    "line": {"color": "#111", "width": 1.5},
+}
 
 
 class _Across(NamedTuple):
@@ -52,7 +59,7 @@ class _Across(NamedTuple):
     lines: list[str]  # for each row, the name of the line that it lies on
 
 
-def _banners(study: Study, labels: Sequence[str]) -> list[Banner]:
+def audit_banners(study: Study, labels: Sequence[str]) -> list[Banner]:
     runs = list(zip(labels, study.rows, strict=True))
     errors = [f"{label}: {row['error']}" for label, row in runs if "error" in row]
     broken = [f"{label}: {text}" for label, row in runs for text in row.get("violations", ())]
@@ -68,7 +75,7 @@ def _banners(study: Study, labels: Sequence[str]) -> list[Banner]:
     return banners
 
 
-def _assumptions(study: Study) -> Section:
+def study_assumptions(study: Study) -> Section:
     notes = dict.fromkeys(note for row in study.rows for note in row.get("notes", ()))
     return assumptions([*study.assumptions, *notes])
 
@@ -82,13 +89,13 @@ def _value(row: Row, key: str) -> float | None:
     value = row.get(key)
     if key == "penalty" and value is not None:
         return round(value, 2)
-    return percent(value) if key.endswith(("_share", "_utilisation")) else value
+    return percent(value) if key.endswith(("_share", "_utilisation", "_return")) else value
 
 
 def sweep_contents(sweep: Sweep) -> Contents:
     rows, currency = sweep.rows, sweep.currency
     subtitle = f"Sweep: {counted(len(rows), 'run')}{_length(sweep)}"
-    contents = Contents(sweep.name, subtitle, _banners(sweep, [row["label"] for row in rows]))
+    contents = Contents(sweep.name, subtitle, audit_banners(sweep, [row["label"] for row in rows]))
     owned = any("net_present_cost" in row for row in rows)
     if sweep.best is not None:
         best = rows[sweep.best]
@@ -130,7 +137,8 @@ def sweep_contents(sweep: Sweep) -> Contents:
     listing = Listing(title, ["Run", *_SWEEP_COLUMNS.values()], table, sweep.best, len(rows) > 40)
     contents.sections = [
         Section("Runs", charts, [without_empty_columns(listing)]),
-        _assumptions(sweep),
+        *(cash_flow_section(best, rows[sweep.base], currency) if sweep.best is not None else ()),
+        study_assumptions(sweep),
     ]
     return contents
 
@@ -215,7 +223,7 @@ def _sweep_figure(sweep: Sweep, across: _Across | None, key: str, title: str) ->
                 showlegend=bool(name),
             )
     if sweep.best in points:
-        add([sweep.best], mode="markers", marker=_BEST, name="Best")
+        add([sweep.best], mode="markers", marker=BEST_MARKER, name="Best")
     return figure
 
 
@@ -227,7 +235,7 @@ def comparison_contents(comparison: Comparison) -> Contents:
         f"{counted(len(comparison.seeds), 'draw')}{_length(comparison)}"
     )
     labels = [f"{row['method']}, seed {row['seed']}" for row in comparison.rows]
-    contents = Contents(comparison.name, subtitle, _banners(comparison, labels))
+    contents = Contents(comparison.name, subtitle, audit_banners(comparison, labels))
     if methods:
         best = min(methods, key=lambda name: methods[name]["mean"])
         contents.banners.append(Banner("plain", f"Lowest mean objective: {best}"))
@@ -238,7 +246,7 @@ def comparison_contents(comparison: Comparison) -> Contents:
         if any(one["regret"] is not None for one in methods.values()):
             charts.append(_regret(comparison, methods))
         contents.sections.append(Section("Methods", charts, [_methods(methods, best, currency)]))
-    contents.sections.append(_assumptions(comparison))
+    contents.sections.append(study_assumptions(comparison))
     return contents
 
 

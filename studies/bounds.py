@@ -1,0 +1,103 @@
+"""Bounds on the figures of a candidate's row."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from ..analysis.economics import Appraisal
+from ..analysis.storage.writer import ResultWriter
+from ..analysis.study import Row
+from ..errors import InputError
+from ..scenarios.messages import suggestion
+from ..scenarios.scenario import Scenario
+from ..scenarios.settings import split_assignment
+
+_ROUNDING = 1e-9
+_AGAINST_BASE = ("saving", "saving_share", "payback_years", "internal_rate_of_return")
+# What a figure without a value counts as. Any other is 0, like the output of absent equipment.
+_WITHOUT = {"payback_years": 1e3, "levelised_cost_per_kwh": 1e15, "internal_rate_of_return": -1.0}
+_BILL, _NETWORK = ("cost_by_kind.grid_", "cost_by_kind.bidding"), ("network_",)
+KNOWN_LATE = _BILL + _NETWORK  # a summary has these figures only once it covers some steps
+
+
+class Bound(NamedTuple):
+    figure: str  # with dots for what is nested, as "energy_kwh.grid_import"
+    limit: float
+    sign: int  # 1 for at most, -1 for at least
+
+    def excess(self, value: float | None) -> float:
+        """Above 0 if it is broken. Far from the limit it grows slowly, so that it can be fitted."""
+        value = _WITHOUT.get(self.figure, 0.0) if value is None else value
+        beyond = self.sign * (value - self.limit) / (abs(self.limit) or 1.0)
+        return 0.0 if abs(beyond) <= _ROUNDING else math.asinh(beyond)
+
+    def __str__(self) -> str:
+        return f"{self.figure} at {'most' if self.sign > 0 else 'least'} {self.limit:g}"
+
+
+def parse_bounds(option: str, texts: Iterable[str] | None) -> dict[str, float]:
+    """Each figure's limit, from `FIGURE=X` texts."""
+    limits = {}
+    for text in texts or ():
+        try:
+            figure, value = split_assignment(text)
+            limit = float(value)
+        except ValueError:
+            raise InputError(
+                f'{option} "{text}" is no bound. Write FIGURE=X, as in renewable_share=0.8.'
+            ) from None
+        if figure in limits:
+            raise InputError(f"{option} has {figure} twice. Give it once.")
+        limits[figure] = limit
+    return limits
+
+
+def read_bounds(
+    scenario: Scenario, at_most: Mapping[str, float], at_least: Mapping[str, float]
+) -> list[Bound]:
+    """The checked bounds. `scenario` has all the equipment that a candidate may have."""
+    with ResultWriter(scenario, None, kind="run", method="") as writer:
+        known = [*figures_of(writer.incomplete().summary), *Appraisal._fields, *_AGAINST_BASE]
+    known.append("present_penalty")
+    later = (_BILL if scenario.grid else ()) + (_NETWORK if scenario.network else ())
+    bounds = []
+    for name, limits, sign in (("at_most", at_most, 1), ("at_least", at_least, -1)):
+        for figure, limit in limits.items():
+            if not str(figure).startswith(later):
+                check_known(str(figure), known)
+            if isinstance(limit, bool) or not isinstance(limit, Real) or not math.isfinite(limit):
+                raise InputError(f"{name}: {figure} is {limit!r}. Give a finite number.")
+            is_share = ("share" in figure or "utilisation" in figure) and "." not in figure
+            if is_share and float(limit) > 1 and figure != "saving_share":
+                raise InputError(f"{name}: {figure} is {limit:g}. Give a share, from 0 to 1.")
+            bounds.append(Bound(figure, float(limit), sign))
+    for figure in at_most.keys() & at_least.keys():
+        if at_least[figure] > at_most[figure]:
+            raise InputError(
+                f"{figure} cannot be at least {at_least[figure]:g} and at most "
+                f"{at_most[figure]:g}. Change one of them."
+            )
+    return bounds
+
+
+def check_known(figure: str, known: Iterable[str]) -> None:
+    if figure not in (known := list(known)):
+        raise InputError(f'the summary has no figure "{figure}". {suggestion(figure, known)}')
+
+
+def needs_base(bounds: Iterable[Bound]) -> bool:
+    return any(bound.figure in _AGAINST_BASE for bound in bounds)
+
+
+def figures_of(row: Row) -> dict[str, float | None]:
+    """The numbers in a row, by their dotted names."""
+
+    def walk(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, float | None]]:
+        for key, value in table.items():
+            if isinstance(value, Mapping):
+                yield from walk(value, f"{prefix}{key}.")
+            elif value is None or type(value) in (int, float):
+                yield prefix + key, value
+
+    return dict(walk(row, ""))

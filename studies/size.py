@@ -1,0 +1,309 @@
+"""The sizes with the least net present cost, by how the system is really run."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+from ..analysis.over_seeds import paired_difference
+from ..analysis.storage.files import PathLike, check_output, input_paths
+from ..analysis.study import Row, Sizing
+from ..errors import ChronogridError, ChronogridWarning, InputError
+from ..scenarios.load import Source, load_scenario
+from ..scenarios.scenario import Scenario
+from ..scenarios.settings import plain
+from ..scheduling.agent.policy import Policy
+from ..scheduling.registry import METHODS
+from .bounds import needs_base, read_bounds
+from .candidates import Candidates
+from .compare import list_seeds
+from .job import Job, pack_method
+from .ranges import read_ranges, settings_at
+from .runner import Progress, Runner
+from .search import Range, Search
+from .worth import burden, warn_if_short
+
+# The search ends where the candidates around the best are within this share of its cost.
+_TOLERANCE, _ROUGH_TOLERANCE = 2e-4, 1e-3
+_NEAR_BEST = 0.01
+_MOST_PER_KEY, _USUAL_PER_KEY = 50, 24
+_AT_ONCE = 8  # candidates, at most, in most rounds
+_FORESIGHT_METHOD = "fast"
+
+
+def size(
+    scenario: Source,
+    vary: Mapping[str, tuple[float, float]],
+    *,
+    at_most: Mapping[str, float] | None = None,
+    at_least: Mapping[str, float] | None = None,
+    seeds: int | Iterable[int] = 1,
+    schedule: bool = False,
+    foresight: bool = True,
+    base: Mapping[str, Any] | None = None,
+    max_candidates: int | None = None,
+    method: str | Policy | None = None,
+    engine: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    output: PathLike | None = None,
+    resume: bool = True,
+    progress: Progress | None = None,
+    allow_code: bool = False,
+) -> Sizing:
+    """Search for the sizes with the least net present cost, penalties included.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario with costs of ownership, its TOML file, or a built-in's name.
+    vary : dict
+        The lowest and highest value of each dotted key, in that key's unit. A count stays whole.
+    at_most : dict, optional
+        Upper limits on figures of a row, as `{"unserved_share_of_load": 0.001}`. A nested figure
+        has dots, as "energy_kwh.grid_import". Amounts are those of the time simulated.
+    at_least : dict, optional
+        Lower limits, likewise.
+    seeds : int or list of int, default 1
+        The seeds on which every candidate runs, or how many to count up from the scenario's own.
+    schedule : bool, default False
+        Whether to plan each candidate with foresight, as `schedule` does, and not simulate it.
+    foresight : bool, default True
+        Whether to find also what the sizes that are best with foresight cost in closed loop.
+    base : dict, optional
+        The settings from which savings and returns are measured. Default: each range's low end.
+    max_candidates : int, optional
+        The search stops after so many. Default: 50 for each key.
+    method : str or callable, optional
+        A name from `chronogrid list`, a policy as "file.py:Name", or a policy's function or class.
+        Default: the scenario's `agent.method`.
+    engine : {"direct", "mosaik"}, optional
+        What steps the simulators. Default: "direct", or "mosaik" if there are outside simulators.
+    workers : int, optional
+        Processes of a local Dask cluster; 0 runs in this process. Default: one for each core.
+    scheduler : str, optional
+        The address of a running Dask cluster, in place of `workers`.
+    output : str or path, optional
+        The HDF5 file to write. Default: none.
+    resume : bool, default True
+        Whether to reuse the runs of an interrupted search that the same code made.
+    progress : callable, optional
+        Called with the runs done and an estimate of the runs in all.
+    allow_code : bool, default False
+        Whether to run the Python code and the commands that the scenario names.
+
+    Returns
+    -------
+    Sizing
+        Its `best` is None, with a warning, if no candidate meets the bounds.
+
+    Raises
+    ------
+    InputError
+        Before any run, for an empty range, an unknown key or figure, or no costs of ownership.
+
+    Examples
+    --------
+    >>> import chronogrid
+    >>> site = {
+    ...     "time": {"start": "2025-01-01T00:00:00", "steps": 4},
+    ...     "load": {"power_kw": 100, "unserved_price": 10},
+    ...     "generator": [{"max_kw": 30, "capital_cost_per_kw": 500}],
+    ... }
+    >>> vary = {"generator.generator.count": (1, 8)}
+    >>> chronogrid.size(site, vary, method="load-following", foresight=False, workers=0).sizes
+    {'generator.generator.count': 4}
+    """
+    runner = Runner(workers, scheduler, output, resume, progress)
+    start = load_scenario(scenario)
+    ranges, example = read_ranges(start, vary)
+    bounds = read_bounds(example, at_most or {}, at_least or {})
+    most = _most_candidates(max_candidates, len(ranges))
+    drawn = list_seeds(start, seeds, most)
+    base_settings = _base(start, ranges, base)
+    if output is not None:
+        check_output(output, input_paths(start))
+
+    def maker(chosen: str | Policy | None, knowing: bool) -> Callable[[Scenario], Job]:
+        packed: dict[str, Any] = {}
+
+        def make(changed: Scenario) -> Job:
+            if (agent := json.dumps(changed.agent.options)) not in packed:
+                packed[agent] = pack_method(changed, chosen, allow_code)
+            return Job(changed, packed[agent], allow_code, foresight=knowing, engine=engine)
+
+        return make
+
+    first = maker(method, schedule)(example)
+    warn_if_short(example.time.hours, stacklevel=2)
+    if schedule and first.method.name in METHODS and not METHODS[first.method.name].looks_ahead:
+        _warn(
+            f"{first.method.name} is a rule, which gains nothing from foresight. Try method fast."
+        )
+    whole = hashlib.sha256(repr([first.fingerprint(), ranges, bounds, drawn]).encode()).hexdigest()
+    with runner.session(whole, _AT_ONCE * len(drawn), None) as session:
+        if session.kept:
+            _warn(f"Resuming: {len(session.kept)} runs were done before.")
+        session.expected = min(_USUAL_PER_KEY * len(ranges), most) * len(drawn)
+        scenarios = [start if seed == start.seed else start.with_seed(seed) for seed in drawn]
+        own = Candidates(session, scenarios, ranges, bounds, maker(method, schedule), base_settings)
+        search = Search(list(ranges.values()), own.evaluate, most, _TOLERANCE)
+        search.run()
+        own.check_some_ran()
+        remarks: list[str] = []
+        compared = None
+        if foresight and (leaders := _ranked(own)):
+            make_job = maker(method, False) if schedule else maker(_FORESIGHT_METHOD, True)
+            other = replace(own, make_job=make_job, rows={}, refused={}, warnings=own.warnings)
+            other.base = base_settings if needs_base(bounds) else None
+            try:
+                compared = _with_and_without_foresight(own, other, leaders[0], schedule, most)
+            except ChronogridError as error:
+                remarks.append(f"There is no comparison with foresight: {error}")
+        session.close_cluster()
+        session.expected = session.done
+        session.report()
+        if not search.settled:
+            remarks.append(
+                f"The search had not settled after {most} candidates. Raise --max-candidates."
+            )
+        study = _conclude(start, own, remarks, foresight=compared, seeds=drawn, schedule=schedule)
+        for message in (*own.warnings, *study.remarks):
+            _warn(message)
+        if output is not None:
+            study.save(output)
+    return study
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ChronogridWarning, stacklevel=3)
+
+
+def _most_candidates(given: Any, keys: int) -> int:
+    if given is None:
+        return _MOST_PER_KEY * keys
+    if not isinstance(given, Integral) or int(given) < 2:
+        raise InputError(f"max_candidates is {given!r}. Give a whole number, 2 or more.")
+    return int(given)
+
+
+def _base(
+    start: Scenario, ranges: Mapping[str, Range], base: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    lows = settings_at(ranges, tuple(one.low for one in ranges.values()))
+    if base is None:
+        return lows
+    if not isinstance(base, Mapping):
+        raise InputError(f"base is {base!r}. Give its settings, as KEY=VALUE.")
+    settings = lows | {key: plain(value, start.source, key) for key, value in base.items()}
+    start.with_settings(settings)
+    return settings
+
+
+def _ranked(own: Candidates) -> list[Row]:
+    """The rows that ran, best first. A base that lies outside the ranges is no candidate."""
+
+    def inside(settings: Mapping[str, Any]) -> bool:
+        return settings.keys() == own.ranges.keys() and all(
+            isinstance(settings[key], int | float) and one.low <= settings[key] <= one.high
+            for key, one in own.ranges.items()
+        )
+
+    rows = [row for row in own.rows.values() if "error" not in row and inside(row["settings"])]
+    return sorted(rows, key=lambda row: (own.score(row).rank, list(row["settings"].values())))
+
+
+def _with_and_without_foresight(
+    own: Candidates, other: Candidates, best: Row, schedule: bool, most: int
+) -> dict[str, Row]:
+    """The sizes that are best with foresight, as planned and as run in closed loop."""
+    planned, looped = best, other
+    if not schedule:
+        own.session.expected = own.session.done + 12 * len(own.ranges) * len(own.scenarios)
+        search = Search(list(own.ranges.values()), other.evaluate, most, _ROUGH_TOLERANCE)
+        search.run(tuple(map(float, best["settings"].values())))
+        other.check_some_ran()
+        planned, looped = (_ranked(other) or [best])[0], own
+    (run,) = looped.run([planned["settings"]])
+    if run is None or "error" in run:
+        raise InputError((run or looped.refused[planned["label"]])["error"])
+    return {"planned": planned, "closed_loop": run}
+
+
+def _conclude(start: Scenario, own: Candidates, remarks: list[str], **rest: Any) -> Sizing:
+    rows, ranked = list(own.rows.values()), _ranked(own)
+    if not ranked:
+        raise InputError(f"no candidate could be run. {_left_out(own)}")
+    leader, number = ranked[0], {row["label"]: index for index, row in enumerate(rows)}
+    for row in rows:
+        if "error" not in row:
+            row |= _above(row, leader)
+    near = [
+        number[row["label"]]
+        for row in ranked
+        if row["meets_bounds"] and row["above_best"] <= _NEAR_BEST * abs(burden(leader))
+    ]
+    return Sizing(
+        name=start.name,
+        currency=start.currency,
+        assumptions=list(start.assumptions),
+        rows=rows,
+        best=leader if leader["meets_bounds"] else None,
+        nearest=None if leader["meets_bounds"] else leader,
+        near_best=near,
+        base=number[own.base_row["label"]] if own.base_row else None,
+        ranges={key: [one.low, one.high] for key, one in own.ranges.items()},
+        at_most={one.figure: one.limit for one in own.bounds if one.sign > 0},
+        at_least={one.figure: one.limit for one in own.bounds if one.sign < 0},
+        remarks=[*_remarks(own, leader), *remarks],
+        **rest,
+    )
+
+
+def _above(row: Row, best: Row) -> Row:
+    """How much more it costs with its penalty, and the interval of that, seed by seed."""
+
+    def by_seed(one: Row) -> list[float]:
+        parts = (one.get(f"{name}_by_seed", ()) for name in ("net_present_cost", "present_penalty"))
+        return [cost + penalty for cost, penalty in zip(*parts, strict=True)]
+
+    paired = paired_difference(by_seed(row), by_seed(best))
+    return {"above_best": burden(row) - burden(best), "above_best_interval": paired["interval"]}
+
+
+def _left_out(own: Candidates) -> str:
+    label, outcome = next(iter(own.refused.items()), ("", {"error": ""}))
+    return f"The first is {label}: {outcome['error']}" if label else ""
+
+
+def _remarks(own: Candidates, leader: Row) -> list[str]:
+    remarks = []
+    if not leader["meets_bounds"]:
+        broken = [
+            f"{bound} (it has {'none' if value is None else format(value, '.6g')})"
+            for bound in own.bounds
+            if bound.excess(value := leader["bounded"][bound.figure]) > 0
+        ]
+        remarks.append(
+            f"No candidate meets the bounds. The nearest is {leader['label']}, which breaks "
+            f"{' and '.join(broken)}. Widen the ranges or ease the bounds."
+        )
+    for key, one in own.ranges.items():
+        value, reach = leader["settings"][key], 0 if one.whole else (one.high - one.low) / 1000
+        if value >= one.high - reach:
+            end, cure = "high", "More may be better: raise it."
+        elif value == 0 == one.low:
+            end, cure = "low", "The design does without it."
+        elif one.low and value <= one.low + reach:
+            end, cure = "low", "Less may be better: lower it."
+        else:
+            continue
+        span = f"{one.low:g}..{one.high:g}"
+        remarks.append(f"{key} is {value:g}, at the {end} end of its range ({span}). {cure}")
+    if own.refused:
+        count = f"{len(own.refused)} of {len(own.refused) + len(own.rows)}"
+        remarks.append(f"{count} candidates are left out for bad input. {_left_out(own)}")
+    return remarks

@@ -1,0 +1,163 @@
+"""`size`, against answers known by hand or from one linear program."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import chronogrid
+from chronogrid import ChronogridWarning, InputError
+from chronogrid.cli.main import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::chronogrid.ChronogridWarning")
+
+# On the `island`, a turbine costs 10,000 and saves 438,000 until ten of them carry the load.
+COUNT, RATING = "wind.wind.count", "generator.diesel.max_kw"
+QUICK = {"method": "load-following", "foresight": False, "workers": 0}
+
+
+def no_run(*_):
+    pytest.fail("it ran")
+
+
+def test_a_count_is_found_with_its_cash_flow(island):
+    found = chronogrid.size(island, {COUNT: (0, 40)}, **QUICK)
+    best = found.best
+    assert found.sizes == {COUNT: 10} and type(found.sizes[COUNT]) is int
+    assert best["net_present_cost"] == pytest.approx(100_000)
+    assert best["cash_flow"]["wind"] == [-100_000] + [0] * 10
+    assert found.rows[found.base]["cash_flow"]["operation"] == [0] + [-438_000] * 10
+    assert best["payback_years"] == pytest.approx(100 / 438)
+    assert best["internal_rate_of_return"] == pytest.approx(4.38, abs=1e-5)
+    assert found.rows[found.near_best[0]] is best
+
+
+def test_penalties_count_and_bounds_hold(island):
+    scenario = chronogrid.load_scenario(island, {"generator.diesel.capital_cost_per_kw": 100})
+    found = chronogrid.size(scenario, {RATING: (0, 400)}, **QUICK)
+    assert found.sizes[RATING] == pytest.approx(90, rel=0.01)
+    # A kW of the unit now costs more than the shedding that it spares, so only the bound keeps it.
+    dear = {"load.unserved_price": 0.6, "generator.diesel.capital_cost_per_kw": 20_000}
+    careless = scenario.with_settings(dear)
+    at_most = {"unserved_share_of_load": 0.25}
+    found = chronogrid.size(careless, {RATING: (0, 400)}, at_most=at_most, **QUICK)
+    assert 65 <= found.sizes[RATING] < 65.2
+
+
+def test_no_candidate_meets_the_bounds(island, capsys):
+    words = ["size", island, "--vary", f"{COUNT}=0..4", "--at-least", "renewable_share=0.9"]
+    assert main([*words, "--workers", "0", "--no-foresight", "--json", "-o", "none.h5"]) == 1
+    out, err = capsys.readouterr()
+    printed = json.loads(out)
+    assert (printed["best"], printed["nearest"]["settings"]) == (None, {COUNT: 4})
+    assert "renewable_share at least 0.9 (it has 0.4)" in err
+    assert f"cost_by_{COUNT}" in chronogrid.figures("none.h5")
+
+
+def test_the_end_of_a_range_is_warned_of(island):
+    with pytest.warns(
+        ChronogridWarning, match=r"count is 6, at the high end of its range \(0..6\)"
+    ):
+        chronogrid.size(island, {COUNT: (0, 6)}, **QUICK)
+
+
+def test_seeds_are_shared_and_give_an_interval(island):
+    frail = {"wind.wind.mean_hours_to_failure": 3, "wind.wind.mean_hours_to_repair": 3}
+    scenario = chronogrid.load_scenario(island, frail)
+    best = chronogrid.size(scenario, {COUNT: (2, 4)}, seeds=3, **QUICK).best
+    each = chronogrid.sweep(
+        scenario.with_settings(best["settings"]), {"seed": [1, 2, 3]}, workers=0
+    ).table["net_present_cost"]
+    reach = 4.3027 * each.std() / np.sqrt(3)  # t for two degrees of freedom, from a table
+    assert reach > 0
+    assert best["net_present_cost"] == pytest.approx(each.mean())
+    assert best["interval"] == pytest.approx([each.mean() - reach, each.mean() + reach], rel=1e-5)
+
+
+def test_candidates_that_the_scenario_refuses_are_passed_over(island):
+    unit = {"generator.diesel.min_kw": 80, "generator.diesel.capital_cost_per_kw": 100}
+    with pytest.warns(ChronogridWarning, match="left out for bad input"):
+        found = chronogrid.size(chronogrid.load_scenario(island, unit), {RATING: (1, 400)}, **QUICK)
+    assert found.best["net_present_cost"] == pytest.approx(10_000 + 9000 + 3_942_000, rel=1e-3)
+    assert (found.failures, found.base) == ([], None)
+
+
+def test_an_interrupted_search_resumes(island):
+    def stop(done, _):
+        if done == 7:
+            raise KeyboardInterrupt
+
+    arguments = {"vary": {COUNT: (0, 40)}, "output": "sizes.h5", **QUICK}
+    with pytest.raises(KeyboardInterrupt):
+        chronogrid.size(island, progress=stop, **arguments)
+    with pytest.warns(ChronogridWarning, match="Resuming: 7 runs"):
+        resumed = chronogrid.size(island, **arguments)
+    assert not Path("sizes.h5.runs").exists()
+    assert resumed.table.equals(chronogrid.size(island, **arguments).table)
+    assert chronogrid.open_study("sizes.h5").sizes == {COUNT: 10}
+
+
+def test_the_command_shows_foresight_in_closed_loop(island, capsys):
+    assert main(["size", island, "--vary", f"{COUNT}=8..12", "--workers", "0", "-o", "s.h5"]) == 0
+    assert "and in closed loop" in capsys.readouterr().out
+    sides = chronogrid.open_study("s.h5").foresight
+    assert (sides["planned"]["kind"], sides["closed_loop"]["kind"]) == ("schedule", "run")
+    assert sides["planned"]["settings"] == sides["closed_loop"]["settings"] == {COUNT: 10}
+    assert main(["report", "s.h5"]) == 0
+    assert {"cash_flow", "against_base"} <= chronogrid.figures("s.h5").keys()
+
+
+def test_foresight_agrees_with_one_linear_program(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
+    monkeypatch.delitem(sys.modules, "benchmarks", raising=False)
+    from benchmarks.size_foresight import Site
+
+    chance, hour = np.random.default_rng(3), np.arange(96) % 24
+    load_kw = 60 + 30 * np.sin((hour - 11) / 24 * 2 * np.pi) + chance.uniform(0, 30, 96)
+    sun = np.sin((hour - 6) / 12 * np.pi).clip(0) * chance.uniform(0.2, 0.7, 4).repeat(24)
+    site = Site("2025-01-01", load_kw, sun, demand_price=2.5)
+    optimum = linprog(**site.program())
+    found = chronogrid.size(site.scenario(), site.ranges, schedule=True, workers=0, resume=False)
+    assert (optimum.x[:3] > 1).all()
+    assert -1e-9 < found.best["net_present_cost"] / optimum.fun - 1 < 1e-3
+    assert found.foresight["closed_loop"]["kind"] == "run"
+
+
+@pytest.mark.slow
+def test_a_cluster_finds_the_same(island):
+    here = chronogrid.size(island, {COUNT: (0, 40)}, **QUICK)
+    assert chronogrid.size(island, {COUNT: (0, 40)}, **QUICK | {"workers": 2}).table.equals(
+        here.table
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ([], "nothing to size"),
+        (["--vary", f"{COUNT}=5..5"], "empty range"),
+        (["--vary", f"{COUNT}=9..2"], "empty range"),
+        (["--vary", f"{COUNT}=1,2"], "is no range"),
+        (["--vary", f"{COUNT}=0..inf"], "finite number"),
+        (["--vary", f"{COUNT}=0..2.5"], "is a count"),
+        (["--vary", f"{COUNT}=-3..5"], "count is -3"),
+        (["--vary", "wind.wind.cuont=0..5"], '"count"'),
+        (["--vary", "wind.gale.count=0..5"], 'no wind is named "gale"'),
+        (["--vary", f"{COUNT}=0..5", "--at-most", "unserved_kw=1"], '"unserved_kwh"'),
+        (["--vary", f"{COUNT}=0..5", "--at-most", "fuel_l"], "is no bound"),
+        (["--vary", f"{COUNT}=0..5", "--at-least", "renewable_share=80"], "from 0 to 1"),
+        (["--vary", f"{COUNT}=0..5", "--set", "wind.wind.capital_cost_per_kw=0"], "ownership"),
+    ],
+)
+def test_mistakes_are_refused_before_any_run(island, words, message, capsys, monkeypatch):
+    monkeypatch.setattr("chronogrid.studies.runner.Session.run", no_run)
+    assert main(["size", island, *words]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_range_needs_two_numbers(island):
+    with pytest.raises(InputError, match="has no range"):
+        chronogrid.size(island, {COUNT: [0, 5, 10]}, progress=no_run)
