@@ -1,6 +1,6 @@
 """`chronogrid inspect`: what the reader sees in a data file."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,28 +19,32 @@ def inspect(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show the times, columns, units and gaps that are understood in a data file."""
+    """Show a data file's times, columns, units and gaps, and what a study will read."""
     from pydantic import ValidationError
 
     from ..scenarios.messages import explain
     from ..scenarios.readers.inspection import inspect_file
-    from ..scenarios.schema.series_file import DataFile
+    from ..scenarios.schema.series_file import InspectedFile
     from ..scenarios.settings import parse_assignments
 
     keys = {**parse_assignments(assignments), "file": file}
     try:
-        source = DataFile.model_validate(keys)
+        source = InspectedFile.model_validate(keys)
     except ValidationError as error:
-        raise InputError(explain(error, DataFile, keys, file)) from None
-    seen = inspect_file(source)
+        raise InputError(explain(error, InspectedFile, keys, file)) from None
+    latitude, longitude = source.latitude, source.longitude
+    point = None if latitude is None or longitude is None else (latitude, longitude)
+    seen = inspect_file(source, point=point)
     if as_json:
         print_json(seen)
         return
-    site = seen["site"]
+    site = {name: value for name, value in (seen["site"] or {}).items() if value is not None}
     facts = {
         "format": seen["format"],
         "sheet": seen["sheet"],
-        "site": site and f"latitude {site['latitude']:g}, longitude {site['longitude']:g}",
+        "site": ", ".join(f"{name} {value:g}" for name, value in site.items()),
+        "wind_height_m": ", ".join(f"{height:g}" for height in seen["wind_heights_m"]),
+        "meter": ", ".join(seen["meters"][:12]),
         "start": seen["start"],
         "end": seen["end"],
         "time zone": seen["timezone"],
@@ -52,7 +56,20 @@ def inspect(
     figures = ["unit", "mean", "min", "max", "missing"]
     rows = [[name, *(column[each] for each in figures)] for name, column in seen["columns"].items()]
     print_table(["column", *figures], rows)
+    _print_reading(seen)
     if seen["notes"]:
         say()
     for note in seen["notes"]:
         say(f"  Note: {note}.")
+
+
+def _print_reading(seen: dict[str, Any]) -> None:
+    rows = []
+    for name, column in seen["columns"].items():
+        roles = ", ".join(role for role, chosen in seen["reads"].items() if chosen == name)
+        figures = column["read_as"] or {**column, "unit": column["unit"] or "the key's"}
+        if roles or (column["read_as"] and len(seen["columns"]) <= 12):
+            rows.append([name, roles, *(figures[each] for each in ("unit", "mean", "min", "max"))])
+    if rows:
+        say()
+        print_table(["a study reads", "as", "unit", "mean", "min", "max"], rows)

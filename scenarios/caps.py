@@ -13,3 +13,9 @@ MAX_RUNS = 100_000  # in one sweep or comparison
 MAX_WORKERS = 512  # of a local cluster
 LARGEST_NUMBER = 1e15
 FIRST_YEAR, LAST_YEAR = 1900, 2200
+
+
+def parts_of_a_step(step_minutes: int, steps: int, part_minutes: int) -> int:
+    """Into how many parts the weather divides a step: fewer where they would pass the limit."""
+    most = max(min(step_minutes // part_minutes, MAX_STEPS // steps), 1)
+    return next(parts for parts in range(most, 0, -1) if step_minutes % parts == 0)

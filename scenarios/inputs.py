@@ -25,7 +25,7 @@ def digest(*arrays: Floats) -> str:
 class Entry:
     """The outcome of one reading or draw."""
 
-    arrays: Mapping[str, Floats] = field(default_factory=dict)  # each with a value per step
+    arrays: Mapping[str, Floats] = field(default_factory=dict)  # a value, or a row, per step
     facts: Mapping[str, Any] = field(default_factory=dict)  # plain JSON
     content: bytes | None = None  # a whole file
     notes: tuple[str, ...] = ()
@@ -87,20 +87,26 @@ class Inputs:
         for fingerprint, entry in self.used.items():
             entries[fingerprint] = {
                 "arrays": list(entry.arrays),
+                "parts": {name: one.shape[1] for name, one in entry.arrays.items() if one.ndim > 1},
                 "facts": dict(entry.facts),
                 "content": None
                 if entry.content is None
                 else base64.b64encode(entry.content).decode(),
                 "notes": list(entry.notes),
             }
-            arrays |= {f"{name}-{fingerprint}": values for name, values in entry.arrays.items()}
+            arrays |= {f"{name}-{fingerprint}": one.ravel() for name, one in entry.arrays.items()}
         return {"source": os.path.basename(self.source), "inputs": entries}, arrays
 
     @staticmethod
     def from_data(record: Mapping[str, Any], arrays: Mapping[str, Floats]) -> "Inputs":
+        def array(name: str, fingerprint: str) -> Floats:
+            values = np.array(arrays[f"{name}-{fingerprint}"], float)
+            parts = record["inputs"][fingerprint].get("parts", {}).get(name)
+            return values.reshape(-1, parts) if parts else values
+
         known = {
             fingerprint: Entry(
-                {name: np.array(arrays[f"{name}-{fingerprint}"], float) for name in one["arrays"]},
+                {name: array(name, fingerprint) for name in one["arrays"]},
                 one["facts"],
                 None if one["content"] is None else base64.b64decode(one["content"]),
                 tuple(one["notes"]),

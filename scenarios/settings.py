@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from datetime import date, time
@@ -11,11 +12,13 @@ from typing import Any
 from ..errors import InputError
 from .messages import suggestion
 from .schema.series import FILE_KEYS
-from .schema.series_file import SeriesFile
+from .schema.series_file import INLINE, SeriesFile
 
 _MAX_DEPTH = 20
 _EQUIPMENT = ("wind", "pv", "generator", "battery", "inverter")  # a nameless one has this name
-_SERIES_UNITS = ("_kw", "_m_s", "_c", "_w_m2")
+_SERIES_UNITS = ("_kw", "_m_s", "_c", "_w_m2", "_pa")
+# They take a value for each month or hour, and no series.
+_LIST_KEYS = re.compile(r"(monthly_\w+|values|previous_peaks_kw|demand_price|demand\..*price)$")
 _UNDECODED = re.compile("[\ud800-\udfff]")
 _PART = re.compile(r'"([^"]*)"|([^.]*)')
 _ASSIGNMENT = re.compile(r'((?:"[^"]*"|[^="])+)=(.*)', re.DOTALL)
@@ -62,6 +65,11 @@ def plain(value: Any, source: str, place: str = "", depth: int = 0) -> Any:
             for key, item in value.items()
             if item is not None
         }
+    if _is_timed(value) and not _LIST_KEYS.search(place):
+        from .readers.frames import frame_text
+
+        text = INLINE + frame_text(value)
+        return text if place.rpartition(".")[2] == "file" else {"file": text}
     if hasattr(value, "tolist"):
         return plain(value.tolist(), source, place, depth + 1)
     if isinstance(value, list | tuple | range):
@@ -79,6 +87,17 @@ def plain(value: Any, source: str, place: str = "", depth: int = 0) -> Any:
     raise InputError(
         f"{source}: {place} is a {type(value).__name__}. Give a number, text, a list or a table."
     )
+
+
+def _is_timed(value: Any) -> bool:
+    """Whether it is a pandas DataFrame, or a Series whose index holds times."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
+        return False
+    kind = value.index.inferred_type
+    if kind == "string" and len(value):  # as from a CSV file whose dates were not parsed
+        kind = "date" if re.match(r"\d{4}-\d\d-\d\d", value.index[0]) else kind
+    return value.ndim == 2 or kind in ("datetime64", "datetime", "date", "period")
 
 
 def apply_settings(

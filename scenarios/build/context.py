@@ -24,7 +24,8 @@ from ..caps import LARGEST_NUMBER, MAX_SCENARIO_BYTES
 from ..inputs import BUILTIN_FOLDER, Entry, Inputs
 from ..messages import placed
 from ..readers.text import decode, read_bytes
-from ..schema.series_file import SeriesFile
+from ..schema.series_file import INLINE, SeriesFile
+from .sense import check_price
 
 PVLIB_PREFIX = "pvlib:"
 _QUANTITIES: dict[str, Any] = {
@@ -32,6 +33,7 @@ _QUANTITIES: dict[str, Any] = {
     "m/s": "speed",
     "W/m2": "irradiance",
     "C": "temperature",
+    "Pa": "pressure",
     "price": "price",
     "": "number",
 }
@@ -48,11 +50,20 @@ class Context:
     grid: Grid | None
     limits: Limits
     tariff: Any
+    currency = ""
+    unserved_price = math.inf
 
     def __init__(self, time: TimeAxis, seed: int, inputs: Inputs) -> None:
         self.time = time
         self.seed = seed
         self.inputs = inputs
+
+    @property
+    def from_first_release(self) -> bool:
+        """Whether it was stored before yields had today's models, so that it keeps the old ones."""
+        stored = self.inputs.folder is None
+        entry = self.inputs.remember(["models"], 0, lambda: Entry(facts={"first_release": stored}))
+        return bool(entry.facts["first_release"])
 
     def fail(self, place: str, message: str) -> NoReturn:
         raise InputError(placed(self.inputs.source, place, message))
@@ -80,11 +91,17 @@ class Context:
         unit: str = "",
         low: float | None = None,
         high: float | None = None,
+        *,
+        output: bool = False,
     ) -> Floats:
-        """A read-only array with a value per step, from a number, a list, a file or a draw."""
-        steps = self.time.steps
+        """A read-only array with a value per step, from a number, a list, a file or a draw.
+
+        A plant's `output` is not looked for in a meter's import.
+        """
+        steps, facts = self.time.steps, {}
         if isinstance(spec, SeriesFile):
-            values = self._read_series(spec, place, unit)
+            entry = self.read(spec, place, unit, output=output)
+            values, facts = entry.arrays["series"], dict(entry.facts)
         elif isinstance(spec, np.ndarray):
             values = spec
         elif isinstance(spec, list | tuple):
@@ -100,6 +117,11 @@ class Context:
         else:
             values = np.full(steps, float(spec))
         self.check_range(values, place, low, high)
+        if unit == "price" and not getattr(spec, "unit", None):
+            # Typed numbers, and those with a stated unit, are more likely to be meant.
+            bare = isinstance(spec, SeriesFile) and not facts.get("unit")
+            currency = facts.get("currency") or self.currency
+            check_price(values, currency, None if bare else self.unserved_price, place, self)
         values.flags.writeable = False
         return values
 
@@ -110,8 +132,8 @@ class Context:
         high = LARGEST_NUMBER if high is None else high
         outside = ~((values >= low) & (values <= high))
         if outside.any():
-            step = int(outside.argmax())
-            value = values[step]
+            first = int(outside.argmax())
+            step, value = first // (values.size // len(values)), values.flat[first]
             bound = f"below {low:g}" if value < low else f"above {high:g}"
             cause = "not a number" if math.isnan(value) else bound
             self.fail(
@@ -165,19 +187,37 @@ class Context:
         except InputError as error:
             raise InputError(f"{self.inputs.source}: {place}: {error}") from None
 
-    def _read_series(self, spec: SeriesFile, place: str, unit: str) -> Floats:
+    def located(self, file: str, place: str) -> tuple[str, Path]:
+        """A data file's name and folder. Data from pandas stands in place of its name."""
+        if file.startswith(INLINE):
+            return file, Path()
+        path = self.path(file, place)
+        return path.name, path.parent
+
+    def read(
+        self, spec: SeriesFile, place: str, unit: str, in_parts: bool = False, output: bool = False
+    ) -> Entry:
+        """A file's `series`. With `in_parts` it is [step, part], keeping the readings apart."""
+
         def read() -> Entry:
             from ..readers.series import read_series
+            from ..readers.units import currency_in
 
-            path = self.path(spec.file, place)
-            source = spec.model_copy(update={"file": path.name})
+            name, folder = self.located(spec.file, place)
+            source = spec.model_copy(update={"file": name})
             with self.reading(place):
-                reading = read_series(source, self.time, _QUANTITIES[unit], path.parent)
-            values = np.array(reading.values, dtype=float)
-            return Entry({"series": values}, notes=tuple(reading.notes))
+                found = read_series(
+                    source, self.time, _QUANTITIES[unit], folder, in_parts=in_parts, output=output
+                )
+            arrays = {"series": np.array(found.values, dtype=float)}
+            if found.shift_seconds is not None and found.shift_seconds.any():
+                arrays["shift_seconds"] = found.shift_seconds
+            if in_parts:
+                arrays = {name: one.reshape(self.time.steps, -1) for name, one in arrays.items()}
+            facts = {"unit": found.unit, "currency": currency_in(found.unit or "")}
+            return Entry(arrays, {**facts, "step_hours": found.step_hours}, notes=found.notes)
 
-        request = ["series", spec.model_dump(exclude_unset=True), unit]
-        return self.remember(request, read).arrays["series"]
+        return self.remember(["series", spec.model_dump(exclude_unset=True), unit], read)
 
 
 def locate(file: str, folder: Path) -> Path:

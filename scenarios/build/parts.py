@@ -34,6 +34,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         raise InputError(explain(error, ScenarioFile, document, inputs.source)) from None
     time = file.time.axis()
     context = Context(time, file.seed, inputs)
+    context.currency, context.unserved_price = file.currency, file.load.unserved_price
     check_file(file, context)
 
     network = _network_builder(file.network, context) if file.network else None

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ...components.chance import correlated_noise, stream
 from ...components.time_axis import TimeAxis
 from ...components.weather import Floats
+from ..caps import parts_of_a_step
 from ..inputs import Entry
 from ..schema.synthetic import SyntheticLoad, SyntheticSun, SyntheticTemperature, SyntheticWind
 from .context import Context
@@ -38,25 +39,33 @@ class _Year(NamedTuple):
 
 
 def drawn(spec: Any, context: Context) -> Any:
-    """The synthetic load, wind speed or temperature on the study's steps; else `spec` itself."""
+    """The synthetic load on the study's steps; else `spec` itself."""
+    entry = drawn_in_parts(spec, context)
+    return spec if entry is None else entry.arrays["load"]
+
+
+def drawn_in_parts(spec: Any, context: Context) -> Entry | None:
+    """A synthetic series. Wind speed and temperature keep their hours within a longer step."""
     makers: dict[type, tuple[str, Any]] = {
         SyntheticLoad: ("load", _load_year),
         SyntheticWind: ("wind", _wind_year),
         SyntheticTemperature: ("temperature", _temperature_year),
     }
     if type(spec) not in makers:
-        return spec
+        return None
     name, make_year = makers[type(spec)]
 
     def year_of_days(year: _Year) -> Floats:
         return make_year(spec, year, stream(context.seed, "synthetic", name, year.number), context)
 
-    request = [name, spec.model_dump(exclude_unset=True), context.seed]
-    entry = context.remember(request, lambda: Entry({name: _on_steps(year_of_days, context.time)}))
-    return entry.arrays[name]
+    def draw() -> Entry:
+        values, _ = _on_steps(year_of_days, context.time, name != "load")
+        return Entry({name: values.ravel() if name == "load" else values})
+
+    return context.remember([name, spec.model_dump(exclude_unset=True), context.seed], draw)
 
 
-def draw_sun(spec: SyntheticSun, context: Context, above: Callable[[Any], Floats]) -> Floats:
+def draw_sun(spec: SyntheticSun, context: Context, above: Callable[[Any], Floats]) -> Entry:
     """Irradiance on level ground. `above` gives that above the atmosphere, at local times."""
 
     def year_of_days(year: _Year) -> Floats:
@@ -87,7 +96,10 @@ def draw_sun(spec: SyntheticSun, context: Context, above: Callable[[Any], Floats
             )
         return clearest_w_m2 * expit(noise + shift[year.month, None])
 
-    return _on_steps(year_of_days, context.time)
+    values, shift_seconds = _on_steps(year_of_days, context.time, True)
+    shift = {"shift_seconds": shift_seconds} if shift_seconds.any() else {}
+    hours = max(context.time.step_hours / values.shape[1], 0.25)
+    return Entry({"ghi": values, **shift}, {"step_hours": hours})
 
 
 def _load_year(
@@ -152,8 +164,13 @@ def _with_monthly_means(values: Floats, year: _Year, means: list[float]) -> Floa
     return np.vstack([_with_mean(values[year.month == month], means[month]) for month in range(12)])
 
 
-def _on_steps(year_of_days: Callable[[_Year], Floats], time: TimeAxis) -> Floats:
-    """The mean over each step of values given as [day, interval of the local clock]."""
+def _on_steps(
+    year_of_days: Callable[[_Year], Floats], time: TimeAxis, in_parts: bool
+) -> tuple[Floats, Floats]:
+    """Values given as [day, interval of the local clock], as means over [step, part of the step].
+
+    With them come the seconds from each part's middle to the middle of the interval around it.
+    """
     clock = time.wall_clock.astype("datetime64[m]")
     first, last = np.array([clock.min(), clock.max() + (time.step_minutes - 1)], "datetime64[Y]")
     years = []
@@ -165,8 +182,12 @@ def _on_steps(year_of_days: Callable[[_Year], Floats], time: TimeAxis) -> Floats
     values = np.concatenate(years).ravel()
     minutes = (clock - first).astype(np.int64)
     stride = math.gcd(interval_minutes, time.step_minutes, int(np.gcd.reduce(minutes)))
-    offsets = range(0, time.step_minutes, stride)
-    total = np.zeros(time.steps)
+    parts = parts_of_a_step(time.step_minutes, time.steps, stride) if in_parts else 1
+    part_minutes = time.step_minutes // parts
+    starts = minutes[:, None] + np.arange(parts) * part_minutes
+    offsets = range(0, part_minutes, math.gcd(stride, part_minutes))
+    total = np.zeros(starts.shape)
     for offset in offsets:
-        total += values[(minutes + offset) // interval_minutes]
-    return total / len(offsets)
+        total += values[(starts + offset) // interval_minutes]
+    shift = (interval_minutes - part_minutes) / 2 - starts % interval_minutes
+    return total / len(offsets), shift * 60 * (part_minutes == stride)

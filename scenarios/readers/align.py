@@ -7,11 +7,11 @@ import numpy as np
 
 from ...components.time_axis import TimeAxis, zone_named
 from ...errors import InputError
+from ..caps import parts_of_a_step
 from ..schema.series_file import DataFile
 from .clock import Timeline, instant_in, moment_of, seconds_of, shifted, timeline_of, wall_in
-from .dates import ABSENT, DAY, HOUR, calendar_of, days_from, spelt
+from .dates import ABSENT, DAY, HOUR, calendar_of, days_from, fixed_zone, spelt
 from .table import Table
-from .weather_formats import local_standard_time
 
 _STEPS_OF_A_YEAR = (3600, 1800, 1200, 900, 600, 300, 60)
 
@@ -26,6 +26,26 @@ class Alignment:
     timed: bool = True
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # notes that the user should see at once
+    parts: int = 1  # a step's means are taken over so many equal parts of it
+
+    @property
+    def part_edges(self) -> np.ndarray:
+        seconds = (self.edges[1] - self.edges[0]) // self.parts
+        return self.edges[0] + np.arange((len(self.edges) - 1) * self.parts + 1) * seconds
+
+    def divide(self) -> None:
+        """Cut the steps into the fewest equal parts that each lie within one reading."""
+        timeline, edges = self.timeline, self.edges
+        cuts = np.concatenate([edges[:2], timeline.starts, timeline.ends]) - edges[0]
+        grain = int(np.gcd.reduce(cuts))
+        minutes = 1 if grain % 60 else grain // 60
+        self.parts = parts_of_a_step(int(edges[1] - edges[0]) // 60, len(edges) - 1, minutes)
+
+    def to_middles(self) -> np.ndarray | None:
+        """Seconds from each part's middle to that of the reading around it, if each has one."""
+        edges, step = self.part_edges, self.timeline.step
+        seconds, within = edges[1] - edges[0], (edges[:-1] - self.timeline.starts[0]) % step
+        return None if (within + seconds > step).any() else (step - seconds) / 2 - within
 
 
 def step_by_count(rows: int) -> int | None:
@@ -53,7 +73,7 @@ def align(table: Table, options: DataFile, axis: TimeAxis) -> Alignment:
         aligned.notes.append("its first row is taken as the study's first step")
         return aligned
     if table.site is not None:
-        _to_whole_steps(aligned)
+        aligned.timeline = on_whole_steps(timeline)
     aligned.edges = _edges(_first_instant(table, aligned, options, axis), axis)
     timeline = aligned.timeline
     apart = aligned.edges[0] >= timeline.ends.max() or aligned.edges[-1] <= timeline.starts.min()
@@ -85,11 +105,10 @@ def _in_file_order(timeline: Timeline) -> Timeline:
     return replace(timeline, starts=starts, ends=starts + timeline.step)
 
 
-def _to_whole_steps(aligned: Alignment) -> None:
+def on_whole_steps(timeline: Timeline) -> Timeline:
     """Satellite data is stamped within its hour, at 00:10 or 00:30, and stands for that hour."""
-    timeline = aligned.timeline
     late = timeline.wall(timeline.starts[0]) % timeline.step if timeline.step <= HOUR else 0
-    aligned.timeline = shifted(timeline, -late)
+    return shifted(timeline, -late)
 
 
 def _first_instant(table: Table, aligned: Alignment, options: DataFile, axis: TimeAxis) -> int:
@@ -99,16 +118,11 @@ def _first_instant(table: Table, aligned: Alignment, options: DataFile, axis: Ti
     own = instant_in(timeline.zone, start)
     study_zone = axis.timezone
     in_utc = timeline.anchored and own == start and not timeline.changes_clocks
-    if not study_zone and table.site is not None and in_utc and not options.timezone:
-        study_zone = local_standard_time(table.site)
-        if study_zone != "UTC":
-            aligned.warnings.append(
-                f"its times are UTC, and the study's are taken to be {study_zone}, from the "
-                "longitude; time.timezone says otherwise"
-            )
+    if not study_zone and in_utc and not options.timezone:
+        study_zone = _local_zone(table, aligned)
     if study_zone and timeline.anchored:
         first = instant_in(zone_named(study_zone), start)
-        if table.site is not None:
+        if table.site is not None or not axis.timezone:
             aligned.slack = abs(first - own) + HOUR
         stated = options.timezone or table.stamps.timezone or table.stamps.offsets is not None
         last = first + _span(axis)
@@ -125,9 +139,28 @@ def _first_instant(table: Table, aligned: Alignment, options: DataFile, axis: Ti
             f"its clocks change like those of {timeline.zone} and the study's do not, so its "
             "hours are taken in their order; set time.timezone to keep both on the wall clock"
         )
-    elif timeline.anchored and table.site is None:
+    elif timeline.anchored and table.site is None and (options.timezone or not in_utc):
         aligned.notes.append(f"the study's times are taken to be on its clock, {timeline.zone}")
     return own
+
+
+def _local_zone(table: Table, aligned: Alignment) -> str | None:
+    """The clock of a study that names none, for a file in UTC."""
+    assert table.stamps is not None
+    zone, source = table.stamps.local_zone, "its local times"
+    if zone is None and table.site and table.site.longitude is not None:
+        zone, source = fixed_zone(round(table.site.longitude / 15)), "the longitude"
+    if zone is None:
+        aligned.warnings.append(
+            "its times are UTC, and so the study's are taken to be; if the other series or the "
+            "tariff are on a local clock, set time.timezone"
+        )
+    elif zone != "UTC":
+        aligned.warnings.append(
+            f"its times are UTC, and the study's are taken to be {zone}, from {source}; "
+            "time.timezone says otherwise"
+        )
+    return zone
 
 
 def _over_calendar(aligned: Alignment) -> None:

@@ -6,8 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from ...errors import InputError
+from ..schema.series_file import DataFile
 from .cells import quoted
 from .headings import matching
+from .meters import flow_of, listed, same_meter, wanted_names
 from .table import Column, Table
 
 
@@ -70,19 +72,31 @@ def _concatenated(tables: list[Table]) -> Table:
         later_sheets=tuple(zip(firsts[1:].tolist(), (t.sheet for t in tables[1:]), strict=False)),
         columns=columns,
         stamps=replace(first.stamps, wall=wall, ends=times("ends"), offsets=times("offsets")),
+        meters=next((table.meters for table in tables if table.meters), None),
         notes=(*first.notes, f"{len(tables)} tables with the same headings are joined"),
     )
 
 
-def choose_table(tables: list[Table], position: int | None, column: str | int | None) -> Table:
-    if position is not None:
+def choose_table(
+    tables: list[Table], options: DataFile, column: str | int | None, output: bool = False
+) -> Table:
+    """For a plant's `output`, a meter's import is no default."""
+    if (position := options.table) is not None:
         if position > len(tables):
             raise InputError(
                 f"{tables[0].file}: table is {position}, but the file has {len(tables)}: "
                 f"{_listed(tables, tables)}."
             )
         return tables[position - 1]
-    fitting = [t for t in tables if column is None or columns_named(t, column)] or tables
+    own = _of_meter(tables, options)
+    fitting = [t for t in own if column is None or columns_named(t, column)] or own
+    if column is None and not output:
+        fitting = _without_export(fitting)
+    names = list(dict.fromkeys(one.name for table in fitting for one in table.columns))
+    if column is None and own[0].meter and any(len(t.columns) < len(names) for t in fitting):
+        raise InputError(
+            f"{own[0].file}: the meter has several channels. Set column to one of {listed(names)}."
+        )
     longest = max(len(table.lines) for table in fitting)
     large = [table for table in fitting if 2 * len(table.lines) > longest]
     large = [table for table in large if table.stamps] or large
@@ -94,10 +108,36 @@ def choose_table(tables: list[Table], position: int | None, column: str | int | 
             f"Set {'sheet, or ' if sheets else ''}table to the one that you mean."
         )
     if sum(len(table.lines) > 12 for table in fitting) < 2:
+        if column is None and len(fitting) < len(own):
+            note = f"{quoted(chosen.columns[0].name)} is read, the import; column picks another"
+            return replace(chosen, notes=(*chosen.notes, note))
         return chosen
     number = next(i for i, table in enumerate(tables, 1) if table is chosen)
     note = f"table {number} of {len(tables)} is read, {why}; the key table picks another"
     return replace(chosen, notes=(*chosen.notes, note))
+
+
+def _without_export(tables: list[Table]) -> list[Table]:
+    """Where a table has a meter's import, its other channels are no rivals."""
+    flows = [set(map(flow_of, table.columns)) for table in tables]
+    if not any("import" in flow for flow in flows):
+        return tables
+    return [
+        table
+        for table, flow in zip(tables, flows, strict=True)
+        if "import" in flow or (table.meter is None and "export" not in flow)
+    ]
+
+
+def _of_meter(tables: list[Table], options: DataFile) -> list[Table]:
+    names = list(dict.fromkeys(table.meter for table in tables if table.meter is not None))
+    if not names or (options.meter is None and len(names) == 1):
+        return tables
+    wanted = () if options.meter is None else wanted_names(options.meter)
+    if own := [t for t in tables if len(wanted) == 1 and same_meter(t.meter, wanted[0])]:
+        return own
+    cause = f"there is no meter {quoted(options.meter)}" if wanted else "there are several meters"
+    raise InputError(f"{tables[0].file}: {cause}. Set meter to one of {listed(names)}.")
 
 
 def _consumption(tables: list[Table]) -> tuple[Table | None, str]:

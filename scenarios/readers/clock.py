@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..schema.series_file import DataFile
 from .dates import DAY, HOUR, spelt
 from .table import Stamps, Table
-from .weather_formats import is_patchwork
+from .weather_formats import is_patchwork, skips_leap_day
 
 # One zone for each common rule of when clocks change, and the others that share America's.
 _USUAL_ZONES = [
@@ -33,6 +33,7 @@ _USUAL_ZONES = [
     "America/St_Johns",
     "Australia/Adelaide",
 ]
+_SAM_KINDS = ("SAM", "NSRDB", "WIND Toolkit")
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -98,6 +99,7 @@ def timeline_of(table: Table, options: DataFile, study_zone: str | None = None) 
     label_end = _labels_end(stamps, wall, step, options, notes)
     shift = step if label_end else 0
     typical = stamps.typical or is_patchwork(wall - shift)
+    typical |= table.kind in _SAM_KINDS and skips_leap_day(wall - shift)
     named = options.timezone or stamps.timezone
     zone: tzinfo
     if stamps.offsets is not None:
@@ -172,7 +174,9 @@ def _labels_end(
         return options.stamps == "end" and stamps.ends is None
     if stamps.label_end:
         notes.append("each time labels the end of its interval")
-    elif not stamps.timezone and step < DAY and (wall[0] % DAY, wall[-1] % DAY) == (step, 0):
+    elif stamps.label_start or stamps.timezone:
+        return False
+    elif step < DAY and (wall[0] % DAY, wall[-1] % DAY) == (step, 0):
         notes.append(
             "the times run from one step after midnight to midnight, so each is taken to label "
             'the end of its interval; stamps = "start" says otherwise'

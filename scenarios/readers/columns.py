@@ -12,6 +12,7 @@ from .cells import Cells, quoted, shape_of
 from .dates import ABSENT, DAY, read_moments
 from .headings import folded
 from .layout import Block
+from .meters import meters_in
 from .numerals import decimal_mark, number_shape, telling_cells, to_numbers, usual_markers
 from .table import Column, Table
 from .time_columns import Times, read_times
@@ -46,6 +47,7 @@ def table_of(block: Block, options: DataFile) -> Table:
         times.stamps,
         step_seconds=times.step_seconds,
         notes=tuple(times.notes),
+        meters=times.stamps and meters_in(block, times.stamps.wall, times.columns),
     )
     return _day_rows_unfolded(table)
 

@@ -202,3 +202,9 @@ def calendar_of(days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def spelt(seconds: float) -> str:
     """Seconds since 1970 as "2024-03-01 02:00"."""
     return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(":00")
+
+
+def fixed_zone(hours: float) -> str:
+    """The name of the zone that is always so far ahead of UTC."""
+    whole, minutes = divmod(round(abs(hours) * 60), 60)
+    return f"UTC{'-' if hours < 0 else '+'}{whole:02}:{minutes:02}" if hours else "UTC"

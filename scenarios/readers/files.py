@@ -5,60 +5,127 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
-from ..schema.series_file import DataFile
+from ..schema.series_file import INLINE, DataFile
+from .archive import unpacked
+from .cells import quoted
 from .choose import choose_table, joined
 from .columns import table_of
+from .frames import Point, is_netcdf, is_parquet, netcdf_text, parquet_text
+from .green_button import green_button_tables, is_green_button
 from .grid import Grid, text_grid, unwrapped
 from .layout import Block, find_blocks
+from .meters import listed, rows_of_meter
+from .nem12 import is_nem12, nem12_separator, nem12_tables
+from .publishers import as_published
 from .table import Table
 from .text import decode, read_bytes
 from .weather_formats import as_weather, pvlib_table
+from .wind_formats import wind_table
 from .workbook import is_workbook, sheet_grids
 
 _PARSING_KEYS = {"missing_values", "date_order", "time_column", "decimal", "separator"}
-_PARSING_KEYS |= {"encoding", "sheet"}
+_PARSING_KEYS |= {"encoding", "sheet", "meter", "step_minutes"}
 # A study reads the same file for each of its columns, and a sweep for each of its runs.
 _recent: dict[tuple[object, ...], list[Table]] = {}
 
 
-def read_table(options: DataFile, folder: Path, column: str | int | None = None) -> Table:
-    """The table that `options` name, or else the one that has `column`, or else the main one."""
-    path = folder / options.file
-    content = read_bytes(path)
-    settings = options.model_dump_json(include=_PARSING_KEYS), options.align == "rows"
-    key = (path, hashlib.sha1(content, usedforsecurity=False).digest(), settings)
-    tables = _recent.get(key) or _tables(str(path), content, options)
+def read_table(
+    options: DataFile,
+    folder: Path,
+    column: str | int | None = None,
+    point: Point | None = None,
+    output: bool = False,
+) -> Table:
+    """The table that `options` name, or else the one that has `column`, or else the main one.
+
+    `point` picks from a grid. For a plant's `output`, a meter's import is no default.
+    """
+    return choose_table(read_tables(options, folder, point), options, column, output)
+
+
+def read_tables(options: DataFile, folder: Path, point: Point | None = None) -> list[Table]:
+    inline = options.file.startswith(INLINE)
+    file = "the pandas data" if inline else str(folder / options.file)
+    content = options.file[len(INLINE) :].encode() if inline else read_bytes(Path(file))
+    settings = options.model_dump_json(include=_PARSING_KEYS), options.align == "rows", point
+    key = (file, hashlib.sha1(content, usedforsecurity=False).digest(), settings)
+    if (tables := _recent.get(key)) is None:
+        if inline:
+            tables = [_from_start(one) for one in _of_frame(file, content.decode(), options)]
+        else:
+            tables = _tables(file, content, options, point)
     _recent[key] = tables
     for old in list(_recent)[:-3]:
         _recent.pop(old, None)
-    return choose_table(tables, options.table, column)
+    return tables
 
 
-def _tables(file: str, content: bytes, options: DataFile) -> list[Table]:
-    notes = []
+def _from_start(table: Table) -> Table:
+    return replace(table, stamps=table.stamps and replace(table.stamps, label_start=True))
+
+
+def _tables(file: str, content: bytes, options: DataFile, point: Point | None) -> list[Table]:
+    contents = unpacked(file, content)
+    content = contents[0]
+    if is_netcdf(content):
+        return _of_frame(file, netcdf_text(file, contents, point), options, "netCDF")
+    if is_parquet(content):
+        return _of_frame(file, parquet_text(file, content), options, "Parquet")
     if is_workbook(content):
-        grids = sheet_grids(file, content, options.sheet)
-    else:
-        decoded = decode(content, file, options.encoding)
-        if not decoded.text.strip():
-            raise InputError(f"{file}: the file is empty. Export it again.")
-        if decoded.guessed:
-            notes.append(f"the text is taken to be {decoded.encoding}")
-        text, separator = unwrapped(decoded.text)
-        if table := pvlib_table(file, text, options):
-            return [table]
-        grids = [text_grid(file, text, options.separator or separator)]
-    tables = joined(_tables_in(grids, options))
+        return _of_grids(file, sheet_grids(file, content, options.sheet), options)
+    decoded = decode(content, file, options.encoding)
+    if not decoded.text.strip():
+        raise InputError(f"{file}: the file is empty. Export it again.")
+    text, separator = unwrapped(decoded.text)
+    if is_green_button(text):
+        return green_button_tables(file, text)
+    if table := pvlib_table(file, text, options):
+        return [table]
+    grid = text_grid(file, text, options.separator or separator or nem12_separator(text))
+    notes = (f"the text is taken to be {decoded.encoding}",) if decoded.guessed else ()
+    return [replace(one, notes=(*notes, *one.notes)) for one in _of_grids(file, [grid], options)]
+
+
+def _of_frame(file: str, text: str, options: DataFile, kind: str = "table") -> list[Table]:
+    """Its rows are counted as those of a CSV file would be, the headings being the first."""
+    options = options.model_copy(update={"decimal": options.decimal or "."})
+    tables = _of_grids(file, [text_grid(file, text, ",")], options)
+    return [replace(table, kind=kind) if table.kind == "table" else table for table in tables]
+
+
+def _of_grids(file: str, grids: list[Grid], options: DataFile) -> list[Table]:
+    if is_nem12(grids[0]):
+        return nem12_tables(grids[0])
+    if table := wind_table(grids[0], options):
+        return [table]
+    blocks = [block for grid in grids for block in find_blocks(grid)]
+    if options.meter is not None and blocks:
+        blocks = _of_meter(file, blocks, options)
+    tables = joined(_tables_in(blocks, options))
     if not tables:
         raise InputError(
             f"{file}: there are no rows of data with a column of numbers. Check that the "
             "export is complete, or set separator."
         )
-    return [replace(table, notes=(*notes, *table.notes)) for table in tables]
+    return tables
 
 
-def _tables_in(grids: list[Grid], options: DataFile) -> list[Table]:
-    blocks: list[Block] = [block for grid in grids for block in find_blocks(grid)]
+def _of_meter(file: str, blocks: list[Block], options: DataFile) -> list[Block]:
+    assert options.meter is not None
+    if picked := [rows for block in blocks if (rows := rows_of_meter(block, options.meter))]:
+        return picked
+    meters = next((table.meters for table in _tables_in(blocks, options) if table.meters), None)
+    raise InputError(
+        f"{file}: no row is of meter {quoted(options.meter)}. "
+        + (
+            f"Set meter to one of {listed(meters.names)}."
+            if meters
+            else "Remove meter; if each meter has a column of its own, set column."
+        )
+    )
+
+
+def _tables_in(blocks: list[Block], options: DataFile) -> list[Table]:
     longest = max((len(block.rows) for block in blocks), default=0)
     in_one_piece = {tuple(block.headings) for block in blocks if len(block.rows) == longest}
     tables = []
@@ -71,5 +138,5 @@ def _tables_in(grids: list[Grid], options: DataFile) -> list[Table]:
                 raise
             continue
         if table.columns:
-            tables.append(as_weather(table, block, options))
+            tables.append(as_weather(as_published(table, block), block, options))
     return tables

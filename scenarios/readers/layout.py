@@ -28,6 +28,7 @@ class Block:
     grid: Grid
     rows: np.ndarray
     above: list[int]
+    names: list[str] | None = None  # the headings, where a format has its own way with them
     _cells: dict[int, Cells] = field(default_factory=dict)
 
     def cells(self, column: int) -> Cells:
@@ -77,6 +78,8 @@ class Block:
 
     @cached_property
     def headings(self) -> list[str]:
+        if self.names:
+            return self.names
         if not self.heading_rows:
             return [""] * len(self.kinds)
         names = self.grid.row(self.heading_rows[0])

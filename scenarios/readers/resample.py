@@ -11,6 +11,7 @@ from .align import Alignment
 from .cells import quoted
 from .clock import Timeline, shifted
 from .dates import DAY, HOUR
+from .meters import listed
 from .table import Column, Table
 from .units import Unit
 
@@ -34,7 +35,7 @@ def resample(
     """Means weigh each reading by the time that it shares with the step, which keeps energy."""
     if column.problem:
         raise InputError(column.problem)
-    timeline, edges, slack = aligned.timeline, aligned.edges, aligned.slack
+    timeline, edges, slack = aligned.timeline, aligned.part_edges, aligned.slack
     if column.label_end:
         timeline, slack = shifted(timeline, -timeline.step), slack + timeline.step
     _check_span(table, timeline, aligned, slack)
@@ -75,10 +76,12 @@ def resample(
             + (f"; {markers} counts as no reading" if markers else "")
         )
     step = int(edges[1] - edges[0])
-    if timeline.step != step:
-        how = "averaged over" if timeline.step < step else "held through"
+    if timeline.step != step * aligned.parts:
+        how = "averaged over" if timeline.step < step * aligned.parts else "held through"
         notes.append(
-            f"its {timeline.step / 60:g}-minute readings are {how} {step / 60:g}-minute steps"
+            f"its {timeline.step / 60:g}-minute readings are {how} "
+            f"{step * aligned.parts / 60:g}-minute steps"
+            + (", after the plants' output is worked out" if aligned.parts > 1 else "")
         )
     firsts = np.searchsorted(cuts, edges[:-1])
     means = np.add.reduceat(pieces * (np.diff(cuts) / step), firsts)
@@ -148,6 +151,11 @@ def _without_duplicates(
     )
     used = (kept.ends > edges[0]) & (kept.starts < edges[-1])
     differ = (groups.max() > groups.min()).to_numpy() & used
+    if differ.any() and table.meters and options.duplicates == "error":
+        raise InputError(
+            f"{table.place}: times come again, for each {quoted(table.meters.heading)}. Set meter "
+            f'to one of {listed(table.meters.names)}, or duplicates = "sum" for their total.'
+        )
     if differ.any() and options.duplicates == "error":
         when = kept.starts[differ.argmax()]
         rows = timeline.rows[timeline.starts == when]

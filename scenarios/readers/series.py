@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from .cells import quoted
 from .choose import columns_named
 from .clock import instant_in, moment_of, seconds_of, timeline_of
 from .files import read_table
+from .meters import flow_of, listed
 from .resample import resample
 from .table import Column, Table
 from .units import OWN_UNIT, Quantity, Unit, unit_named
@@ -30,17 +32,40 @@ class Reading:
 
     values: np.ndarray
     notes: tuple[str, ...]
+    unit: str | None = None  # as the file or the key has it
+    step_hours: float = 0.0  # of the file
+    shift_seconds: np.ndarray | None = None  # from each value's middle to that of its reading
 
 
 def read_series(
-    source: SeriesFile, axis: TimeAxis, quantity: Quantity = "number", folder: Path = Path()
+    source: SeriesFile,
+    axis: TimeAxis,
+    quantity: Quantity = "number",
+    folder: Path = Path(),
+    *,
+    in_parts: bool = False,
+    output: bool = False,
 ) -> Reading:
-    """The column's mean over each step, in kW, m/s, W/m², °C or money per kWh, times `scale`."""
-    table = read_table(source, folder, source.column)
-    column = _chosen_column(table, source, quantity)
+    """The column's mean over each step, in kW, m/s, W/m², °C or money per kWh, times `scale`.
+
+    With `in_parts`, there are as many values to a step as it takes to keep readings apart.
+    A plant's `output` is not looked for in a meter's import.
+    """
+    table = read_table(source, folder, source.column, output=output)
+    column = chosen_column(table, source, quantity, output)
     aligned = align(table, source, axis)
-    unit, scale = _conversion(table, column, source, quantity, aligned)
-    column = _as_intervals(table, column, unit, source, aligned)
+    if in_parts:
+        aligned.divide()
+    if quantity == "power" and source.column is None and not output and _is_export(column):
+        aligned.warnings.append(
+            f"{quoted(column.name)} is read, which looks like export; if it is meant, set column"
+        )
+    if table.meters and source.duplicates in ("first", "last"):
+        aligned.warnings.append(
+            f"it has rows for each {quoted(table.meters.heading)}, which duplicates = "
+            f'"{source.duplicates}" may splice; meter picks one of {listed(table.meters.names)}'
+        )
+    column, unit, scale = converted(table, column, source, quantity, aligned)
     with np.errstate(over="ignore"):
         values = on_steps(table, column, unit, aligned, source) * scale
     if not np.abs(values).max() <= LARGEST_NUMBER:
@@ -48,7 +73,18 @@ def read_series(
             f"{table.place}: {quoted(column.name)} reaches {np.abs(values).max():g}, "
             f"beyond {LARGEST_NUMBER:g}. Check its unit and scale."
         )
-    return Reading(values, reported(table, aligned, source))
+    return Reading(
+        values,
+        reported(table, aligned),
+        source.unit or column.unit,
+        aligned.timeline.step / 3600,
+        aligned.to_middles() if in_parts else None,
+    )
+
+
+def _is_export(column: Column) -> bool:
+    """A net or generated reading may well be meant as a load."""
+    return flow_of(column) == "export" and not re.search("(?i)net|generat", column.name)
 
 
 def file_axis(source: SeriesFile, start: datetime | None = None, folder: Path = Path()) -> TimeAxis:
@@ -105,9 +141,9 @@ def on_steps(
     return result.values
 
 
-def reported(table: Table, aligned: Alignment, options: DataFile) -> tuple[str, ...]:
+def reported(table: Table, aligned: Alignment) -> tuple[str, ...]:
     """The notes as sentences. Those that may surprise are given as warnings too."""
-    name = Path(options.file).name
+    name = Path(table.file).name
     for text in aligned.warnings:
         warnings.warn(f"{name}: {text}.", ChronogridWarning, stacklevel=3)
     texts = dict.fromkeys([*table.notes, *aligned.warnings, *aligned.notes])
@@ -119,7 +155,9 @@ def names_of(columns: Iterable[Column]) -> str:
     return ", ".join(names[:25]) + (", ..." if len(names) > 25 else "")
 
 
-def _chosen_column(table: Table, source: SeriesFile, quantity: Quantity) -> Column:
+def chosen_column(
+    table: Table, source: SeriesFile, quantity: Quantity, output: bool = False
+) -> Column:
     if source.column is not None:
         found = columns_named(table, source.column)
         if len(found) > 1:
@@ -140,12 +178,23 @@ def _chosen_column(table: Table, source: SeriesFile, quantity: Quantity) -> Colu
     columns = [column for column in columns if not np.isnan(column.values).all()] or columns
     units = [unit_named(column.unit or "") for column in columns]
     fitting = [c for c, u in zip(columns, units, strict=True) if u and u.quantity == quantity]
+    imports = [column for column in fitting if flow_of(column) != "export"]
+    if quantity == "power" and not output and [*map(flow_of, imports)] == ["import"]:
+        return imports[0]
     if len(columns) > 1 and len(fitting) != 1:
         raise InputError(
             f"{table.place}: there are several columns of numbers. "
             f"Set column to one of {names_of(fitting or columns)}."
         )
     return (fitting or columns)[0]
+
+
+def converted(
+    table: Table, column: Column, source: SeriesFile, quantity: Quantity, aligned: Alignment
+) -> tuple[Column, Unit, float]:
+    """The column as readings of intervals, their unit, and the scale that is left to apply."""
+    unit, scale = _conversion(table, column, source, quantity, aligned)
+    return _as_intervals(table, column, unit, source, aligned), unit, scale
 
 
 def _conversion(

@@ -16,6 +16,8 @@ class Stamps:
     offsets: np.ndarray | None = None  # seconds ahead of UTC, where each row says
     timezone: str | None = None
     label_end: bool = False
+    label_start: bool = False  # the format says so, and nothing is guessed
+    local_zone: str | None = None  # the site's, in a file that is kept in UTC
     typical: bool = False  # a typical year: only month, day and time count
 
 
@@ -34,9 +36,19 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Meters:
+    """The column that tells one meter's rows from another's."""
+
+    heading: str
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Site:
-    latitude: float
-    longitude: float
+    """What a weather file says of its place."""
+
+    latitude: float | None = None
+    longitude: float | None = None
     elevation_m: float | None = None
     sun_offset_hours: float | None = None  # when in its interval irradiance was sampled
 
@@ -53,6 +65,8 @@ class Table:
     site: Site | None = None
     notes: tuple[str, ...] = ()
     later_sheets: tuple[tuple[int, str | None], ...] = ()  # from which row on, in a joined table
+    meter: str | None = None  # whose it is, in a format that has a table for each
+    meters: Meters | None = None  # where it has rows of several
 
     @property
     def place(self) -> str:

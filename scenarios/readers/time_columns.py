@@ -8,7 +8,17 @@ import numpy as np
 from ...errors import InputError
 from ..schema.series_file import DataFile
 from .cells import quoted
-from .dates import ABSENT, DAY, HOUR, NO_YEAR, Moments, days_from, days_in_order, read_moments
+from .dates import (
+    ABSENT,
+    DAY,
+    HOUR,
+    NO_YEAR,
+    Moments,
+    days_from,
+    days_in_order,
+    fixed_zone,
+    read_moments,
+)
 from .headings import folded, matching
 from .layout import Block
 from .numerals import decimal_mark, telling_cells, to_numbers
@@ -17,7 +27,7 @@ from .table import Stamps
 _TIME = re.compile(
     r"date|time|stamp|datum|zeit|fecha|hora|heure|日期|時間|时间|日時|epoch|^(ts|data)$"
 )
-_BOOKKEEPING = re.compile("revis|modifi|updat|creat|publi|export|download")
+_BOOKKEEPING = re.compile("revis|modifi|updat|chang|creat|publi|export|download")
 _END = re.compile(r"(?<![a-z])(end|ending|ende|bis|fin|until|^to|^he)(?![a-z])|End|結束|结束|終了")
 _PARTS = {
     "year": "year|yr|yyyy|jahr|année|año|年",
@@ -78,7 +88,20 @@ def read_times(block: Block, options: DataFile) -> Times:
     times.stamps = replace(
         stamps, label_end=label_end and stamps.ends is None, timezone=_zone_in(block, telling)
     )
+    if times.stamps.timezone == "UTC":
+        times.stamps = replace(times.stamps, local_zone=_local_zone(block, dates, column, stamps))
     return times
+
+
+def _local_zone(block: Block, dates: list[int], column: int | None, utc: Stamps) -> str | None:
+    """The standard time of a column of local times beside those in UTC."""
+    for local in dates:
+        if local != column and "local" in block.headings[local].casefold():
+            seconds = read_moments(block.cells(local))[0].seconds
+            ahead = (seconds - utc.wall + 11 * HOUR) % DAY - 11 * HOUR
+            if seconds.min() >= 0 and np.ptp(ahead) <= HOUR:
+                return fixed_zone(ahead.min() / HOUR)
+    return None
 
 
 def _says_end(heading: str) -> bool:

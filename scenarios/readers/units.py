@@ -5,13 +5,14 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-Quantity = Literal["power", "speed", "irradiance", "temperature", "price", "number"]
+Quantity = Literal["power", "speed", "irradiance", "temperature", "pressure", "price", "number"]
 
 OWN_UNIT = {
     "power": "kW",
     "speed": "m/s",
     "irradiance": "W/m²",
     "temperature": "°C",
+    "pressure": "Pa",
     "price": "money per kWh",
 }
 
@@ -45,14 +46,18 @@ _SPELLINGS = {
     Unit("irradiance", 1e3, per_interval=True): "kwh/m2 kwhr/m2",
     Unit("irradiance", 1e6 / 3600, per_interval=True): "mj/m2",
     Unit("irradiance", 1e4 / 3600, per_interval=True): "j/cm2",
-    Unit("irradiance", 1 / 3600, per_interval=True): "j/m2",
+    Unit("irradiance", 1 / 3600, per_interval=True): "j/m2 jm2",
     Unit("irradiance", 1e6 / 3600): "mj/hr mj/m2/hr",
     Unit("irradiance", 1e3 / 24): "kwh/m2/day kwhr/m2/day",
     Unit("irradiance", 1e6 / 86400): "mj/m2/day",
     Unit("temperature"): "°c c degc celsius degreecelsius degreescelsius",
     Unit("temperature", 5 / 9, -160 / 9): "°f f degf fahrenheit",
     Unit("temperature", 1.0, -273.15): "k kelvin",
-    Unit("other"): "% kvar kvarh mvar kva kvah mva hpa kpa pa mbar mm therms",
+    Unit("pressure"): "pa",
+    Unit("pressure", 100.0): "hpa mbar",
+    Unit("pressure", 1e3): "kpa",
+    Unit("pressure", 101_325.0): "atm",
+    Unit("other"): "% var varh kvar kvarh mvar mvarh vah kva kvah mva mvah mm therms",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _PRICE = re.compile(r"([^\d/]{0,8}?)(?:/|per)(kwh|mwh|度)")
@@ -61,16 +66,26 @@ _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # Letters that are units only beside such a word: "Hall W" and "Phase C" name places.
 _NEEDS_CONTEXT = {"w": "power|load|leistung|puissance|demand|_w| in w|^w$", "度": "^$"}
 _NEEDS_CONTEXT |= dict.fromkeys("cfk", "temp") | dict.fromkeys(("kn", "kt"), "wind|speed")
-_NEEDS_CONTEXT |= dict.fromkeys(("pa", "mm", "maw", "ms1"), "^$")
+_NEEDS_CONTEXT |= dict.fromkeys(("pa", "mm", "maw", "ms1", "atm", "var"), "^$")
 
 
 def unit_named(text: str) -> Unit | None:
     """The unit that the whole of `text` spells, if any."""
-    word = re.sub(r"[\s^*·⋅()\[\]-]", "", unicodedata.normalize("NFKC", text).casefold())
+    word = _word(text)
     if price := _PRICE.fullmatch(word):
         cents = 0.01 if price[1] in _CENTS else 1.0
         return Unit("price", cents / 1000 if price[2] == "mwh" else cents)
     return _UNITS.get(re.sub(r"(?<=wh)/(\d+min|interval)$", "", word))
+
+
+def currency_in(text: str) -> str:
+    """ "EUR" of "EUR/MWh". Cents give none, as they are converted."""
+    price = _PRICE.fullmatch(_word(text))
+    return price[1].upper() if price and price[1] not in _CENTS else ""
+
+
+def _word(text: str) -> str:
+    return re.sub(r"[\s^*·⋅()\[\]-]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def unit_in(heading: str) -> str | None:

@@ -16,103 +16,174 @@ from .cells import quoted
 from .clock import timeline_of
 from .dates import HOUR
 from .files import read_table
+from .frames import Point
 from .headings import folded
+from .resample import resample
 from .series import names_of, on_steps, reported
-from .table import Column, Table
+from .table import Column, Site, Table
 from .units import OWN_UNIT, Quantity, Unit, unit_named, without_unit
 
 # Headings without case, signs and units, best first.
+_HEIGHT = r"(at)?(\d+m)?"
 _HEADINGS = {
     "ghi": r"ghi|allskysfcswdwn|shortwaveradiation(instant)?|global(horizontal)?(irradiance)?",
     "dni": r"dni|allskysfcswdni|directnormal(irradiance)?(instant)?",
     "dhi": r"dhi|allskysfcswdiff|diffuse(horizontal)?(radiation|irradiance)(instant)?",
     "poa": r"poa(global)?|globaltiltedirradiance(instant)?",
-    "temperature": r"t2m|temp(erature)?(2m|air)?|airtemp(erature)?|drybulb|tdry|tamb",
-    "wind": r"(?:ws|wspd|wind(?:speed)?)(?:(\d+)m)?",
+    "temperature": rf"t2m|(air)?temp(erature)?(air)?{_HEIGHT}|drybulb|tdry|tamb",
+    "pressure": rf"sp|ps|pres|(surface|station|atmospheric)?(air)?pressure{_HEIGHT}",
+    "albedo": r"alb|(surface)?albedo|allskysrfalb",
+    "wind": rf"(ws|wspd|wind(speed)?){_HEIGHT}",
 }
 _PVGIS = {"ghi": "gh", "dni": "gbn", "dhi": "gdh", "poa": "gi"}
 _ON_THE_PLANE = ("gbi", "gdi", "gri")
+# Where the air's unit is not stated its size tells it: the unit, and the range of the median.
+_BY_SIZE = {
+    "temperature": {"K": (180, 340)},
+    "pressure": {"atm": (0.3, 1.2), "kPa": (30, 120), "hPa": (300, 1200)},
+}
+_USUAL_ALBEDO = 0.2
+_MOST_HEIGHTS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
 class Weather:
-    """Means over each step; None for what was not asked for, or is not in the file."""
+    """Means over each step or part of one; None for what was not asked for, or is not there."""
 
-    wind_speed_m_s: np.ndarray | None
+    wind_speed_m_s: np.ndarray | None  # the highest
     wind_height_m: float | None
+    winds: dict[float, np.ndarray]  # by each height that the file states
+    wind_problems: dict[str, str]  # by height, why another cannot be read
     temperature_c: np.ndarray | None
+    temperature_height_m: float
+    pressure_pa: np.ndarray | None
+    pressure_height_m: float
     ghi_w_m2: np.ndarray | None
     dni_w_m2: np.ndarray | None
     dhi_w_m2: np.ndarray | None
     poa_w_m2: np.ndarray | None  # on the tilted plane that the file was made for
+    albedo: np.ndarray | None
     latitude: float | None
     longitude: float | None
     elevation_m: float | None
-    sun_times_utc: np.ndarray | None  # for each step, when to take the sun's position
+    step_hours: float  # of the file
+    sun_times_utc: np.ndarray | None  # for each value, when to take the sun's position
+    shift_seconds: np.ndarray  # from each value's middle to that moment
     notes: tuple[str, ...]
 
 
 def read_weather(
-    source: WeatherFile, axis: TimeAxis, needs: Collection[str], folder: Path = Path()
+    source: WeatherFile,
+    axis: TimeAxis,
+    needs: Collection[str],
+    folder: Path = Path(),
+    point: Point | None = None,
+    in_parts: bool = False,
 ) -> Weather:
-    """`needs` holds "wind", "sun" or both. Gaps matter only in what is needed."""
-    table = read_table(source, folder)
-    aligned = align(table, source, axis)
-    columns = _columns(table)
+    """`needs` holds "wind", "sun" or only "air". Gaps matter only in the wind or sun needed.
 
-    def read(name: str, quantity: Quantity) -> np.ndarray | None:
-        if name not in columns:
+    With `in_parts`, there are as many values to a step as it takes to keep readings apart.
+    """
+    table = read_table(source, folder, point=point)
+    aligned = align(table, source, axis)
+    if in_parts and needs:
+        aligned.divide()
+    columns = weather_columns(table)
+
+    def read(column: Column, quantity: Quantity, options: WeatherFile = source) -> np.ndarray:
+        return on_steps(
+            table, column, unit_of(table, column, quantity, aligned.notes), aligned, options
+        )
+
+    def if_possible(name: Quantity) -> np.ndarray | None:
+        """The air's state corrects a yield by a few per cent, and its gaps stop no study."""
+        if name not in columns or not needs:
             return None
-        unit = _unit(table, columns[name], quantity, aligned)
-        return on_steps(table, columns[name], unit, aligned, source)
+        gaps = "previous-day" if source.gaps == "previous-day" else "interpolate"
+        try:
+            return read(columns[name], name, source.model_copy(update={"gaps": gaps}))
+        except InputError:
+            aligned.notes.append(f"its {name} cannot be read, and is not used")
+            return None
 
     if "wind" in needs and "wind" not in columns:
         raise _lacking(table, "wind speed")
-    sun: dict[str, np.ndarray | None] = {}
-    temperature = None
+    sun: dict[str, np.ndarray] = {}
     if "sun" in needs:
         names = _sun_columns(table, columns, aligned)
-        sun = {name: read(name, "irradiance") for name in names}
-        temperature = read("temperature", "temperature")
-        if temperature is None:
-            aligned.notes.append("it has no air temperature")
-    try:
-        wind = read("wind", "speed") if needs else None
-    except InputError:
-        if "wind" in needs:
-            raise
-        wind = None
+        sun = {name: read(columns[name], "irradiance") for name in names}
+        if "albedo" in columns:
+            sun["albedo"] = _albedo(table, columns["albedo"], aligned, source)
+    if "sun" in needs and "temperature" in columns:
+        temperature = read(columns["temperature"], "temperature")
+    else:
+        temperature = if_possible("temperature")
+    if "sun" in needs and temperature is None:
+        aligned.notes.append("it has no air temperature")
+    winds, problems = {}, {}
+    for height, column in wind_columns(table).items() if {"wind", "sun"} & set(needs) else ():
+        try:
+            winds[height] = read(column, "speed")
+        except InputError as error:
+            problems[f"{height:g}"] = str(error).replace(table.file, Path(table.file).name)
+            if "wind" in needs and len(problems) == len(wind_columns(table)):
+                raise
+    if problems and not winds:
         aligned.notes.append("its wind speeds are incomplete, and are not used to cool the panels")
-    site = table.site
+    elif problems:
+        aligned.notes.append(f"its wind at {', '.join(problems)} m is incomplete")
+    site, shift = table.site or Site(), _sun_shift(table, source, aligned)
+    edges = aligned.part_edges
+    moments = np.round((edges[:-1] + edges[1:]) / 2 + shift).astype("datetime64[s]")
     return Weather(
-        wind_speed_m_s=wind,
-        wind_height_m=_height(table, columns["wind"], aligned) if wind is not None else None,
+        wind_speed_m_s=winds[max(winds)] if winds else None,
+        wind_height_m=(max(winds) or usual_height_m(table, aligned.notes)) if winds else None,
+        winds={height: values for height, values in winds.items() if height},
+        wind_problems=problems if winds else {},
         temperature_c=temperature,
+        temperature_height_m=_stated_height(columns.get("temperature")),
+        pressure_pa=if_possible("pressure"),
+        pressure_height_m=_stated_height(columns.get("pressure")),
         ghi_w_m2=sun.get("ghi"),
         dni_w_m2=sun.get("dni"),
         dhi_w_m2=sun.get("dhi"),
         poa_w_m2=sun.get("poa"),
-        latitude=site.latitude if site else None,
-        longitude=site.longitude if site else None,
-        elevation_m=site.elevation_m if site else None,
-        sun_times_utc=_sun_times(table, source, aligned),
-        notes=reported(table, aligned, source),
+        albedo=sun.get("albedo"),
+        latitude=site.latitude,
+        longitude=site.longitude,
+        elevation_m=site.elevation_m,
+        step_hours=aligned.timeline.step / HOUR,
+        sun_times_utc=moments.astype("datetime64[ns]") if aligned.timeline.anchored else None,
+        shift_seconds=shift,
+        notes=reported(table, aligned),
     )
 
 
-def _plain(column: Column) -> str:
-    return folded(without_unit(column.name))
+def _fitting(table: Table, key: str) -> list[Column]:
+    return [
+        column
+        for column in table.columns
+        if any(
+            re.fullmatch(_HEADINGS[key], folded(without_unit(name)))
+            for name in (column.name, *column.other_names)
+        )
+        and not np.isnan(column.values).all()
+    ]
 
 
-def _columns(table: Table) -> dict[str, Column]:
+def wind_columns(table: Table) -> dict[float, Column]:
+    """By height. A column that states none is at 0, and counts only where no other does."""
+    winds = {_stated_height(column): column for column in reversed(_fitting(table, "wind"))}
+    return {height: winds[height] for height in sorted(winds)[-_MOST_HEIGHTS:] if height} or winds
+
+
+def weather_columns(table: Table) -> dict[str, Column]:
+    """The column for each quantity: the highest wind, and the air nearest to the ground."""
     by_name = {folded(column.name): column for column in table.columns}
     found = {key: by_name[name] for key, name in _PVGIS.items() if name in by_name}
-    for key, pattern in _HEADINGS.items():
-        fitting = [c for c in table.columns if re.fullmatch(pattern, _plain(c))]
-        fitting = [c for c in fitting if not np.isnan(c.values).all()]
-        if fitting and key not in found:
-            # The highest wind is nearest to a turbine's hub.
-            found[key] = max(fitting, key=_stated_height) if key == "wind" else fitting[0]
+    for key in _HEADINGS:
+        if key not in found and (fitting := _fitting(table, key)):
+            found[key] = (max if key == "wind" else min)(fitting, key=_stated_height)
     if all(name in by_name for name in _ON_THE_PLANE):
         parts = [by_name[name] for name in _ON_THE_PLANE]
         found["poa"] = replace(
@@ -146,12 +217,14 @@ def _lacking(table: Table, what: str) -> InputError:
     )
 
 
-def _unit(table: Table, column: Column, quantity: Quantity, aligned: Alignment) -> Unit:
-    if column.unit is None:
-        own = OWN_UNIT[quantity]
-        aligned.notes.append(f"{quoted(column.name)} has no known unit, and is taken as {own}")
-        return Unit(quantity)
-    unit = unit_named(column.unit)
+def unit_of(table: Table, column: Column, quantity: Quantity, notes: list[str]) -> Unit:
+    text = column.unit
+    if text is None:
+        usual = np.nanmedian(column.values) if quantity in _BY_SIZE else 0.0
+        sizes = _BY_SIZE.get(quantity, {}).items()
+        text = next((one for one, (low, high) in sizes if low < usual < high), OWN_UNIT[quantity])
+        notes.append(f"{quoted(column.name)} has no known unit, and is taken as {text}")
+    unit = unit_named(text)
     if unit is None or unit.quantity != quantity:
         raise InputError(
             f"{table.place}: {quoted(column.name)} is in {quoted(column.unit)}, which is no known "
@@ -160,30 +233,36 @@ def _unit(table: Table, column: Column, quantity: Quantity, aligned: Alignment) 
     return unit
 
 
-def _stated_height(column: Column) -> float:
-    found = re.fullmatch(_HEADINGS["wind"], _plain(column))
-    return float(found[1] or 0) if found else 0.0
+def _albedo(table: Table, column: Column, aligned: Alignment, source: WeatherFile) -> np.ndarray:
+    """Files write 0 or 999 where they have none."""
+    values = np.where((column.values > 0) & (column.values < 1), column.values, _USUAL_ALBEDO)
+    known = Column(column.name, column.position, values)
+    options = source.model_copy(update={"gaps": "interpolate", "duplicates": "mean"})
+    return resample(table, known, Unit("number"), aligned, options).values
 
 
-def _height(table: Table, column: Column, aligned: Alignment) -> float | None:
-    if height := _stated_height(column):
-        return height
-    if table.kind == "table":
+def _stated_height(column: Column | None) -> float:
+    name = without_unit(column.name) if column else ""
+    found = re.search(r"(?i)(\d{1,4}(?:\.\d{1,2})?) ?m(?![a-z/])", name)
+    return float(found[1]) if found else 0.0
+
+
+def usual_height_m(table: Table, notes: list[str]) -> float | None:
+    """Of a wind whose heading states none."""
+    if table.site is None:
         return None
     height = 2.0 if table.kind == "NSRDB" else 10.0
-    aligned.notes.append(f"its wind is taken as measured at {height:g} m, as {table.kind} has it")
+    notes.append(f"its wind is taken as measured at {height:g} m, as is usual in {table.kind}")
     return height
 
 
-def _sun_times(table: Table, source: WeatherFile, aligned: Alignment) -> np.ndarray | None:
-    """The middle of each step or, on the file's own steps, the moment of its sample."""
-    timeline, edges = aligned.timeline, aligned.edges
-    if not timeline.anchored:
-        return None
-    step = int(edges[1] - edges[0])
-    within = step / 2
-    if table.site and step == timeline.step and (edges[0] - timeline.starts[0]) % step == 0:
-        written = timeline_of(table, source)
-        late = written.wall(written.starts[0]) % step
-        within = late or (table.site.sun_offset_hours or 0) * HOUR or within
-    return (edges[:-1] + round(within)).astype("datetime64[s]").astype("datetime64[ns]")
+def _sun_shift(table: Table, source: WeatherFile, aligned: Alignment) -> np.ndarray:
+    """Seconds from the middle of each part to the moment for which its reading stands."""
+    shift, step = aligned.to_middles(), aligned.timeline.step
+    if shift is None:
+        return np.zeros(len(aligned.part_edges) - 1)
+    if table.site is None or table.stamps is None:
+        return shift
+    written = timeline_of(table, source)
+    late = written.wall(written.starts[0]) % step
+    return shift + (late or (table.site.sun_offset_hours or 0) * HOUR or step / 2) - step / 2

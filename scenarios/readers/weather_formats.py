@@ -11,7 +11,7 @@ import pandas as pd
 from ...errors import InputError
 from ..schema.series_file import DataFile
 from .columns import without_markers
-from .dates import DAY, HOUR, calendar_of
+from .dates import DAY, HOUR, NO_YEAR, calendar_of, days_from, fixed_zone
 from .grid import text_grid
 from .headings import folded
 from .layout import Block
@@ -37,6 +37,7 @@ _EPW_FIELDS = {
     "relative_humidity": ("%", 999.0),
     "atmospheric_pressure": ("Pa", 999999.0),
     "wind_direction": (None, 999.0),
+    "albedo": (None, 999.0),
 }
 _PVLIB_ERRORS = (ValueError, KeyError, IndexError, TypeError, AttributeError, ArithmeticError)
 _TIME_FIELDS = {"Year", "Month", "Day", "Hour", "Minute", "Date (MM/DD/YYYY)", "Time (HH:MM)"}
@@ -99,8 +100,8 @@ def _from_frame(
             columns.append(without_markers(column, options, known))
     if not columns:
         raise ValueError("it has no readings")
-    stamps = Stamps(wall, timezone=_fixed_zone(offset), typical=kind in ("EPW", "TMY3"))
-    return Table(file, None, lines, columns, stamps, kind, site=_checked(site))
+    stamps = Stamps(wall, timezone=fixed_zone(offset), typical=kind in ("EPW", "TMY3"))
+    return Table(file, None, lines, columns, stamps, kind, site=checked_site(site))
 
 
 def _lines_like(pattern: str, text: str) -> np.ndarray:
@@ -126,6 +127,11 @@ def _epw(file: str, text: str, options: DataFile) -> Table:
         frame.index += pd.to_timedelta(frame["minute"] - 60 // per_hour, unit="min").to_numpy()
     site = Site(meta["latitude"], meta["longitude"], meta["altitude"])
     hourly = per_hour == 1
+    offset = _number_after(r"irradiance time offset \(h\):\s*", text[:20_000])
+    if offset is not None or (meta["city"], meta["data_type"]) == ("unknown", "ECMWF/ERA"):
+        # PVGIS writes its rows in UTC, whatever zone the first line names.
+        frame.index = frame.index.tz_localize(None).tz_localize("UTC")
+        site = replace(site, sun_offset_hours=offset and offset % 1)
 
     def units(name: str) -> str | None:
         return "W/m2" if name in ("ghi", "dni", "dhi") and not hourly else _EPW_FIELDS[name][0]
@@ -156,7 +162,13 @@ def _nsrdb(file: str, text: str, options: DataFile) -> Table:
     def units(name: str) -> str | None:
         return meta.get(f"{name} Units") or _NSRDB_UNITS.get(name)
 
-    return _from_frame(file, "NSRDB", frame, _lines_like(r"\d{4},", text), site, units, options)
+    kind = _sam_kind(str(meta["Source"]))
+    return _from_frame(file, kind, frame, _lines_like(r"\d{4},", text), site, units, options)
+
+
+def _sam_kind(source: str) -> str:
+    """Other sources than the NSRDB write its layout too, which is SAM's."""
+    return "NSRDB" if re.search("NSRDB|PSM", source, re.IGNORECASE) else "SAM"
 
 
 def _pvgis(file: str, text: str, options: DataFile) -> Table:
@@ -198,18 +210,23 @@ def as_weather(table: Table, block: Block, options: DataFile) -> Table:
     units: dict[str, str] = {}
     facts = _facts_in_two_rows(block)
     zone: float | None = None
-    if "NASA/POWER" in head:
+    if re.search(r"(?i)^site ?id\b", head) and (site := _site_in(head, r"elevation\s*")):
+        kind, zone = "WIND Toolkit", _number_after(r"data time ?zone\s*", head)
+        local = _number_after(r"site time ?zone\s*", head)
+        if stamps and local and abs(local) <= 14:
+            stamps = replace(stamps, local_zone=fixed_zone(local))
+    elif "timezone" in facts and "latitude" in facts and "utcoffsetseconds" not in facts:
+        kind, site, units, zone = _sam_kind(head), _site_of(facts), _NSRDB_UNITS, facts["timezone"]
+    elif "NASA/POWER" in head:
         kind, site = "NASA POWER", _site_in(head, r"elevation.*= ?")
         units = dict(re.findall(r"(?m)^(\w+)\s.*\(([^()]*)\)\s*$", head))
-        zone = round(site.longitude / 15) if site and re.search(r"\bLST\b", head) else 0
+        zone = round((site.longitude or 0) / 15) if site and re.search(r"\bLST\b", head) else 0
     elif re.search(r"(?im)^latitude \(decimal degrees\)", head):
         kind, site, units, zone = "PVGIS", _site_in(head, r"elevation \(m\):\s*"), _PVGIS_UNITS, 0
         offset = _number_after(r"irradiance time offset \(h\):\s*", head)
         site = site and replace(site, sun_offset_hours=offset)
     elif "utcoffsetseconds" in facts:
         kind, site, zone = "Open-Meteo", _site_of(facts), facts["utcoffsetseconds"] / HOUR
-    elif "timezone" in facts and "latitude" in facts:
-        kind, site, units, zone = "NSRDB", _site_of(facts), _NSRDB_UNITS, facts["timezone"]
     elif "etrwm2" in map(folded, block.headings) and station:
         zone, *place = (_number_after("", text) or 0.0 for text in station)
         kind, site = "TMY3", Site(place[0], place[1], place[2])
@@ -234,8 +251,10 @@ def as_weather(table: Table, block: Block, options: DataFile) -> Table:
     ]
     if not abs(zone or 0) <= 14:
         raise InputError(f"{table.place}: its time zone is {zone:g} hours from UTC. Correct it.")
-    stamps = replace(stamps, timezone=_fixed_zone(zone or 0))
-    return replace(table, kind=kind, site=site and _checked(site), columns=columns, stamps=stamps)
+    stamps = replace(stamps, timezone=fixed_zone(zone or 0))
+    return replace(
+        table, kind=kind, site=site and checked_site(site), columns=columns, stamps=stamps
+    )
 
 
 def _facts_in_two_rows(block: Block) -> dict[str, float]:
@@ -270,25 +289,34 @@ def _site_of(facts: dict[str, float]) -> Site | None:
     return Site(facts["latitude"], facts["longitude"], facts.get("elevation"))
 
 
-def _checked(site: Site) -> Site | None:
-    return site if abs(site.latitude) <= 90 and abs(site.longitude) <= 180 else None
-
-
-def _fixed_zone(hours: float) -> str:
-    whole, minutes = divmod(round(abs(hours) * 60), 60)
-    return f"UTC{'-' if hours < 0 else '+'}{whole:02}:{minutes:02}" if hours else "UTC"
-
-
-def local_standard_time(site: Site) -> str:
-    """The zone that the longitude suggests."""
-    return _fixed_zone(round(site.longitude / 15))
+def checked_site(site: Site) -> Site:
+    """Without what cannot be, such as a mark for "not known"."""
+    if site.elevation_m is not None and not -500 <= site.elevation_m <= 7000:
+        site = replace(site, elevation_m=None)
+    latitude, longitude = site.latitude, site.longitude
+    if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        return replace(site, latitude=None, longitude=None)
+    return site
 
 
 def is_patchwork(starts: np.ndarray) -> bool:
     """Whether these run through the calendar once, taking their months from different years."""
-    jumps = np.flatnonzero(np.abs(np.diff(starts)) > 300 * DAY)
-    if not 0 < len(jumps) < 12 or len(starts) < 50:
+    moves = np.abs(np.diff(starts))
+    jumps = np.flatnonzero(moves > 300 * DAY)
+    if not 0 < len(jumps) <= 24 or len(starts) < 50:
         return False
-    _, before, _ = calendar_of(starts[jumps] // DAY)
-    _, after, day = calendar_of(starts[jumps + 1] // DAY)
-    return bool(((after == before + 1) & (day == 1)).all())
+    # A year that was put together in UTC changes some hours before or after a month's end.
+    days = np.array([starts[jumps], starts[jumps + 1]]) // DAY
+    _, month, day = calendar_of(days.ravel())
+    before, after = days_from(np.full(len(day), NO_YEAR), month, day).reshape(2, -1)
+    span = np.delete(moves, jumps).sum()
+    return bool(((after - before >= 0) & (after - before <= 2)).all() and span <= 366 * DAY)
+
+
+def skips_leap_day(starts: np.ndarray) -> bool:
+    """Whether these are one leap year without its 29 February, as SAM wants it."""
+    holes = np.flatnonzero(np.diff(starts) > DAY)
+    if len(holes) != 1 or np.ptp(starts) > 366 * DAY:
+        return False
+    _, month, day = calendar_of(starts[holes[0] : holes[0] + 2] // DAY)
+    return (month.tolist(), day.tolist()) == ([2, 3], [28, 1])

@@ -7,18 +7,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time, timedelta
 
 from ...errors import InputError
+from .archive import MAX_UNPACKED_BYTES, ZIP
 from .cells import quoted
 from .grid import Grid, check_size, plain_digits
 from .table import place_of
 
-MAX_UNPACKED_BYTES = 1_000_000_000
-
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _Sheet = tuple[str, Iterable[Sequence[object]]]
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, _OLD_EXCEL))
+    return content.startswith((ZIP, _OLD_EXCEL))
 
 
 def sheet_grids(file: str, content: bytes, sheet: str | int | None) -> list[Grid]:
@@ -27,7 +26,7 @@ def sheet_grids(file: str, content: bytes, sheet: str | int | None) -> list[Grid
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl remarks on styles that it skips
-            sheets = _xlsx(file, content) if content.startswith(_ZIP) else _xls(content)
+            sheets = _xlsx(file, content) if content.startswith(ZIP) else _xls(content)
             for position, (name, rows) in enumerate(sheets, 1):
                 names.append(name)
                 if sheet in (None, position) or str(sheet).casefold() == name.strip().casefold():
@@ -60,7 +59,7 @@ def _xlsx(file: str, content: bytes) -> Iterator[_Sheet]:
         )
     if not any(member.filename.endswith("workbook.xml") for member in members):
         raise InputError(
-            f"{file}: this is a zip archive or a spreadsheet other than .xlsx. "
+            f"{file}: this is a spreadsheet other than .xlsx, or an archive within an archive. "
             "Unpack it, or save it as .xlsx or CSV."
         )
     book = openpyxl.load_workbook(

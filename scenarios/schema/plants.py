@@ -13,9 +13,11 @@ from .shared_keys import Connected, Fallible, Owned
 _CURVE_KEYS = ("rated_m_s", "curve_exponent")
 _TURBINE_KEYS = (
     *("power_curve", "cut_in_m_s", "cut_out_m_s", *_CURVE_KEYS),
-    *("hub_height_m", "shear_exponent", "losses"),
+    *("turbine", "hub_height_m", "shear_exponent", "losses", "density_correction"),
 )
-ARRAY_KEYS = (
+_CHAIN_KEYS = ("system_losses", "inverter_efficiency")
+_ARRAY_KEYS = (
+    *("area_m2", "efficiency", "max_kw", "tilt_deg", *_CHAIN_KEYS),
     *("azimuth_deg", "albedo", "temperature_coefficient_per_c", "losses"),
     *("min_irradiance_w_m2", "full_irradiance_w_m2"),
 )
@@ -65,6 +67,12 @@ class WindSection(PlantSection):
         "Most that a turbine gives. 0 leaves the farm out. "
         "Default: the curve's or the series' highest.",
     )
+    turbine: str | None = key(
+        None,
+        "",
+        'A real turbine in windpowerlib\'s library, as "E-82/2300", in place of `power_curve`.',
+        max_length=100,
+    )
     power_curve: list[tuple[Amount, Amount]] | None = key(
         None,
         "[m/s, kW]",
@@ -94,21 +102,28 @@ class WindSection(PlantSection):
     )
     shear_exponent: float = key(1 / 7, "", "Of the power law from there to the hub.", ge=0, le=1)
     losses: float = key(0.0, "share", "Wake, electrical and other losses.", ge=0, lt=1)
+    density_correction: bool = key(
+        True,
+        "",
+        "Power follows the air's density, where `[weather]` has an elevation or a pressure. "
+        "False suits a curve that was made for the site.",
+    )
 
     @model_validator(mode="after")
     def _has_one_model(self) -> Self:
         self.check_series(*_TURBINE_KEYS)
         self.check_apart("power_curve", *_CURVE_KEYS)
+        self.check_apart("turbine", "power_curve", *_CURVE_KEYS)
         if self.given("shear_exponent"):
             self.check_together("shear_exponent", "hub_height_m")
-        if self.power_curve:
-            if any(a[0] >= b[0] for a, b in pairwise(self.power_curve)):
+        if self.power_curve or self.turbine:
+            if any(a[0] >= b[0] for a, b in pairwise(self.power_curve or ())):
                 raise ValueError("power_curve's speeds do not rise. List [m/s, kW] slowest first.")
             self.check_order("cut_in_m_s", "cut_out_m_s")
         elif not self.modelled:
             self.check_rated("rated_kw")
         elif self.rated_kw is None:
-            raise ValueError("has no output. Give available_kw, rated_kw or power_curve.")
+            raise ValueError("has no output. Give available_kw, rated_kw, power_curve or turbine.")
         else:
             if self.rated_m_s - self.cut_in_m_s < 1e-3:
                 raise ValueError(
@@ -133,18 +148,39 @@ class PvSection(PlantSection):
     azimuth_deg: float | None = key(
         None, "°", "Clockwise from north. Default: towards the equator.", ge=0, le=360
     )
-    albedo: float = key(0.2, "share", "Of the ground.", ge=0, le=1)
+    albedo: float = key(
+        0.2, "share", "Of the ground. A weather file's own takes the default's place.", ge=0, le=1
+    )
     temperature_coefficient_per_c: float = key(
         -0.004, "per °C", "Change of output with cell temperature.", ge=-0.02, le=0.02
     )
-    losses: float = key(0.14, "share", "Soiling, wiring, its own inverter and others.", ge=0, lt=1)
+    system_losses: float = key(
+        0.1408, "share", "Soiling, shade, wiring and the like, as in PVWatts.", ge=0, lt=1
+    )
+    inverter_efficiency: float = key(
+        0.96,
+        "share",
+        "Nominal, of its own inverter, which is rated `max_kw`. It has none behind an `inverter`.",
+        ge=0.5,
+        le=0.995,
+    )
+    losses: float | None = key(
+        None,
+        "share",
+        "One share for reflection, soiling, wiring, its own inverter and all others, in place of "
+        "their models.",
+        ge=0,
+        lt=1,
+    )
     min_irradiance_w_m2: Amount = key(0.0, "W/m²", "Nothing at or below this.")
     full_irradiance_w_m2: float | None = key(None, "W/m²", "`max_kw` from here up.", gt=0)
     inverter: str | None = key(None, "", "Name of the `[[inverter]]` that it is behind.")
 
     @model_validator(mode="after")
     def _has_one_model(self) -> Self:
-        self.check_series("area_m2", "efficiency", "max_kw", "tilt_deg", *ARRAY_KEYS)
+        self.check_series(*_ARRAY_KEYS)
+        self.check_apart("losses", *_CHAIN_KEYS)
+        self.check_apart("inverter", "inverter_efficiency")
         self.check_apart("rated_kw", "area_m2", "efficiency")
         self.check_together("area_m2", "efficiency")
         self.check_order("min_irradiance_w_m2", "full_irradiance_w_m2")

@@ -4,6 +4,8 @@ from typing import Literal
 
 from .base import Moment, Section, key
 
+INLINE = "data:text/csv,"  # begins a `file` that is the table itself, as one from pandas is
+
 
 class DataFile(Section):
     """How to read a file of values over time. Every key but `file` is usually worked out."""
@@ -62,10 +64,16 @@ class DataFile(Section):
     table: int | None = key(
         None, "", "Position (from 1) of the table, in a file that holds several.", ge=1
     )
+    meter: str | int | tuple[str | int, ...] | None = key(
+        None,
+        "",
+        "In a file with rows of several meters, sites or regions, the one to read. "
+        'A list, as `[1002, "import"]`, picks the rows that have all of these.',
+    )
 
 
 class SeriesFile(DataFile):
-    """One column of a CSV, TSV or Excel file."""
+    """One column of a table or a meter's export: CSV, Excel, Parquet, NEM12 or Green Button."""
 
     column: str | int | None = key(
         None,
@@ -85,5 +93,12 @@ class SeriesFile(DataFile):
     )
 
 
+class InspectedFile(SeriesFile):
+    """What `inspect` takes: a series' keys, and the site that picks a point of a grid."""
+
+    latitude: float | None = key(None, "°", "North is positive.", ge=-90, le=90)
+    longitude: float | None = key(None, "°", "East is positive.", ge=-180, le=180)
+
+
 class WeatherFile(DataFile):
-    """An EPW, TMY3, PVGIS, NSRDB, NASA POWER or Open-Meteo file, recognised by its content."""
+    """A weather service's file, recognised by its content."""

@@ -78,7 +78,7 @@ class WeatherSection(WeatherFile):
     file: str | None = key(  # type: ignore[assignment]
         None,
         "",
-        "An EPW, TMY3, PVGIS, NSRDB, NASA POWER or Open-Meteo file. "
+        "A weather service's file, such as EPW, TMY3, PVGIS, NSRDB, `.srw` or ERA5. "
         '"pvlib:NAME" is one that pvlib ships.',
         min_length=1,
     )
@@ -88,8 +88,21 @@ class WeatherSection(WeatherFile):
     longitude: float | None = key(
         None, "°", "East is positive. Default: the file's.", ge=-180, le=180
     )
+    elevation_m: float | None = key(
+        None,
+        "m",
+        "Of the ground above the sea. Default: the file's. "
+        "With it, or a pressure, wind power follows the air's density.",
+        ge=-500,
+        le=7000,
+    )
     wind_height_m: float | None = key(
-        None, "m", "Height of the wind speed. Default: the file's, else 10.", ge=0.1, le=1000
+        None,
+        "m",
+        "Height of the wind speed; in a file with several, it picks that one. "
+        "Default: the file's nearest to the hub, else 10.",
+        ge=0.1,
+        le=1000,
     )
     wind_speed_m_s: Annotated[Forms | Annotated[SyntheticWind, SYNTHETIC], OR_SYNTHETIC] | None = (
         key(None, "m/s", "Wind speed.")
@@ -97,6 +110,9 @@ class WeatherSection(WeatherFile):
     temperature_c: (
         Annotated[Forms | Annotated[SyntheticTemperature, SYNTHETIC], OR_SYNTHETIC] | None
     ) = key(None, "°C", "Air temperature.")
+    pressure_pa: Series | None = key(
+        None, "Pa", "Air pressure at the ground, not reduced to sea level."
+    )
     ghi_w_m2: Annotated[Forms | Annotated[SyntheticSun, SYNTHETIC], OR_SYNTHETIC] | None = key(
         None, "W/m²", "Irradiance on level ground."
     )

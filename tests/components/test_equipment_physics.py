@@ -62,8 +62,20 @@ def test_pv_by_hand():
     weather = {"poa_w_m2": 800, "temperature_c": 20, "wind_speed_m_s": 2}
     cell_c = 20 + 800 / (25 + 6.84 * 2)
     expected_kw = 100 * 0.8 * (1 - 0.004 * (cell_c - 25)) * 0.86
-    plant = site(1, weather=weather, pv=[{"rated_kw": 100}]).plants[0]
+    plant = site(1, weather=weather, pv=[{"rated_kw": 100, "losses": 0.14}]).plants[0]
     assert plant.available_kw == pytest.approx([expected_kw])
+
+
+def test_pvs_losses_one_by_one_by_hand():
+    pv = {"rated_kw": 100, "system_losses": 0.1, "temperature_coefficient_per_c": 0}
+    dc_kw = 100 * 0.5 * 0.975 * 0.9
+    load = dc_kw / (100 / 0.96)
+    efficiency = 0.96 / 0.9637 * (0.9858 - 0.0162 * load - 0.0059 / load)  # PVWatts' manual
+    shared = pv | {"name": "shared", "inverter": "inverter"}
+    tables = {"weather": {"poa_w_m2": 500}, "inverter": [{"max_kw": 100}]}
+    own, behind = site(1, pv=[pv, shared], **tables).plants
+    assert own.available_kw == pytest.approx([dc_kw * efficiency])
+    assert behind.available_kw == pytest.approx([dc_kw])
 
 
 def test_pv_by_area_with_thresholds():
@@ -73,7 +85,7 @@ def test_pv_by_area_with_thresholds():
     assert plant.available_kw == pytest.approx([0, 4, 10])
 
 
-def test_the_villages_pv_agrees_with_pvlib_used_directly():
+def test_pv_with_one_share_of_losses_agrees_with_pvlib_used_directly():
     import pandas as pd
     import pvlib
 
@@ -89,7 +101,7 @@ def test_the_villages_pv_agrees_with_pvlib_used_directly():
     ).poa_global
     cell_c = pvlib.temperature.faiman(plane, data.temp_air, data.wind_speed)
     expected_kw = (pvlib.pvsystem.pvwatts_dc(plane, cell_c, 200, -0.004) * 0.86).clip(0, 200)
-    ours_kw = load_scenario("village").plants[1].available_kw
+    ours_kw = load_scenario("village", {"pv.pv.losses": 0.14}).plants[1].available_kw
     assert np.abs(ours_kw - expected_kw.to_numpy()).sum() < 0.001 * expected_kw.sum()
 
 

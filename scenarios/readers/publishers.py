@@ -1,0 +1,137 @@
+"""Plain tables whose headings show who wrote them, and so their units and clock."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from .dates import DAY, HOUR
+from .headings import folded
+from .layout import Block
+from .nem12 import MARKET_TIME
+from .table import Column, Site, Table
+from .units import without_unit
+from .weather_formats import checked_site
+
+# Taiwan's Central Weather Administration: unit, usual name, and the least that is no error code.
+_CWA = {
+    "globlrad": ("MJ/m2", "ghi", 0.0),
+    "ws": ("m/s", "wind speed", 0.0),
+    "tx": ("°C", "temperature", -50.0),
+    "temperature": ("°C", "temperature", -50.0),
+    "stnpres": ("hPa", "pressure", 0.0),
+}
+_CWA_NO_READING = {"/", "x", "&", "v", "t"}
+
+
+def as_published(table: Table, block: Block) -> Table:
+    names = {_latin(label) for at in range(len(block.kinds)) for label in block.labels(at)}
+    if {"settlementdate", "rrp"} <= names and table.stamps:
+        return _aemo(table)
+    if "globlrad" in names or {"stnpres", "ws"} <= names:
+        return _cwa(table, block)
+    if table.stamps and ({"u10", "v10"} <= names or {"u100", "v100"} <= names or "ssrd" in names):
+        return _era5(table)
+    if any(name.startswith("energyconsumptiontimeperiod") for name in names):
+        # Southern California Edison's newer Green Button export names no unit.
+        columns = [
+            replace(one, unit=one.unit or "kWh")
+            if folded(one.name) in ("delivered", "received")
+            else one
+            for one in table.columns
+        ]
+        return replace(table, columns=columns)
+    return table
+
+
+def _latin(label: str) -> str:
+    """ "globlrad" of "全天空日射量(MJ/㎡)GloblRad"."""
+    return re.sub("[^a-z0-9]", "", folded(without_unit(label)))
+
+
+def _aemo(table: Table) -> Table:
+    """The Australian market's prices are per MWh, and its times end their intervals."""
+    assert table.stamps
+    units = {"rrp": "AUD/MWh", "totaldemand": "MW"}
+    return replace(
+        table,
+        kind="AEMO",
+        columns=[replace(one, unit=units.get(_latin(one.name), one.unit)) for one in table.columns],
+        stamps=replace(table.stamps, timezone=MARKET_TIME, label_end=True),
+    )
+
+
+def _cwa(table: Table, block: Block) -> Table:
+    columns = []
+    for column in table.columns:
+        names = (_latin(name) for name in (column.name, *column.other_names))
+        if known := next((name for name in names if name in _CWA), None):
+            unit, name, least = _CWA[known]
+            codes = column.values < least
+            column = replace(
+                column,
+                values=np.where(codes, np.nan, column.values),
+                unit=column.unit or unit,
+                other_names=(*column.other_names, known, name),
+                markers=(*column.markers, *np.unique(column.values[codes])[:5].tolist()),
+                unreadable={
+                    row: text
+                    for row, text in column.unreadable.items()
+                    if text.strip().casefold() not in _CWA_NO_READING
+                },
+            )
+        columns.append(column)
+    stamps = table.stamps
+    if stamps is None:
+        return replace(table, kind="CWA", columns=columns)
+    # Hours numbered 1 to 24 in a column of their own have been turned into starts already.
+    read = {column.position - 1 for column in table.columns}
+    numbered = any(kind == "number" and at not in read for at, kind in enumerate(block.kinds))
+    ends = stamps.label_end or (bool((stamps.wall % DAY).any()) and not numbered)
+    stamps = replace(stamps, timezone=stamps.timezone or "UTC+08:00", label_end=ends)
+    return replace(table, kind="CWA", columns=columns, stamps=stamps, site=Site())
+
+
+def _era5(table: Table) -> Table:
+    """Winds come as two components, and the sun as the energy of the hour before."""
+    assert table.stamps
+    by_name = {_latin(column.name): column for column in table.columns}
+    units = {"t2m": "K", "sp": "Pa"}
+    columns = [replace(one, unit=one.unit or units.get(_latin(one.name))) for one in table.columns]
+    if "ssrd" in by_name:
+        sun = by_name["ssrd"]
+        hourly = len(sun.values) > 1 and np.median(np.abs(np.diff(table.stamps.wall))) <= HOUR
+        w_m2 = np.maximum(_each_hours(sun.values, table.stamps.wall), 0.0) / HOUR
+        columns[[one.position for one in columns].index(sun.position)] = replace(
+            sun, name="ssrd", values=w_m2, unit="W/m2", other_names=("ghi",), label_end=bool(hourly)
+        )
+    for height in (10, 100):
+        if (u := by_name.get(f"u{height}")) and (v := by_name.get(f"v{height}")):
+            columns.append(
+                Column(
+                    f"wind speed at {height}m",
+                    columns[-1].position + 1,
+                    np.hypot(u.values, v.values),
+                    "m/s",
+                    (f"hypot(u{height},v{height})",),
+                    u.unreadable | v.unreadable,
+                    problem=u.problem or v.problem,
+                )
+            )
+    site = Site()
+    if {"latitude", "longitude"} <= by_name.keys():
+        latitude, longitude = (float(by_name[name].values[0]) for name in ("latitude", "longitude"))
+        site = checked_site(Site(latitude, longitude - 360 * (longitude > 180)))
+        columns = [one for one in columns if _latin(one.name) not in ("latitude", "longitude")]
+    stamps = replace(table.stamps, timezone=table.stamps.timezone or "UTC", label_start=True)
+    return replace(table, kind="ERA5", columns=columns, stamps=stamps, site=site)
+
+
+def _each_hours(j_m2: np.ndarray, wall: np.ndarray) -> np.ndarray:
+    """ERA5-Land adds the sun up through each UTC day, where ERA5 gives each hour's own."""
+    rises, follows = np.diff(j_m2, prepend=np.nan), np.diff(wall, prepend=wall[0]) == HOUR
+    first = wall % DAY == HOUR
+    within = rises[follows & ~first]
+    if len(within) < 20 or (within < -1e-3 * np.fmax.reduce(j_m2)).any():
+        return j_m2
+    return np.where(first, j_m2, np.where(follows, rises, np.nan))

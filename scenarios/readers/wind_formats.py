@@ -1,0 +1,119 @@
+"""Wind files whose headings take several rows: SAM's `.srw` and windpowerlib's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError
+from ..schema.series_file import DataFile
+from .align import step_by_count
+from .cells import quoted
+from .columns import table_of
+from .dates import DAY, HOUR, NO_YEAR, fixed_zone
+from .grid import Grid
+from .headings import folded
+from .layout import Block
+from .numerals import is_number
+from .table import Site, Stamps, Table
+from .weather_formats import checked_site
+
+# By their first letters, as SAM reads them.
+_SRW_NAMES = {"temp": "temperature", "pres": "pressure", "spee": "wind speed", "dire": "direction"}
+_SRW_UNITS = {"temperature": "°C", "pressure": "atm", "wind speed": "m/s", "direction": "degrees"}
+_WINDPOWERLIB_UNITS = {"windspeed": "m/s", "pressure": "Pa", "temperature": "K"}
+
+
+def wind_table(grid: Grid, options: DataFile) -> Table | None:
+    """The grid's table, if it is in one of these layouts."""
+    top = [row for row in range(min(grid.height, 30)) if grid.filled(row)]
+    for at, row in enumerate(top[:-1]):
+        names = [folded(text) for text in grid.filled(row)]
+        below = top[at + 1 : at + 3]
+        starts = {name[:4] for name in names}
+        if "spee" in starts and starts <= _SRW_NAMES.keys() and len(below) == 2:
+            units, heights = (grid.filled(row) for row in below)
+            if not any(map(is_number, units)) and all(map(is_number, heights)):
+                return _srw(grid, top[:at], [row, *below], options)
+        if "windspeed" in names and _has_heights(grid, row, below[0]):
+            return _windpowerlib(grid, row, below[0], options)
+    return None
+
+
+def _has_heights(grid: Grid, names: int, row: int) -> bool:
+    first, *heights = grid.row(row)[: len(grid.filled(names))]
+    return folded(first) in ("height", "") and bool(heights) and all(map(is_number, heights))
+
+
+def _number(text: str) -> float | None:
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return number if abs(number) < 1e6 else None
+
+
+def _heading(grid: Grid, name: str, row: int, column: int, unit: str | None) -> str:
+    height_m = _number(grid.text(row, column))
+    if height_m is None or height_m < 0:
+        raise InputError(
+            f"{grid.at(row)}: {quoted(grid.text(row, column))} is no height in metres. Correct it."
+        )
+    return f"{name} at {height_m:g}m" + (f" ({unit})" if unit else "")
+
+
+def _table(grid: Grid, rows: np.ndarray, names: list[str], options: DataFile) -> Table:
+    if not len(rows):
+        raise InputError(f"{grid.place}: there are no rows below the headings. Download it again.")
+    table = table_of(Block(grid, rows, [], names), options)
+    if not table.columns:
+        raise InputError(f"{grid.at(rows[0])}: there are no numbers here. Download it again.")
+    return table
+
+
+def _srw(grid: Grid, above: list[int], heading_rows: list[int], options: DataFile) -> Table:
+    """A year from 1 January, with no dates."""
+    names, units, heights = heading_rows
+    headings = []
+    for column, text in enumerate(grid.row(names)):
+        name = _SRW_NAMES.get(folded(text)[:4], "")
+        unit = name and (grid.text(units, column) or _SRW_UNITS[name])
+        headings.append(name and _heading(grid, name, heights, column, unit))
+    rows = grid.not_bare(np.arange(heights + 1, grid.height))
+    # An empty row among the readings is a missing hour, unless the year is whole without it.
+    if len(rows) % 24 and not (rows[-1] + 1 - rows[0]) % 24:
+        rows = np.arange(rows[0], rows[-1] + 1)
+    table = _table(grid, rows, headings, options)
+    fields = next((grid.row(row) for row in above if len(grid.filled(row)) > 4), []) + [""] * 9
+    latitude, longitude, elevation_m, hours = map(_number, fields[5:9])
+    # Some files have the time zone in the ninth field, and others the step.
+    is_zone = hours is not None and (
+        -12 <= hours < 0
+        if longitude is None
+        else abs(hours - longitude / 15) <= min(2.5, 14 - abs(hours))
+    )
+    count = len(table.lines)
+    step = round((options.step_minutes or 0) * 60) or step_by_count(count) or HOUR
+    year = NO_YEAR if count * step == 366 * DAY else NO_YEAR + 1
+    if count * step > 366 * DAY:
+        raise InputError(
+            f"{grid.place}: {count:,} rows of {step / 60:g} minutes are more than a year. "
+            "Set step_minutes, or keep one year."
+        )
+    wall = np.datetime64(str(year), "s").astype(np.int64) + np.arange(count) * step
+    zone = fixed_zone(hours or 0.0) if is_zone else None
+    stamps = Stamps(wall, wall + step, timezone=zone, typical=True)
+    site = checked_site(Site(latitude, longitude, elevation_m))
+    return replace(table, kind="SAM wind", stamps=stamps, site=site)
+
+
+def _windpowerlib(grid: Grid, names: int, heights: int, options: DataFile) -> Table:
+    headings = [
+        _heading(grid, name, heights, column, _WINDPOWERLIB_UNITS.get(folded(name)))
+        if name and column
+        else ""
+        for column, name in enumerate(grid.row(names))
+    ]
+    rows = grid.not_bare(np.arange(heights + 1, grid.height))
+    if len(rows) and len(grid.filled(rows[0])) == 1:  # pandas writes the index's name here
+        rows = rows[1:]
+    return replace(_table(grid, rows, headings, options), kind="windpowerlib", site=Site())
