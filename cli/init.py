@@ -1,11 +1,11 @@
 """`chronogrid init`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..operating_system import join_command
 from .options import JsonOption
 from .output import print_json, say
 
@@ -24,4 +24,4 @@ def init(
         return
     for path in paths:
         say(f"Wrote {path}")
-    say(f"Edit it, then: chronogrid run {shlex.quote(str(paths[0]))} -o result.h5")
+    say(f"Edit it, then: chronogrid run {join_command([str(paths[0])])} -o result.h5")

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import ChronogridError, ChronogridWarning, InputError
+from ..operating_system import stop_signals
 from .output import note
 
 # Each is the function `<name>` (or `<name>_command`) of the module with that name.
@@ -117,7 +118,7 @@ def _plain_warnings() -> Iterator[None]:
 
 @contextmanager
 def _stop_on_sigterm() -> Iterator[None]:
-    """SIGTERM stops the work in the same way as Ctrl-C."""
+    """SIGTERM and Ctrl-Break stop the work in the same way as Ctrl-C."""
 
     def stop(number: int, _frame: object) -> None:
         raise KeyboardInterrupt(number)
@@ -125,8 +126,9 @@ def _stop_on_sigterm() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, stop)
+    before = {one: signal.signal(one, stop) for one in stop_signals() if one != signal.SIGINT}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

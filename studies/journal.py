@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 import platformdirs
-from filelock import FileLock, Timeout
 
 from ..analysis.storage.files import PathLike, write_errors
 from ..errors import InputError
+from ..operating_system import locked
 from .job import Outcome
 
 
@@ -45,15 +45,16 @@ def open_journal(output: PathLike | None, study_fingerprint: str) -> Iterator[Jo
         path = platformdirs.user_cache_path("chronogrid") / "studies" / study_fingerprint[:32]
     else:
         path = Path(f"{os.path.realpath(output)}.runs")
-    lock_path = Path(f"{path}.lock")
     with ExitStack() as stack:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(lock_path, timeout=0))
+            stack.enter_context(locked(f"{path}.lock"))
             journal = Journal(stack.enter_context(path.open("a+b", buffering=0)))
         except OSError as error:
             if output is not None:
-                busy = "another study is writing to it" if isinstance(error, Timeout) else error
+                busy = (
+                    "another study is writing to it" if isinstance(error, TimeoutError) else error
+                )
                 raise InputError(f"{output}: {busy}. Name another file.") from None
             journal = Journal()
         try:
@@ -64,4 +65,3 @@ def open_journal(output: PathLike | None, study_fingerprint: str) -> Iterator[Jo
                 with suppress(OSError):
                     if not journal.keep or not path.stat().st_size:
                         path.unlink()
-                    lock_path.unlink()

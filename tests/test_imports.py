@@ -11,7 +11,8 @@ import networkx as nx
 import chronogrid
 
 ROOT = Path(chronogrid.__file__).parent
-LAYERS = ["errors", "components", "scenarios", "scheduling", "analysis", "sim", "studies", "cli"]
+LAYERS = ["errors", "operating_system", "components", "scenarios", "scheduling", "analysis", "sim"]
+LAYERS += ["studies", "cli"]
 HEAVY = ["numba", "pandas", "pandapower", "numpy", "h5py", "mosaik", "dask", "plotly", "pvlib"]
 
 
@@ -95,7 +96,7 @@ def test_numbas_private_parts_are_used_in_one_file():
 
 def test_every_package_is_a_layer():
     packages = {path.parent.name for path in ROOT.glob("*/__init__.py")}
-    assert packages - {"benchmarks", "tests"} == set(LAYERS[1:])
+    assert packages - {"benchmarks", "tests"} == set(LAYERS[2:])
 
 
 def test_mosaik_stays_in_the_simulators():

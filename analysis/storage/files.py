@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...errors import InputError, RunError
+from ...operating_system import is_held_open, on_windows, replace_file, stop_signals
 
 if TYPE_CHECKING:
     from ...scenarios.scenario import Scenario
@@ -51,6 +52,8 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         os.path.exists(target) and not os.access(target, os.W_OK)
     ):
         raise InputError(f"{path}: no permission to write there. Name another file.")
+    if is_held_open(target):
+        raise InputError(f"{path}: it is open in another program. Close it, or name another file.")
 
 
 def is_device(path: PathLike) -> bool:
@@ -74,7 +77,7 @@ def replacing(path: PathLike, temporary: Path | None = None) -> Iterator[Path]:
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, temporary)
-            os.replace(temporary, target)
+            replace_file(temporary, target)
     finally:
         if os.path.exists(temporary):
             temporary.unlink()
@@ -86,7 +89,9 @@ def write_errors(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RunError(f"{path}: cannot write: {error.strerror or error}.") from error
+        held = on_windows() and isinstance(error, PermissionError)
+        cure = " If it is open in another program, close it." if held else ""
+        raise RunError(f"{path}: cannot write: {error.strerror or error}.{cure}") from error
 
 
 @contextmanager
@@ -98,7 +103,7 @@ def uninterrupted() -> Iterator[None]:
     held: list[int] = []
     handlers = {
         number: signal.signal(number, lambda number, _: held.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in stop_signals()
         if callable(signal.getsignal(number))
     }
     try:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, RunError
+from ...operating_system import locked
 from ...scenarios.scenario import Scenario
 from ..audit.billing import bill_tables
 from ..result import Result
@@ -51,7 +52,7 @@ class ResultWriter:
         resume: bool = False,
     ) -> None:
         if output is not None:
-            output = None if os.fspath(output) == os.devnull else os.path.expanduser(output)
+            output = None if os.path.normcase(output) == os.devnull else os.path.expanduser(output)
         if resume and output is None:
             raise InputError("There is no file to resume from. Name the run's output (-o FILE.h5).")
         self.state: Any = None
@@ -159,7 +160,8 @@ class ResultWriter:
             with uninterrupted():
                 with replacing(self.output, self._temporary) as temporary:
                     write_complete(temporary, record)
-                self._file.path.unlink(missing_ok=True)
+                with suppress(OSError):  # Windows keeps it while a reader has it open
+                    self._file.path.unlink()
                 self._file = None
             record.matrices = stored_matrices(self.output) if record.matrices else {}
         return Result(record, self.output, self._scenario)
@@ -254,20 +256,12 @@ def _difference(ours: Record, theirs: Record) -> str | None:
 @contextmanager
 def _sole_writer(output: Path) -> Iterator[Path]:
     """Lock `output`, and give a scratch path that the next writer reuses if this one is killed."""
-    import filelock
-
     target = os.path.realpath(output)
-    lock = filelock.FileLock(f"{target}.lock", blocking=False)
-    with write_errors(output):
-        try:
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"{output}: another run is writing to it. Wait for that run, or name another file."
-            ) from None
-    try:
+    with ExitStack() as held:
+        with write_errors(output):
+            try:
+                held.enter_context(locked(f"{target}.lock"))
+            except TimeoutError:
+                cure = "Wait for that run, or name another file."
+                raise InputError(f"{output}: another run is writing to it. {cure}") from None
         yield Path(f"{target}.tmp")
-    finally:
-        with suppress(OSError):
-            os.unlink(lock.lock_file)
-        lock.release()

@@ -1,11 +1,12 @@
 """Ctrl-C and SIGTERM, put off until a run is between two steps."""
 
 import signal
-import sys
 import threading
 from asyncio import CancelledError
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from ...operating_system import stop_signals
 
 _PATIENCE_SECONDS = 3.0
 
@@ -42,17 +43,17 @@ def stopping_by(stop: Callable[[], object]) -> Iterator[Callable[[], None]]:
 
 
 def _signal_main_thread(number: int) -> None:
-    if sys.platform == "win32":
-        signal.raise_signal(number)
-    else:  # only a signal to the thread itself ends its sleep
+    if hasattr(signal, "pthread_kill"):  # only a signal to the thread itself ends its sleep
         signal.pthread_kill(threading.main_thread().ident or 0, number)
+    else:  # on Windows, only Ctrl-C does
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
 def _on_signals(handler: Callable[..., None]) -> Iterator[None]:
     before = {}
     if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in stop_signals():
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
                 before[number] = signal.signal(number, handler)
     try:

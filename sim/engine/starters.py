@@ -5,7 +5,6 @@ ever on a process that died between two requests.
 """
 
 import asyncio
-import shlex
 import subprocess
 import sys
 import traceback
@@ -19,6 +18,7 @@ from mosaik.starters import Starter
 from mosaik_api_v3.connection import Channel, RemoteException
 
 from ...errors import ChronogridError, InputError, RunError
+from ...operating_system import apart_from_console, join_command
 
 _START_SECONDS = 120.0  # a new Python has much to import
 _STOP_SECONDS = 5.0
@@ -105,7 +105,7 @@ class ByCommand(_Direct):
             what = _ending(process) or f"took over {_START_SECONDS:g} s"
             raise RunError(
                 f'simulator "{self.title}" {what} before it connected. '
-                f"Check its command: {shlex.join(self._words)}"
+                f"Check its command: {join_command(self._words)}"
             )
         except BaseException:
             if process is not None:
@@ -122,7 +122,7 @@ class ByCommand(_Direct):
         try:
             # Its prints stay out of our standard output, and Ctrl-C reaches only us.
             return subprocess.Popen(
-                words, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=2, start_new_session=True
+                words, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=2, **apart_from_console()
             )
         except (OSError, ValueError) as error:
             raise InputError(

@@ -1,7 +1,7 @@
 """The mosaik world of a run: its members are started, wired, stepped and stopped."""
 
 import asyncio
-import shlex
+import os
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -11,6 +11,7 @@ from mosaik.async_scenario import AsyncWorld
 from mosaik.exceptions import ScenarioError, SimulationError
 
 from ...errors import ChronogridWarning, InputError, RunError
+from ...operating_system import split_command
 from ...scenarios.build.context import locate
 from ...scenarios.parcel import pack_scenario
 from ...scenarios.scenario import Scenario
@@ -139,10 +140,10 @@ def _starter(scenario: Scenario, member: Member) -> InProcess | ByCommand | ByCo
         return ByConnection(section.name, section.connect)
     if section.command:
         try:
-            words = shlex.split(section.command) or [""]
+            words = split_command(section.command) or [""]
         except ValueError as error:
             refuse(scenario, section, f"has a command that cannot be split into words: {error}.")
-        return ByCommand(section.name, words, folder)
+        return ByCommand(section.name, _located(words, folder or Path.cwd()), folder)
     if section.process:
         return ByCommand(section.name, [*_SERVE, section.python or member.name, "%(addr)s"], folder)
     code = member.code
@@ -154,6 +155,21 @@ def _starter(scenario: Scenario, member: Member) -> InProcess | ByCommand | ByCo
     if not member.foreign and not hasattr(code, "describe"):
         refuse(scenario, section, _NOT_OURS)
     return InProcess(section.name, code, watched=True)
+
+
+def _located(words: list[str], folder: Path) -> list[str]:
+    """The words, with whole paths for the program's file and for files spelt as on Windows.
+
+    Windows would look for the program in our working folder, not in the child's.
+    """
+
+    def located(word: str, is_program: bool) -> str:
+        if "\\" not in word and not (is_program and "/" in word):
+            return word
+        path = locate(word, folder)
+        return str(path.absolute()) if os.path.isfile(path) else word
+
+    return [located(word, place == 0) for place, word in enumerate(words)]
 
 
 def _with_paths(scenario: Scenario, arguments: dict[str, Any]) -> dict[str, Any]:
