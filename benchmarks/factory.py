@@ -1,10 +1,10 @@
-"""The factory's year, a 24-hour plan at each quarter-hour, against the idle world."""
+"""Where the time goes in the factory's year, with a 24-hour plan at each quarter-hour."""
 
 import chronogrid
 
-from .year import against_idle
+from .year import print_parts
 
 
 def run(quick: bool) -> None:
     fortnight = {"time.start": "2025-07-01T00:00:00", "time.steps": 14 * 96}
-    against_idle(chronogrid.load_scenario("factory", fortnight if quick else None))
+    print_parts(chronogrid.load_scenario("factory", fortnight if quick else None))

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,11 @@ Settings = dict[str, Any]
 def _measure_here(command: str, settings: Settings) -> dict[str, float]:
     import chronogrid
 
-    call = chronogrid.simulate if command == "run" else chronogrid.schedule
+    call = {
+        "run": chronogrid.simulate,
+        "run --engine direct": partial(chronogrid.simulate, engine="direct"),
+        "schedule": chronogrid.schedule,
+    }[command]
     call(chronogrid.load_scenario("penghu", {"time.steps": 4}))  # loads the compiled code
     with tempfile.TemporaryDirectory() as folder:
         started = time.process_time()
@@ -78,11 +83,12 @@ def run(quick: bool) -> None:
     print("Penghu by fast. × is against the row above. s is processor time, with file and audit.")
     lengths = (48, 480) if quick else (876, 8760)
     fixed = {"time.steps": 96 if quick else 480}
-    for command in ("run", "schedule"):
+    for command in ("run", "run --engine direct", "schedule"):
         _table(command, "steps", {steps: {"time.steps": steps} for steps in lengths})
+    direct = "run --engine direct"  # where the method's own growth shows best
     horizons = (24, 48) if quick else (12, 24, 48, 96, 168)
-    _table("run", "horizon, h", {h: fixed | {"agent.horizon_hours": h} for h in horizons})
-    for command in ("run", "schedule"):
+    _table(direct, "horizon, h", {h: fixed | {"agent.horizon_hours": h} for h in horizons})
+    for command in (direct, "schedule"):
         counts = (12, 24) if quick else (12, 24, 48, 96)
         _table(command, "identical units", {n: fixed | _fleet(n) for n in counts})
         if not quick:

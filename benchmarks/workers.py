@@ -29,8 +29,10 @@ def _in_a_new_client(workers: int, runs: int, steps: int) -> tuple[float, float]
 
 
 def run(quick: bool) -> None:
-    runs, steps = (4, 2000) if quick else (8, 8760)
-    _in_a_new_client(1, 1, 24)  # compiles, if that is still to do
+    steps, seconds = (2000, 8) if quick else (8760, 120)
+    _in_a_new_client(0, 1, 24)  # compiles, if that is still to do
+    starting, whole = (_in_a_new_client(0, 1, length)[0] for length in (24, steps))
+    runs = 2 * max(round(seconds / max(whole - starting, 0.5) / 2), 1)  # so long on one worker
     plans = ((1, steps), (2, steps), (2, steps // 10))
     one, two, short = found = [_in_a_new_client(workers, runs, length) for workers, length in plans]
     print_table(

@@ -1,37 +1,50 @@
-"""Penghu's year against the same mosaik world with idle simulators, and its growth with steps."""
+"""Penghu's year on both engines against the first release, and where a step's time goes.
+
+Both sides run that release's penghu.toml. It is unpacked from git into the user's cache, and has to
+compile once; CHRONOGRID_FIRST_RELEASE may name a folder that holds it as `chronogrid` already.
+"""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import chronogrid
 from chronogrid.analysis.storage.writer import ResultWriter
+from chronogrid.cli.output import print_table
 from chronogrid.scenarios.scenario import Scenario
 from chronogrid.scheduling.agent import deciders
-from chronogrid.sim.engine.event_loop import run_to_end
-from chronogrid.sim.engine.roster import Member, roster
-from chronogrid.sim.engine.world import run_world
-from chronogrid.sim.recorder import RecorderSim, finish
+from chronogrid.sim.engine.roster import own_class, own_names
+from chronogrid.sim.recorder import RecorderSim
+
+from . import first_release
 
 # Processor time, of all threads: it is the wall clock's on a quiet machine, and steadier otherwise.
 clock = time.process_time
 
-_ONE_RUN = """
-import json, resource, sys, time, chronogrid
-name, steps, output = sys.argv[1:]
-chronogrid.simulate(chronogrid.load_scenario(name, {"time.steps": 4}))
-started = time.process_time()
-chronogrid.simulate(chronogrid.load_scenario(name, {"time.steps": int(steps)}), output=output)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-peak *= 1 if sys.platform == "darwin" else 1024
-print(json.dumps([time.process_time() - started, peak / 1e6]))
+_ONE_SIDE = """
+import json, sys, time, warnings, chronogrid
+warnings.simplefilter("ignore")
+file, steps, call = sys.argv[1:]
+calls = {
+    "simulate": lambda scenario: chronogrid.simulate(scenario).summary,
+    "sweep": lambda scenario: chronogrid.sweep(
+        scenario, {"seed": [scenario.seed]}, workers=0, resume=False
+    ).rows[0],
+}
+for count in (4, int(steps)):  # the first loads the compiled code
+    scenario = chronogrid.load_scenario(file, {"time.steps": count})
+    started = time.process_time()
+    summary = calls[call](scenario)
+print(json.dumps([time.process_time() - started, summary["objective"], chronogrid.__file__]))
 """
 
 
@@ -46,111 +59,64 @@ def run_seconds(scenario: Scenario) -> float:
     return seconds
 
 
-def idle_seconds(scenario: Scenario) -> float:
-    """The same simulators, entities and connections, where a step does nothing at all."""
-    step_seconds = scenario.time.step_minutes * 60
-    started = []
-
-    def idle(kind: Any) -> Any:
-        class Idle(kind):
-            data = None
-
-            def setup_done(self) -> None:
-                started.append(clock())
-
-            def step(self, time: int, inputs: Any, max_advance: int) -> int:
-                return time + step_seconds
-
-            def get_data(self, outputs: Any) -> Any:
-                if self.data is None:
-                    self.data = {eid: dict.fromkeys(attrs, 0.0) for eid, attrs in outputs.items()}
-                return self.data
-
-        return Idle()
-
-    with ResultWriter(scenario, kind="run", method="idle") as writer:
-        _run_with(scenario, idle, writer)
-    return clock() - started[-1]
-
-
-def seconds_by_part(scenario: Scenario) -> dict[str, float]:
-    """Where a run's time goes. Reading the clock so often makes it a little slower."""
+def seconds_by_part(scenario: Scenario, engine: str) -> dict[str, float]:
+    """Where a run's time goes, by the wall clock, which is the quicker to read."""
     spent: Counter[str] = Counter()
 
-    def counted(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            started = clock()
-            answer = function(*arguments)
-            spent[name] += clock() - started
+    def count(owner: Any, attribute: str, name: str) -> Any:
+        function: Callable[..., Any] = getattr(owner, attribute)
+
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            started = time.perf_counter()
+            answer = function(*arguments, **keywords)
+            spent[name] += time.perf_counter() - started
             return answer
 
-        return call
+        return mock.patch.object(owner, attribute, call)
 
-    def timed(kind: Any) -> Any:
-        class Timed(kind):
-            def step(self, time: int, inputs: Any, max_advance: int) -> int:
-                return counted(self.name, super().step)(time, inputs, max_advance)
-
-            def get_data(self, outputs: Any) -> Any:
-                return counted(self.name, super().get_data)(outputs)
-
-        return Timed()
-
-    planning = mock.patch.object(deciders, "timed_plan", counted("method", deciders.timed_plan))
-    with tempfile.TemporaryDirectory() as folder, planning:
-        output, method = Path(folder) / "run.h5", scenario.agent.method
-        with ResultWriter(scenario, output, kind="run", method=method) as writer:
-            started = clock()
-            recorder = _run_with(scenario, timed, writer)
-            stepped = clock()
-            finish(writer, recorder.checkpoint)
-            finished = clock()
-    solving = spent.pop("method")
-    return {
-        "mosaik, with starting the simulators": stepped - started - sum(spent.values()),
-        f"the method ({method})": solving,
-        **dict(spent - Counter(agent=solving)),
-        "audit, summary and compression": finished - stepped,
-    }
+    with ExitStack() as patches:
+        for kind in (*map(own_class, own_names(scenario)), RecorderSim):
+            patches.enter_context(count(kind, "advance", kind.name))
+        patches.enter_context(count(deciders, "timed_plan", "method"))
+        patches.enter_context(count(ResultWriter, "finish", "audit and summary"))
+        started = time.perf_counter()
+        chronogrid.simulate(scenario, engine=engine)
+        whole = time.perf_counter() - started
+    spent["agent"] -= spent["method"]
+    return {"engine, and starting": whole - sum(spent.values()), **spent, "all": whole}
 
 
-def _run_with(scenario: Scenario, change: Callable[[Any], Any], writer: ResultWriter) -> Any:
-    members = [Member(member.name, change(member.code)) for member in roster(scenario)]
-    recorder = change(RecorderSim)
-    run_to_end(
-        run_world(scenario, members, Member("recorder", recorder, options={"writer": writer}))
+def print_parts(scenario: Scenario) -> None:
+    chronogrid.simulate(scenario.with_settings({"time.steps": 4}))
+    mosaik, direct = (seconds_by_part(scenario, engine) for engine in ("mosaik", "direct"))
+    print_table(
+        ["part", "mosaik", "direct"],
+        [
+            [name, *(round(1e6 * parts[name] / scenario.steps) for parts in (mosaik, direct))]
+            for name in sorted(direct, key=direct.__getitem__, reverse=True)
+        ],
+        f"{scenario.name} by {scenario.agent.method}, {scenario.steps} steps: microseconds a step",
     )
-    return recorder
 
 
-def against_idle(scenario: Scenario) -> float:
-    """Print a run's time beside the idle world's, and its parts. Returns the ratio."""
-    real, idle = run_seconds(scenario), idle_seconds(scenario)
-    print(f"\n{scenario.name}, {scenario.steps} steps, {len(roster(scenario)) + 1} simulators")
-    print(f"{'':40}{'s':>8}{'ms a step':>11}")
-    rows = {"run": real, "idle world": idle}
-    parts = sorted(seconds_by_part(scenario).items(), key=lambda part: -part[1])
-    for name, seconds in (rows | {f"  {name}": seconds for name, seconds in parts}).items():
-        print(f"{name:40}{seconds:8.2f}{1000 * seconds / scenario.steps:11.3f}")
-    print(f"run / idle world: {real / idle:.2f}")
-    return real / idle
-
-
-def growth(name: str, steps: int) -> None:
-    """Print time and peak memory for `steps` and for ten times as many, a process each."""
-    print(f"\n{'steps':>8}{'s':>9}{'peak MB':>9}")
-    figures = []
-    for count in (steps, 10 * steps):
-        with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-c", _ONE_RUN, name, str(count), f"{folder}/run.h5"]
-            seconds, peak_mb = json.loads(subprocess.check_output(command))
-        figures.append((seconds, peak_mb))
-        print(f"{count:8}{seconds:9.2f}{peak_mb:9.0f}")
-    (short_s, short_mb), (long_s, long_mb) = figures
-    print(f"{'ratio':>8}{long_s / short_s:9.2f}{long_mb / short_mb:9.2f}")
+def _one_side(file: Path, steps: int, call: str, package: Path | None) -> tuple[float, float]:
+    """Seconds and objective, with the `chronogrid` in the folder `package`, or else this one."""
+    environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
+    command = [sys.executable, "-P", "-c", _ONE_SIDE, file, str(steps), call]
+    seconds, objective, ran = json.loads(subprocess.check_output(command, env=environment))
+    meant = package / "chronogrid" / "__init__.py" if package else chronogrid.__file__
+    if not os.path.samefile(ran, meant):
+        raise RuntimeError(f"{ran} was imported in place of {meant}")
+    return seconds, objective
 
 
 def run(quick: bool) -> None:
-    steps = 1000 if quick else 8760
-    against_idle(chronogrid.load_scenario("penghu", {"time.steps": steps}))
-    growth("penghu", steps // 10)
+    steps, old = 1000 if quick else 8760, first_release.folder()
+    file = old / "chronogrid" / "scenarios" / "builtin" / "penghu.toml"
+    rows = []
+    for call, label in (("simulate", "simulate, on mosaik"), ("sweep", "sweep, workers=0")):
+        before, now = (_one_side(file, steps, call, package) for package in (old, None))
+        rows.append([label, before[0], now[0], before[0] / now[0], now[1] / before[1]])
+    headings = ["call", f"{first_release.COMMIT}, s", "now, s", "times as quick", "objective ratio"]
+    print_table(headings, rows, f"penghu, {steps} steps")
+    print_parts(chronogrid.load_scenario(file, {"time.steps": steps}))
