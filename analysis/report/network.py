@@ -9,7 +9,7 @@ from ...components.network.layout import Network
 from ..result import Result
 from .flows import over_time, time_figure
 from .parts import Chart, Listing, Section, written
-from .style import ACCENT, ALARM, COLOURS, MUTED, as_text, new_figure
+from .style import ACCENT, ALARM, COLOURS, MUTED, SERIES, as_text, new_figure
 
 _PLAIN_LINE = {"color": "#B6BDC7", "width": 1.5}
 # Upper ends as shares of the limit, with colour and width.
@@ -30,6 +30,7 @@ def network_section(result: Result) -> Section:
         _voltage_map(network, low, high),
         _loading_map(network, worst),
         *_over_time(result, network),
+        *_taps(result),
     ]
     rows = [
         [key.removeprefix("network_").replace("_", " ").capitalize(), _figure(key, value)]
@@ -175,3 +176,17 @@ def _over_time(result: Result, network: Network) -> list[Chart]:
         Chart("voltage_range", "Voltage over time", caption, voltage, in_time=True),
         Chart("highest_loading", "Loading over time", caption, loading, in_time=True),
     ]
+
+
+def _taps(result: Result) -> list[Chart]:
+    if "network.tap_position" not in result.matrix_names:
+        return []
+    figure, positions = time_figure(result, "Tap position"), result.matrix("network.tap_position")
+    busiest = positions.diff().abs().sum().nlargest(len(SERIES)).index
+    for name, (colour, _) in zip(busiest, SERIES, strict=False):
+        values = positions[name].to_numpy()
+        figure.add_trace(over_time(result, values, name=as_text(name), line={"color": colour}))
+    caption = "Where the controllers left each transformer's tap."
+    if len(busiest) < positions.shape[1]:
+        caption += f" These are the {len(busiest)} that moved most."
+    return [Chart("tap_position", "Taps over time", caption, figure, in_time=True)]

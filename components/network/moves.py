@@ -196,6 +196,8 @@ class Mover:
                 _TURNS
             )
         rows = np.vstack([rise[high, :-1], -rise[low, :-1], along * _PU_PER_PERCENT])
+        # Beside generators, less load can lower a voltage by way of more loss. That is no cure.
+        rows[: len(high), self.shed] = rows[: len(high), self.shed].clip(min=0)
         return rows, np.concatenate([over[high], under[low], beyond * _PU_PER_PERCENT])
 
     def _sums(self, now: Settled, present: Floats) -> tuple[Floats, Floats, Floats]:

@@ -5,6 +5,7 @@ of Y. Otherwise Newton's method keeps each Jacobian for as long as it serves. Bo
 from the same voltages, so that no answer depends on what was solved before.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ Flags = NDArray[np.bool_]
 _TOLERANCE_PU = 1e-10
 _MOST_ROUNDS = 60
 _UNCHECKED_ROUNDS = 3  # hardly any flow settles in so few
+_DENSE_NODES = 60  # up to here, a product with the inverse is quicker than a sparse solve
 _MOST_JACOBIANS = 10
 _SHRINKING = 0.25  # a Jacobian serves while each step is at most this share of the last
 
@@ -89,22 +91,27 @@ class Solver:
         with np.errstate(all="ignore"):
             try:
                 return self._with_limits(power_pu, gen_pu) if self._holds else self._plain(power_pu)
-            except RuntimeError:  # a singular matrix
+            except (RuntimeError, np.linalg.LinAlgError):  # a singular matrix
                 return None
 
     @cached_property
-    def _factors(self) -> Any:
-        return splu(self._pattern.admittance(self._values))
+    def _times_inverse(self) -> Callable[[Phasors], Phasors]:
+        admittance = self._pattern.admittance(self._values)
+        if self._pattern.size <= _DENSE_NODES:
+            return np.linalg.inv(admittance.toarray()).dot
+        # A network is nearly a tree, whose factors have no dense blocks worth padding.
+        return splu(admittance, permc_spec="MMD_AT_PLUS_A", relax=1).solve
 
     @cached_property
     def _idle_pu(self) -> Phasors:
         sources = self._nodes.start_pu.copy()
         sources[self._nodes.free] = 0
-        return self._factors.solve(-(self._admittance @ sources)[self._nodes.free])
+        return self._times_inverse(-(self._admittance @ sources)[self._nodes.free])
 
     def _plain(self, power_pu: Phasors) -> Phasors | None:
-        nodes, solve, fed_pu = self._nodes, self._factors.solve, power_pu
+        nodes, solve, fed_pu = self._nodes, self._times_inverse, power_pu
         voltages = idle = self._idle_pu
+        moved = 0.0
         follows, least = nodes.current_share is not None, _TOLERANCE_PU**2 * len(idle)
         for done in range(_MOST_ROUNDS):
             if follows:
@@ -112,7 +119,9 @@ class Solver:
             before, voltages = voltages, idle + solve((fed_pu / voltages).conj())
             if done >= _UNCHECKED_ROUNDS:
                 change = voltages - before
-                if np.vdot(change, change).real < least:
+                last, moved = moved, np.vdot(change, change).real
+                # The error that is left is the sum of all later changes, which shrink as these did.
+                if moved < least or (moved < _SHRINKING**2 * last and 2 * moved**2 < least * last):
                     phasors = nodes.start_pu.copy()
                     phasors[nodes.free] = voltages
                     return phasors
@@ -191,5 +200,5 @@ class Solver:
         currents = power_pu[:, None] / voltages
         for _ in range(4):
             shift = (moves_pu - currents * change[nodes.free]) / voltages
-            change[nodes.free] = self._factors.solve(shift.conj())
+            change[nodes.free] = self._times_inverse(shift.conj())
         return change

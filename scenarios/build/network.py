@@ -92,7 +92,11 @@ class NetworkBuilder:
         branches, ties = self._branches(), self._ties()
         min_voltage_pu, max_voltage_pu = self._voltage_limits()
         self._warn_of_what_is_left_out()
+        if section.control and section.own_power:
+            self._warn_of_set_points(min_voltage_pu, max_voltage_pu)
         controllers = Controllers(section, self.tables, self._warn)
+        if section.controllers and not controllers.changers:
+            self.context.note("The network has no tap controller in service, so its taps stay.")
         loads = connected(self.tables, "load")
         follow = [numbers(loads, name, 0.0).any() for name in loads if name.startswith("const_")]
         return Network(
@@ -183,6 +187,16 @@ class NetworkBuilder:
                 "batteries leave is dumped at the source, at load.unserved_price."
                 + " Raise grid.export_limit_kw."
                 * bool(context.grid)
+            )
+
+    def _warn_of_set_points(self, low_pu: Floats, high_pu: Floats) -> None:
+        gens = connected(self.tables, "gen")
+        buses, held_pu = self.buses.index.get_indexer(gens["bus"]), numbers(gens, "vm_pu")
+        if (outside := (held_pu < low_pu[buses]) | (held_pu > high_pu[buses])).any():
+            self._warn(
+                f"gen {gens.index[outside][0]} holds {held_pu[outside][0]:g} pu, outside its bus's "
+                "limits, and control cannot change that. Widen network.min_voltage_pu and "
+                "max_voltage_pu, or it will curtail for the buses nearby."
             )
 
     def _warn_of_what_is_left_out(self) -> None:

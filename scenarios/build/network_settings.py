@@ -76,8 +76,6 @@ class Controllers:
             if taps:
                 warn(f"its {_listed(taps)} do not act. Set network.controllers = true.")
             return
-        if not taps:
-            warn("has no tap controller in service, so network.controllers changes nothing.")
         placed = []
         for row in taps:
             try:

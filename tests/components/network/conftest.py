@@ -71,9 +71,7 @@ def as_it_is():
             "agent": {"method": "exact", "horizon_hours": 4},
             "network": source | {"own_power": True, "controllers": True} | (network or {}),
         }
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*has no tap controller")
-            return chronogrid.load_scenario(document | tables)
+        return chronogrid.load_scenario(document | tables)
 
     return make
 

@@ -279,3 +279,10 @@ def test_control_keeps_the_limits_beside_a_generator(as_it_is, line_net, load_kw
     assert result.summary["violations"] == []
     assert result.matrix("network.voltage_pu").iloc[:, bus].tolist() == pytest.approx([1.02] * 2)
     assert result.dispatch["pv.power_kw"].min() > 1000
+
+
+def test_no_load_is_shed_for_a_voltage_that_a_generator_holds_too_high(as_it_is):
+    with pytest.warns(ChronogridWarning, match="gen 2 holds 1.07 pu, outside"):
+        scenario = as_it_is({"name": "case14"}, network={"control": True})
+    summary = run(scenario).summary
+    assert (summary["network_hours_over_voltage"], summary["unserved_kwh"]) == (1, 0)

@@ -12,6 +12,8 @@ from pandapower.control.basic_controller import Controller
 from pandapower.io_utils import to_dict_of_dfs
 
 import chronogrid
+from chronogrid.analysis.report.network import network_section
+from chronogrid.cli.summary import print_summary
 from chronogrid.errors import ChronogridWarning, InputError
 
 SHARES = (1.0, 0.1, 0.4)
@@ -120,6 +122,8 @@ def test_a_tap_stays_within_its_band_and_a_resumed_run_knows_where(as_it_is, net
     first, *later = result.matrix("network.tap_position")["main"]
     assert first < 0 and set(later) == {first}
     assert result.summary["network_tap_moves"] == -first
+    (line,) = network_section(result).charts[-1].figure.data
+    assert (line.name, line.y[-1]) == ("main", first)
 
 
 @pytest.mark.parametrize("name", ["net.json", "net.xlsx"])
@@ -161,8 +165,7 @@ def test_by_default_taps_stay_and_the_key_is_named(site, net):
 
 
 def test_controllers_that_can_change_nothing_are_named(site, net):
-    with pytest.warns(ChronogridWarning, match="no tap controller"):
-        site([1], network={"net": net, "controllers": True})
+    assert "no tap controller" in site([1], network={"net": net, "controllers": True}).notes[-1]
     discrete(net)
     net.trafo["tap_changer_type"] = None
     with pytest.warns(ChronogridWarning, match="trafo 0 has no tap_changer_type"):
@@ -184,8 +187,6 @@ def test_a_controller_that_cannot_act_is_refused(as_it_is, net, setting, value, 
 
 
 def test_a_tap_that_hunts_is_told(as_it_is, net, capsys):
-    from chronogrid.cli.summary import print_summary
-
     DiscreteTapControl(net, 0, 1.0, 1.0001)
     print_summary(run(as_it_is(net)), [])
     out = capsys.readouterr().out
