@@ -1,5 +1,8 @@
 """The steps of a run whose power flow cannot be trusted, in words."""
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 import numpy as np
 
 from .result import Result
@@ -24,3 +27,16 @@ def network_trouble(result: Result) -> list[str]:
             count = f"{len(steps):,} of {len(result.columns[column]):,} steps"
             sentences.append(sentence.format(f"{count}, first at {when:%Y-%m-%d %H:%M}"))
     return sentences
+
+
+def troubled_runs(runs: Iterable[tuple[str, Mapping[str, Any]]]) -> list[str]:
+    """The same in short, for a study's labels and summaries."""
+    return [
+        f"{label}: {what} in {row[key]:,g} of its steps"
+        for label, row in runs
+        for key, what in (
+            ("network_diverged_steps", "the power flow diverged"),
+            ("network_taps_unsettled_steps", "the tap controllers did not settle"),
+        )
+        if row.get(key)
+    ]

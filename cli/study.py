@@ -59,6 +59,7 @@ def conclude(
     study: "Sweep | Comparison | Sizing | Survival", output: Path | None, csv: Path | None
 ) -> None:
     """Write the table, and end with status 1 if a run failed or broke a rule."""
+    from ..analysis.network_trouble import troubled_runs
     from ..analysis.storage.export import write_csv
 
     if csv:
@@ -66,6 +67,8 @@ def conclude(
         note(f"Wrote {csv}")
     if output:
         note(f"Wrote {output}")
+    for text in troubled_runs([(row.get("label", "run"), row) for row in study.rows])[:_MOST_SHOWN]:
+        note(f"Warning: {text}.")
     faulty = [row for row in study.rows if "error" in row or row["violations"]]
     if faulty:
         lines = [f"{row['label']}: {row.get('error') or row['violations'][0]}" for row in faulty]

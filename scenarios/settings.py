@@ -68,6 +68,8 @@ def plain(value: Any, source: str, place: str = "", depth: int = 0) -> Any:
     if _is_timed(value) and not _LIST_KEYS.search(place):
         from .readers.frames import frame_text
 
+        if value.ndim == 2 and "profiles." in place:  # there, a number is an element's index
+            value = value.rename(columns=str)
         text = INLINE + frame_text(value)
         return text if place.rpartition(".")[2] == "file" else {"file": text}
     if hasattr(value, "tolist"):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import plotly.graph_objects as go
 
+from ..network_trouble import troubled_runs
 from ..study import Comparison, Row, Study, Sweep
 from .cash_flow import cash_flow_section
 from .parts import (
@@ -67,9 +68,11 @@ def audit_banners(study: Study, labels: Sequence[str]) -> list[Banner]:
     if errors:
         text = f"Incomplete study: {len(errors):,} of {counted(len(runs), 'run')} failed."
         banners.append(Banner("warning", text, errors))
+    if troubled := troubled_runs(runs):
+        banners.append(Banner("bad", "Not every step has a power flow.", troubled))
     if broken:
         banners.append(Banner("bad", f"Audit: {counted(len(broken), 'violation')}.", broken))
-    elif len(errors) < len(runs):
+    elif len(errors) < len(runs) and not troubled:
         text = f"Audit: no violation in {counted(len(runs) - len(errors), 'run')}."
         banners.append(Banner("good", text))
     return banners

@@ -209,10 +209,10 @@ def _columns(given: Any, place: str, context: Context) -> list[tuple[list[str], 
     def read() -> Entry:
         from ..readers.network_profiles import read_profiles
 
-        path = context.path(given.file, place)
-        source = SeriesFile(**keys | {"file": path.name})
+        name, folder = context.located(given.file, place)
+        source = SeriesFile(**keys | {"file": name})
         with context.reading(place):
-            headings, values, notes = read_profiles(source, context.time, path.parent)
+            headings, values, notes = read_profiles(source, context.time, folder)
         return Entry({"profiles": values}, {"headings": headings}, notes=notes)
 
     entry = context.remember(["profiles", keys], read)

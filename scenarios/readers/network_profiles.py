@@ -40,7 +40,7 @@ def read_profiles(
         aligned.notes += own.notes
         aligned.warnings += own.warnings
     headings = [[column.name, *column.other_names] for column in columns]
-    return headings, values, reported(table, aligned, source)
+    return headings, values, reported(table, aligned)
 
 
 def _is_unnamed(column: Column) -> bool:

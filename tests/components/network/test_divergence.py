@@ -5,6 +5,7 @@ import pytest
 
 import chronogrid
 from chronogrid.analysis.report.run import run_contents
+from chronogrid.analysis.report.studies import audit_banners
 from chronogrid.cli.main import main
 from chronogrid.errors import InputError
 from chronogrid.sim.network import check_first_step
@@ -76,3 +77,12 @@ def test_later_steps_show_in_the_last_lines_and_at_the_top_of_the_report(command
     banners = run_contents(chronogrid.open_result(tmp_path / "r.h5")).banners
     assert banners[0][0] == "bad" and said in banners[0][1]
     assert "no violation" not in str(banners)
+
+
+@pytest.mark.filterwarnings("ignore:.*diverges at")
+def test_a_sweep_names_its_runs_that_diverged(command, tmp_path):
+    options = "--vary", "seed=1", "--workers", "0", "-o", str(tmp_path / "s.h5")
+    _, _, error = command("sweep", [1000, 90_000, 1000], *options)
+    assert "the power flow diverged in 1 of its steps" in error.splitlines()[-1]
+    (banner,) = audit_banners(chronogrid.open_study(tmp_path / "s.h5"), ["one"])
+    assert banner[0] == "bad"

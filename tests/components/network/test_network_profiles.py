@@ -19,7 +19,7 @@ def run(scenario, **options):
 
 
 @pytest.mark.parametrize(
-    "form", ["indices", "names", "rows", "bare", "steps", "megawatts", "lists"]
+    "form", ["indices", "names", "rows", "bare", "steps", "megawatts", "lists", "frame", "array"]
 )
 def test_a_table_has_a_column_for_each_load(as_it_is, net, tmp_path, form):
     net.load["name"] = ["farm", "mill"]
@@ -36,6 +36,8 @@ def test_a_table_has_a_column_for_each_load(as_it_is, net, tmp_path, form):
         given |= {"unit": "MW"}
     elif form == "indices":
         table.to_csv(file, index_label="")
+    elif form in ("frame", "array"):
+        given = table if form == "frame" else pd.DataFrame(LOADS_KW)
     else:
         given = {"farm": LOADS_KW[:, 0], 1: LOADS_KW[:, 1]}
     scenario = as_it_is(net, steps=4, network={"profiles": {"load_kw": given}})
