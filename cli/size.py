@@ -139,7 +139,9 @@ def _show(study: "Sizing") -> None:
     lines = [[key, *(row["settings"][key] for row in rows)] for key in study.ranges]
     lines += [[name, *(figure(row, key) for row in rows)] for key, name in _FIGURES.items()]
     lines += [
-        [key, *(row.get("bounded", {}).get(key) for row in rows)] for key in leader["bounded"]
+        [key, *(row.get("bounded", {}).get(key) for row in rows)]
+        for key in leader["bounded"]
+        if key not in _FIGURES
     ]
     how = "planned with foresight" if study.schedule else "in closed loop"
     title = f"{study.name}: {len(study.rows)} candidates {how}"

@@ -20,8 +20,9 @@ def survive(
     scenario: ScenarioArgument,
     hours: Annotated[int, typer.Option("--hours", metavar="H", help="The length of each outage.")],
     draws: Annotated[
-        int, typer.Option("--draws", metavar="N", help="Rounds of sampling the units' failures.")
-    ] = 16,
+        int | None,
+        typer.Option("--draws", metavar="N", help="Rounds of sampling failures. Default: 6 to 16."),
+    ] = None,
     method: MethodOption = None,
     assignments: SetOption = None,
     output: StudyOutputOption = None,

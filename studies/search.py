@@ -128,8 +128,10 @@ class Search:
         axes = [n for n, one in enumerate(self.ranges) if one.low < one.least and best[n]]
         dwindled = [n for n in axes if self.ranges[n].place(np.array(best[n])) < 0.05]
         groups = [[n] for n in axes] + [dwindled]
-        self._try(tuple(0.0 if n in group else x for n, x in enumerate(best)) for group in groups)
-        if (found := self.best) != best and found is not None:
+        points = [tuple(0.0 if n in group else x for n, x in enumerate(best)) for group in groups]
+        self._try(points, spare=0)
+        found = self.best or best
+        if any(found[n] != best[n] for n in axes if n not in dwindled):
             self._descend(self._absent(found), _FIRST_RADIUS / 4)
 
     def _try_jumps(self, best: Point) -> None:
@@ -231,9 +233,12 @@ class Search:
 
         return predict
 
-    def _try(self, points: Iterable[Point]) -> None:
+    def _try(self, points: Iterable[Point], spare: int | None = None) -> None:
+        """Of the `most` points, some are spared for `_try_absences`."""
+        if spare is None:
+            spare = min(sum(one.low < one.least for one in self.ranges), self.most // 10)
         fresh = [point for point in dict.fromkeys(points) if point not in self.scores]
-        room = max(self.most - sum(map(bool, self.scores.values())), 0)
+        room = max(self.most - spare - sum(map(bool, self.scores.values())), 0)
         self.settled &= len(fresh) <= room
         if fresh := fresh[:room]:
             self.scores |= zip(fresh, self._evaluate(fresh), strict=True)

@@ -25,6 +25,8 @@ from .islanding import Island, Steps
 from .runner import Progress
 
 _MOST_HOURS, _MOST_DRAWS = 8784, 10_000
+_USUAL_DRAWS, _FEWEST_DRAWS = 16, 6
+_WORK_PER_START = 1500  # steps of one piece of equipment, over all rounds
 _ROUNDING = 1e-9
 _OUTAGES_AT_ONCE = 16_000  # their arrays then stay in the processor's cache
 _LEAST_OUTAGES = 8000  # in one round of sampling; a short study's starts are repeated to reach it
@@ -35,7 +37,7 @@ def survive(
     hours: int,
     *,
     method: str | Policy | None = None,
-    draws: int = 16,
+    draws: int | None = None,
     engine: str | None = None,
     output: PathLike | None = None,
     progress: Progress | None = None,
@@ -52,9 +54,9 @@ def survive(
         The length of each outage. [h]
     method : str or callable, optional
         The method of the normal run. Default: the scenario's `agent.method`.
-    draws : int, default 16
+    draws : int, optional
         Rounds of sampling the units' failures, each over all starts. Four times as many halve the
-        standard error. Nothing is sampled where no unit fails by chance.
+        standard error. Default: 16, or down to 6 where many failures make a round slow.
     engine : {"direct", "mosaik"}, optional
         What steps the normal run. Default: "direct", or "mosaik" if there are outside simulators.
     output : str or path, optional
@@ -108,7 +110,7 @@ def survive(
         rows=[{"label": "normal run", **run.summary}],
         hours=int(hours),
         critical_share=site.critical_share,
-        **_figures(site, Island(site, run.columns), int(hours), int(draws)),
+        **_figures(site, Island(site, run.columns), int(hours), draws),
     )
     if output is not None:
         study.save(output)
@@ -124,14 +126,14 @@ def _check(site: Scenario, hours: Any, draws: Any) -> None:
     whole = isinstance(hours, Real) and not isinstance(hours, bool) and hours % 1 == 0
     if not (whole and 1 <= hours <= _MOST_HOURS):
         raise InputError(f"hours is {hours!r}. Give a whole number from 1 to {_MOST_HOURS}.")
-    if not (isinstance(draws, Integral) and 2 <= int(draws) <= _MOST_DRAWS):
+    if draws is not None and not (isinstance(draws, Integral) and 2 <= int(draws) <= _MOST_DRAWS):
         raise InputError(f"draws is {draws!r}. Give a whole number from 2 to {_MOST_DRAWS:,}.")
     if site.network is not None:
         message = f"{site.source}: outages are worked out on one bus, without the network's losses "
         warnings.warn(message + "and limits.", ChronogridWarning, stacklevel=3)
 
 
-def _figures(site: Scenario, island: Island, hours: int, draws: int) -> dict[str, Any]:
+def _figures(site: Scenario, island: Island, hours: int, draws: int | None) -> dict[str, Any]:
     needed = np.ceil(np.arange(1, hours + 1) / site.step_hours - _ROUNDING).astype(int)
     most = int(needed[-1])
     curves, means = [], []
@@ -175,7 +177,7 @@ def _means(values: Floats, groups: Steps, count: int) -> list[float | None]:
     return [float(total / size) if size else None for total, size in zip(sums, sizes, strict=True)]
 
 
-def _rounds(site: Scenario, island: Island, most: int, draws: int) -> Iterator[Steps]:
+def _rounds(site: Scenario, island: Island, most: int, draws: int | None) -> Iterator[Steps]:
     """[repeat, start]: the steps survived, in each of the rounds, which are independent."""
     starts = np.arange(site.steps)
     planned = np.array([_steps_in_service(unit, site) for unit in site.units])
@@ -187,7 +189,10 @@ def _rounds(site: Scenario, island: Island, most: int, draws: int) -> Iterator[S
     repeats = math.ceil(_LEAST_OUTAGES / site.steps)
     starts = np.tile(starts, repeats)
     running = island.before.held_hours[:, starts] > 0
-    for draw in range(draws):
+    work_left = _WORK_PER_START * max(site.steps, _LEAST_OUTAGES)
+    for draw in range(draws or _USUAL_DRAWS):
+        if draws is None and draw >= _FEWEST_DRAWS and work_left <= 0:
+            return
         lasts = planned[:, starts]
         for index, unit in enumerate(site.units):
             chance = stream(site.seed, "survive", unit.name, draw)
@@ -197,6 +202,7 @@ def _rounds(site: Scenario, island: Island, most: int, draws: int) -> Iterator[S
         # An outage that ends before any unit fails goes as it does with none failing.
         changed = ((lasts < planned[:, starts]) & (lasts < np.minimum(survived + 1, most))).any(0)
         survived[changed] = _survived(island, starts[changed], lasts[:, changed], most)
+        work_left -= int(changed.sum()) * most * (len(site.units) + 2)
         yield survived.reshape(repeats, site.steps)
 
 

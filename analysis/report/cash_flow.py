@@ -21,7 +21,9 @@ def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section
     for number, (name, flow) in enumerate(flows.items()):
         colour = SERIES[number % len(SERIES)][0]
         figure.add_bar(x=years, y=flow, name=as_text(name), marker={"color": colour})
-    caption = "What is paid is negative. Not discounted; year 0 is the purchase."
+    caption = (
+        f"Of {row['label']}. What is paid is negative. Not discounted; year 0 is the purchase."
+    )
     charts = [Chart("cash_flow", "Cash flow", caption, figure)]
     if base and base["label"] != row["label"] and len(_total(base, "cash_flow")) == len(years):
         charts.append(_against_base(row, base, currency))
@@ -36,7 +38,7 @@ def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section
         without_empty_columns(Listing(f"Present cost{unit}", headings, present)),
         Listing(f"Cash flow by year{unit}", ["Year", *flows, "In all"], by_year, folded=True),
     ]
-    return [Section(f"Cash flow of {row['label']}", charts, listings)]
+    return [Section("Cash flow", charts, listings)]
 
 
 def _total(row: Row, key: str) -> np.ndarray:

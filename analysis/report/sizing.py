@@ -161,5 +161,8 @@ def _cost_against(study: Sizing, key: str, leader: Row) -> Chart:
     low, top = min(map(_cost, ran)), _cost(leader) + _SHOWN_ABOVE_BEST * abs(_cost(leader))
     if low < top < max(map(_cost, ran)):
         figure.update_yaxes(range=[low - (top - low) / 20, top])
-        caption += " The dearest lie above the picture."
+        shown = [row["settings"][key] for row in ran if _cost(row) <= top]
+        if margin := (max(shown) - min(shown)) / 10:
+            figure.update_xaxes(range=[min(shown) - margin, max(shown) + margin])
+        caption += " The dearest lie outside the picture."
     return Chart(f"cost_by_{key}", f"Cost against {key}", caption, figure, wide=False)
