@@ -11,7 +11,7 @@ UNITS = "generator.genset"
 
 
 def _cases() -> dict[str, dict[str, Any]]:
-    """Settings of the built-in factory. So little is critical that most outages run to their end."""
+    """Settings of the built-in factory, of whose load so little is critical that outages last."""
     frail = {"mean_hours_to_failure": 1000, "mean_hours_to_repair": 10, "tank_l": 4000}
     frail |= {"start_failure_probability": 0.02}
     usual = {f"{UNITS}.{key}": value for key, value in frail.items()}

@@ -1,5 +1,6 @@
 """Lives by use, cash flow and the rate of return: by hand, and against Microgrids.py."""
 
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -81,13 +82,9 @@ def test_the_rate_of_return(capital, saving, rate):
         (2500, 0, 0, 2000),
     ],
 )
-def test_the_net_present_cost_is_that_of_microgrids_py(
-    wind_kw, pv_kw, battery_kwh, unit_kw, monkeypatch
-):
+def test_the_net_present_cost_is_that_of_microgrids_py(wind_kw, pv_kw, battery_kwh, unit_kw):
     mgs = pytest.importorskip("microgrids")
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    from benchmarks.size_closed_loop import KEYS, ouessant
-
+    plant = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "size_closed_loop.py"))
     load, sun, wind = np.loadtxt(OUESSANT, delimiter=",", skiprows=1, usecols=(1, 2, 3)).T
     theirs = mgs.Microgrid(
         mgs.Project(25, 0.05, 1.0),
@@ -100,9 +97,9 @@ def test_the_net_present_cost_is_that_of_microgrids_py(
         },
     )
     expected = mgs.sim_economics(theirs, mgs.sim_operation(theirs)).npc
-    sizes = dict(zip(KEYS, (wind_kw, pv_kw, battery_kwh), strict=True))
+    sizes = dict(zip(plant["KEYS"], (wind_kw, pv_kw, battery_kwh), strict=True))
     sizes |= {"generator.diesel.max_kw": unit_kw, "generator.diesel.cost_per_hour": 0.02 * unit_kw}
     ours = chronogrid.sweep(
-        ouessant(8760), variants={"": sizes}, method="load-following", workers=0
+        plant["ouessant"](8760), variants={"": sizes}, method="load-following", workers=0
     )
     assert ours.rows[0]["net_present_cost"] == pytest.approx(expected, rel=2e-3)

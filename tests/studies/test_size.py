@@ -1,7 +1,7 @@
 """`size`, against answers known by hand or from one linear program."""
 
 import json
-import sys
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -110,15 +110,12 @@ def test_the_command_shows_foresight_in_closed_loop(island, capsys):
     assert {"cash_flow", "against_base"} <= chronogrid.figures("s.h5").keys()
 
 
-def test_foresight_agrees_with_one_linear_program(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    monkeypatch.delitem(sys.modules, "benchmarks", raising=False)
-    from benchmarks.size_foresight import Site
-
+def test_foresight_agrees_with_one_linear_program():
+    benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "size_foresight.py"))
     chance, hour = np.random.default_rng(3), np.arange(96) % 24
     load_kw = 60 + 30 * np.sin((hour - 11) / 24 * 2 * np.pi) + chance.uniform(0, 30, 96)
     sun = np.sin((hour - 6) / 12 * np.pi).clip(0) * chance.uniform(0.2, 0.7, 4).repeat(24)
-    site = Site("2025-01-01", load_kw, sun, demand_price=2.5)
+    site = benchmark["Site"]("2025-01-01", load_kw, sun, demand_price=2.5)
     optimum = linprog(**site.program())
     found = chronogrid.size(site.scenario(), site.ranges, schedule=True, workers=0, resume=False)
     assert (optimum.x[:3] > 1).all()
