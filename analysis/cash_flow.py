@@ -66,7 +66,8 @@ def rate_of_return(systems: Sequence[Ledger], bases: Sequence[Ledger]) -> float 
     )
     # Netted first, or the rounding of what both pay would swamp the difference at low rates.
     years, where = np.unique(np.append(own.years, other.years), return_inverse=True)
-    extra = Payments(years, np.bincount(where, np.append(own.amounts, -other.amounts)))
+    amounts = np.bincount(where, np.append(own.amounts, -other.amounts))
+    extra = Payments(years, amounts.astype(float))
     if extra.amounts[0] <= 1e-12 * np.abs(own.amounts).max():
         return None
     with np.errstate(over="ignore", invalid="ignore"):

@@ -94,7 +94,8 @@ def ownership_payments(investment: Investment, terms: Economics) -> dict[str, Pa
     return {
         "capital": Payments(np.zeros(1), np.full(1, investment.capital_cost)),
         "replacement": Payments(
-            np.arange(1, bought) * life_years, np.full(bought - 1, investment.replacement_cost)
+            np.arange(1, bought, dtype=np.float64) * life_years,
+            np.full(bought - 1, investment.replacement_cost),
         ),
         "salvage": Payments(
             np.full(1, float(years)), np.full(1, -left * investment.replacement_cost)

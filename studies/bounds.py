@@ -61,7 +61,7 @@ def read_bounds(
         known = [*figures_of(writer.incomplete().summary), *Appraisal._fields, *_AGAINST_BASE]
     known.append("present_penalty")
     later = (_BILL if scenario.grid else ()) + (_NETWORK if scenario.network else ())
-    bounds = []
+    bounds: list[Bound] = []
     for name, limits, sign in (("at_most", at_most, 1), ("at_least", at_least, -1)):
         for figure, limit in limits.items():
             if not str(figure).startswith(later):

@@ -109,6 +109,9 @@ class Session:
     def run(self, fingerprints: Mapping[int, str], job: Callable[[int], Job]) -> dict[int, Outcome]:
         """The outcome of `job(n)` for each n of `fingerprints`."""
         outcomes = {n: dict(self.kept[one]) for n, one in fingerprints.items() if one in self.kept}
+        if outcomes and not self.done and self._total is None:
+            message = f"Resuming: {len(self.kept)} runs were done before."
+            warnings.warn(message, ChronogridWarning, stacklevel=2)
         self.expected = max(self.expected, self.done + len(fingerprints))
         self.done += len(outcomes)
         numbers = [number for number in fingerprints if number not in outcomes]

@@ -145,22 +145,20 @@ def size(
         )
     whole = hashlib.sha256(repr([first.fingerprint(), ranges, bounds, drawn]).encode()).hexdigest()
     with runner.session(whole, _AT_ONCE * len(drawn), None) as session:
-        if session.kept:
-            _warn(f"Resuming: {len(session.kept)} runs were done before.")
         session.expected = min(_USUAL_PER_KEY * len(ranges), most) * len(drawn)
         scenarios = [start if seed == start.seed else start.with_seed(seed) for seed in drawn]
         own = Candidates(session, scenarios, ranges, bounds, maker(method, schedule), base_settings)
         search = Search(list(ranges.values()), own.evaluate, most, _TOLERANCE)
         search.run()
-        own.check_some_ran()
+        leader = _ranked(own)[0]
         remarks: list[str] = []
         compared = None
-        if foresight and (leaders := _ranked(own)):
+        if foresight:
             make_job = maker(method, False) if schedule else maker(_FORESIGHT_METHOD, True)
             other = replace(own, make_job=make_job, rows={}, refused={}, warnings=own.warnings)
             other.base = base_settings if needs_base(bounds) else None
             try:
-                compared = _with_and_without_foresight(own, other, leaders[0], schedule, most)
+                compared = _with_and_without_foresight(own, other, leader, schedule, most)
             except ChronogridError as error:
                 remarks.append(f"There is no comparison with foresight: {error}")
         session.close_cluster()
@@ -213,6 +211,9 @@ def _ranked(own: Candidates) -> list[Row]:
         )
 
     rows = [row for row in own.rows.values() if "error" not in row and inside(row["settings"])]
+    if not rows:
+        own.check_some_ran()
+        raise InputError(f"no candidate in the ranges could be run. {_left_out(own)}")
     return sorted(rows, key=lambda row: (own.score(row).rank, list(row["settings"].values())))
 
 
@@ -225,8 +226,7 @@ def _with_and_without_foresight(
         own.session.expected = own.session.done + 12 * len(own.ranges) * len(own.scenarios)
         search = Search(list(own.ranges.values()), other.evaluate, most, _ROUGH_TOLERANCE)
         search.run(tuple(map(float, best["settings"].values())))
-        other.check_some_ran()
-        planned, looped = (_ranked(other) or [best])[0], own
+        planned, looped = _ranked(other)[0], own
     (run,) = looped.run([planned["settings"]])
     if run is None or "error" in run:
         raise InputError((run or looped.refused[planned["label"]])["error"])
@@ -235,8 +235,6 @@ def _with_and_without_foresight(
 
 def _conclude(start: Scenario, own: Candidates, remarks: list[str], **rest: Any) -> Sizing:
     rows, ranked = list(own.rows.values()), _ranked(own)
-    if not ranked:
-        raise InputError(f"no candidate could be run. {_left_out(own)}")
     leader, number = ranked[0], {row["label"]: index for index, row in enumerate(rows)}
     for row in rows:
         if "error" not in row:
