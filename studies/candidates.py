@@ -31,7 +31,7 @@ class Candidates:
     base: Mapping[str, Any] | None  # its settings
     rows: dict[str, Row] = field(default_factory=dict)  # by label, in the order tried
     refused: dict[str, Outcome] = field(default_factory=dict)  # those that no plan can be made for
-    warnings: dict[str, None] = field(default_factory=dict)
+    warnings: dict[str, list[str]] = field(default_factory=dict)  # by label
     _base_ledgers: Sequence[Ledger] = ()
 
     def evaluate(self, points: list[Point]) -> list[Score | None]:
@@ -63,7 +63,8 @@ class Candidates:
         for index, label in enumerate(labels):
             numbers = range(index * len(self.scenarios), (index + 1) * len(self.scenarios))
             runs = [outcomes[number] for number in numbers]
-            self.warnings |= dict.fromkeys(text for run in runs for text in run.pop("warnings", ()))
+            said = self.warnings.setdefault(label, [])
+            said += [text for run in runs for text in run.pop("warnings", ())]
             self._add(label, named[label], runs, [System.of(jobs[n].scenario) for n in numbers])
         if len(labels) >= _FAILURES_BORNE:
             self.check_some_ran()

@@ -169,7 +169,10 @@ def size(
                 f"The search had not settled after {most} candidates. Raise --max-candidates."
             )
         study = _conclude(start, own, remarks, foresight=compared, seeds=drawn, schedule=schedule)
-        for message in (*own.warnings, *study.remarks):
+        # What the runs of discarded candidates warned of would bury these.
+        shown = [study.best or study.nearest or {}, *(compared or {}).values()]
+        said = [text for row in shown for text in own.warnings[row["label"]]]
+        for message in dict.fromkeys([*said, *study.remarks]):
             _warn(message)
         if output is not None:
             study.save(output)
@@ -301,6 +304,11 @@ def _remarks(own: Candidates, leader: Row) -> list[str]:
             continue
         span = f"{one.low:g}..{one.high:g}"
         remarks.append(f"{key} is {value:g}, at the {end} end of its range ({span}). {cure}")
+    if leader["interval"] and len(set(leader["net_present_cost_by_seed"])) == 1:
+        remarks.append(
+            "Every seed gives the same cost, so the interval says nothing. Seeds draw synthetic "
+            "series, forecast errors and failures, and leave measured series as they are."
+        )
     if own.refused:
         count = f"{len(own.refused)} of {len(own.refused) + len(own.rows)}"
         remarks.append(f"{count} candidates are left out for bad input. {_left_out(own)}")

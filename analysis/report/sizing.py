@@ -18,7 +18,8 @@ from .parts import (
     without_empty_columns,
     written,
 )
-from .studies import BEST_MARKER, audit_banners, study_assumptions
+from .run import assumptions
+from .studies import BEST_MARKER, audit_banners
 from .style import ACCENT, ALARM, MUTED, as_text, money_title, new_figure
 
 _MOST_LISTED = 12
@@ -58,7 +59,7 @@ def sizing_contents(study: Sizing) -> Contents:
         Section("Sizes", [_cost_against(study, key, leader) for key in study.ranges], listings),
         *_foresight(study, leader),
         *cash_flow_section(leader, None if study.base is None else rows[study.base], currency),
-        study_assumptions(study),
+        assumptions([*study.assumptions, *leader["notes"]]),
     ]
     return contents
 

@@ -77,6 +77,11 @@ def test_seeds_are_shared_and_give_an_interval(island):
     assert best["interval"] == pytest.approx([each.mean() - reach, each.mean() + reach], rel=1e-5)
 
 
+def test_seeds_that_change_nothing_are_warned_of(island):
+    with pytest.warns(ChronogridWarning, match="Every seed gives the same cost"):
+        chronogrid.size(island, {COUNT: (2, 3)}, seeds=2, **QUICK)
+
+
 def test_candidates_that_the_scenario_refuses_are_passed_over(island):
     unit = {"generator.diesel.min_kw": 80, "generator.diesel.capital_cost_per_kw": 100}
     with pytest.warns(ChronogridWarning, match="left out for bad input"):
