@@ -21,23 +21,23 @@ class TariffSim(Simulator):
     def prepare(self) -> Signals:
         if self.scenario.tariff is None:
             raise InputError(f"{self.scenario.source}: an island has no meter. Add a [grid].")
-        self._meter = Meter(self.scenario.tariff)
+        self.meter = Meter(self.scenario.tariff)
         return self._signals(0, 0.0, 0.0)
 
     def advance(self, step: int, inputs: Signals) -> Signals:
-        grid_kw, month = float(inputs.get("grid_kw", 0.0)), self._meter.month
-        if bill := self._meter.record(grid_kw):
+        grid_kw, month = float(inputs.get("grid_kw", 0.0)), self.meter.month
+        if bill := self.meter.record(grid_kw):
             self.log("bills", **bill)
         return self._signals(step, grid_kw, month.peak_kw)
 
     def state(self) -> Any:
-        return self._meter.state()
+        return self.meter.state()
 
     def restore(self, step: int, state: Any) -> None:
-        self._meter.restore(state)
+        self.meter.restore(state)
 
     def _signals(self, step: int, grid_kw: float, peak_kw: float) -> Signals:
-        tariff = self._meter.tariff
+        tariff = self.meter.tariff
         return {
             "metered_kw": grid_kw,
             "peak_kw": peak_kw,

@@ -21,9 +21,10 @@ import cloudpickle
 
 from ..components.weather import Floats
 from ..errors import ChronogridError, ChronogridWarning, InputError
+from ..scenarios.part import part_of
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy, method_name, resolve
-from ..scheduling.registry import METHODS, make_planner
+from ..scheduling.registry import make_planner
 from ..sim.engine.run import choose_engine, summary_of_run
 from ..sim.engine.schedule import schedule
 
@@ -78,9 +79,8 @@ class Job:
         """Put its method's kernels in the cache, where the workers of this machine find them."""
         if self.method.policy is None:
             make_planner(self.method.name, self.method.options)
-            if not METHODS[self.method.name].hedges:  # the papers' methods compile as they plan
-                with suppress(ChronogridError):
-                    replace(self, scenario=self.scenario.with_settings({"time.steps": 2})).do()
+            with suppress(ChronogridError):  # some methods compile only as they plan
+                replace(self, scenario=part_of(self.scenario, 0, min(self.scenario.steps, 2))).do()
 
     def _summary(self) -> Outcome:
         scenario, method = self.scenario, self.method
@@ -190,7 +190,7 @@ def code_digest() -> str:
     """Changes with the package's source and built-in data, whatever its version number says."""
     root = Path(__file__).parent.parent
     digest = hashlib.sha256(_version().encode())
-    for folder in ("components", "scenarios", "scheduling", "analysis", "sim", "studies"):
+    for folder in ("components", "scenarios", "scheduling", "analysis", "sim", "gym", "studies"):
         for path in sorted((root / folder).rglob("*")):
             if path.suffix in (".py", ".toml"):
                 digest.update(path.read_bytes())

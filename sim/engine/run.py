@@ -105,6 +105,9 @@ def _simulate(
     for member in members:
         if member.name == "agent":
             member.options |= _agent_options(scenario, member, method, allow_code)
+            if member.section is None:  # a trained learner brings its own simulator
+                own = getattr(member.options["method"].policy, "agent_simulator", None)
+                member.code = own or member.code
         if resume and member.section is not None and member.foreign:
             message = "keeps no checkpoints, so the run cannot be resumed. Leave out --resume."
             refuse(scenario, member.section, message)
