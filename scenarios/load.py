@@ -13,15 +13,12 @@ from .build.parts import build_parts
 from .caps import MAX_NAME_LENGTH, MAX_SCENARIO_BYTES
 from .inputs import BUILTIN_FOLDER, Inputs
 from .messages import suggestion
+from .paths import with_plain_paths
 from .readers.text import decode, read_bytes
 from .scenario import Scenario
 from .settings import apply_settings, plain
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
-
-# In TOML "data\new.csv" holds a line break, which no one who wrote a Windows path meant.
-_WINDOWS_PATH = re.compile(r'(\bfile\s*=\s*)"([^"\n]*\\[^"\n]*)"')
-_BACKSLASHES = re.compile(r"(\\u[0-9a-fA-F]{4})|\\\\?")
 
 
 def load_scenario(source: Source, settings: Mapping[str, Any] | None = None) -> Scenario:
@@ -91,10 +88,7 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
 def read_document(path: Path, label: str) -> dict[str, Any]:
     """The keys of a TOML file, however it was saved."""
     decoded = decode(read_bytes(path, MAX_SCENARIO_BYTES), label)
-    text = _WINDOWS_PATH.sub(
-        lambda found: f'{found[1]}"{_BACKSLASHES.sub(lambda one: one[1] or "/", found[2])}"',
-        decoded.text,
-    )
+    text = with_plain_paths(decoded.text)
     try:
         document = tomllib.loads(text)
     except RecursionError:

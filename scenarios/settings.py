@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from .messages import suggestion
+from .paths import with_plain_paths
 from .schema.series import FILE_KEYS
 from .schema.series_file import INLINE, SeriesFile
 
@@ -32,7 +33,9 @@ def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
 def split_assignment(text: str) -> tuple[str, str]:
     if not (match := _ASSIGNMENT.fullmatch(text)):
         raise InputError(f'"{text}" is no setting. Write KEY=VALUE, as in time.steps=48.')
-    return match[1].strip(), match[2].strip()
+    key = match[1].strip()
+    name = key.rpartition(".")[2] + "="
+    return key, with_plain_paths(name + match[2].strip()).removeprefix(name)
 
 
 def parse_value(text: str) -> Any:

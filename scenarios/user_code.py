@@ -1,5 +1,6 @@
 """The Python files that a scenario or a caller names: policies and simulators."""
 
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -7,6 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError
+from .paths import locate
 
 
 def names_code(method: str) -> bool:
@@ -55,7 +57,7 @@ def locate_code(method: str, folder: Path | None) -> tuple[Path, str]:
             f'method "{method}": write a policy as FILE.py:NAME, with the name of its function '
             "or class."
         )
-    path = (folder or Path()) / Path(file).expanduser()
+    path = locate(os.path.expanduser(file), folder or Path())
     if not path.is_file():
         raise InputError(f'method "{method}": there is no file {path}. Check the path.')
     return path, name

@@ -1,6 +1,5 @@
 """What a section needs in order to resolve its keys: the steps, series, files and messages."""
 
-import importlib.util
 import math
 import os
 import warnings
@@ -23,11 +22,11 @@ from ...errors import ChronogridWarning, InputError
 from ..caps import LARGEST_NUMBER, MAX_SCENARIO_BYTES
 from ..inputs import BUILTIN_FOLDER, Entry, Inputs
 from ..messages import placed
+from ..paths import locate
 from ..readers.text import decode, read_bytes
 from ..schema.series_file import INLINE, SeriesFile
 from .sense import check_price
 
-PVLIB_PREFIX = "pvlib:"
 _QUANTITIES: dict[str, Any] = {
     "kW": "power",
     "m/s": "speed",
@@ -218,22 +217,3 @@ class Context:
             return Entry(arrays, {**facts, "step_hours": found.step_hours}, notes=found.notes)
 
         return self.remember(["series", spec.model_dump(exclude_unset=True), unit], read)
-
-
-def locate(file: str, folder: Path) -> Path:
-    """The path of `file`, also where it is spelt as Windows allows: backslashes, any case."""
-    if file.startswith(PVLIB_PREFIX):
-        package = importlib.util.find_spec("pvlib")
-        assert package and package.origin
-        return Path(package.origin).parent / "data" / Path(file.removeprefix(PVLIB_PREFIX)).name
-    try:
-        if (folder / file).exists():
-            return folder / file
-        path = folder
-        for part in Path(file.replace("\\", "/")).parts:
-            alike = [] if (path / part).exists() else list(path.iterdir())
-            alike = [entry for entry in alike if entry.name.casefold() == part.casefold()]
-            path = alike[0] if len(alike) == 1 else path / part
-        return path
-    except (OSError, ValueError):
-        return folder / file.replace("\\", "/")

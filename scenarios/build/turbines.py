@@ -1,11 +1,11 @@
 """Real turbines' power curves, by their names in windpowerlib's library."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from ..inputs import Entry
-from ..messages import suggestion
 from .context import Context
 
 
@@ -15,11 +15,15 @@ def named_turbine(name: str, place: str, context: Context) -> Mapping[str, Any]:
     def look_up() -> Entry:
         import windpowerlib
 
-        table = windpowerlib.get_turbine_types(print_out=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # pandas', about the library's own code
+            table = windpowerlib.get_turbine_types(print_out=False)
         names = table["turbine_type"][table["has_power_curve"]].tolist()
         found = [one for one in names if _plain(one) == _plain(name)]
         if not found:
-            context.fail(place, f'is "{name}", which is not known. {suggestion(name, names)}')
+            context.fail(
+                place, f'is "{name}", which is not known. Choose from: {", ".join(names)}.'
+            )
         turbine = windpowerlib.WindTurbine(hub_height=1000, turbine_type=found[0])
         points = turbine.power_curve[["wind_speed", "value"]].to_numpy(float) / [1, 1000]
         return Entry(

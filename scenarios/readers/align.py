@@ -72,8 +72,7 @@ def align(table: Table, options: DataFile, axis: TimeAxis) -> Alignment:
         aligned.edges = _edges(int(timeline.starts[0]), axis)
         aligned.notes.append("its first row is taken as the study's first step")
         return aligned
-    if table.site is not None:
-        aligned.timeline = on_whole_steps(timeline)
+    aligned.timeline = shifted(timeline, -lateness(table, timeline))
     aligned.edges = _edges(_first_instant(table, aligned, options, axis), axis)
     timeline = aligned.timeline
     apart = aligned.edges[0] >= timeline.ends.max() or aligned.edges[-1] <= timeline.starts.min()
@@ -105,10 +104,14 @@ def _in_file_order(timeline: Timeline) -> Timeline:
     return replace(timeline, starts=starts, ends=starts + timeline.step)
 
 
-def on_whole_steps(timeline: Timeline) -> Timeline:
+def lateness(table: Table, timeline: Timeline) -> int:
     """Satellite data is stamped within its hour, at 00:10 or 00:30, and stands for that hour."""
-    late = timeline.wall(timeline.starts[0]) % timeline.step if timeline.step <= HOUR else 0
-    return shifted(timeline, -late)
+    first, step = int(timeline.starts[0]), timeline.step
+    if table.site is None or table.stamps is None or step > HOUR:
+        return 0
+    if table.stamps.offsets is not None and not first % step:
+        return 0  # whole hours of UTC, written on a clock such as India's
+    return timeline.wall(first) % step
 
 
 def _first_instant(table: Table, aligned: Alignment, options: DataFile, axis: TimeAxis) -> int:

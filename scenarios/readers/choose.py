@@ -92,11 +92,8 @@ def choose_table(
     fitting = [t for t in own if column is None or columns_named(t, column)] or own
     if column is None and not output:
         fitting = _without_export(fitting)
-    names = list(dict.fromkeys(one.name for table in fitting for one in table.columns))
-    if column is None and own[0].meter and any(len(t.columns) < len(names) for t in fitting):
-        raise InputError(
-            f"{own[0].file}: the meter has several channels. Set column to one of {listed(names)}."
-        )
+    if column is None and own[0].meter:
+        _refuse_rival_channels(fitting, output)
     longest = max(len(table.lines) for table in fitting)
     large = [table for table in fitting if 2 * len(table.lines) > longest]
     large = [table for table in large if table.stamps] or large
@@ -127,6 +124,18 @@ def _without_export(tables: list[Table]) -> list[Table]:
         for table, flow in zip(tables, flows, strict=True)
         if "import" in flow or (table.meter is None and "export" not in flow)
     ]
+
+
+def _refuse_rival_channels(tables: list[Table], output: bool) -> None:
+    """Which of a meter's channels is meant must not depend on which is the longest."""
+    columns = [column for table in tables for column in table.columns]
+    imports = [] if output else [one for one in columns if flow_of(one) == "import"]
+    names = list(dict.fromkeys(one.name for one in imports or columns))
+    if any(set(names) - {one.name for one in table.columns} for table in tables):
+        raise InputError(
+            f"{tables[0].file}: the meter has several channels. "
+            f"Set column to one of {listed(names)}."
+        )
 
 
 def _of_meter(tables: list[Table], options: DataFile) -> list[Table]:

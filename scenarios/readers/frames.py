@@ -86,7 +86,9 @@ def netcdf_text(file: str, contents: list[bytes], point: Point | None) -> str:
             # Indexes are made only once the sizes are known to be within the limits.
             options = {"engine": engine, "decode_cf": False, "create_default_indexes": False}
             with xarray.open_dataset(io.BytesIO(content), **options) as raw:
-                _check_size(file, sum(raw.sizes.values()))
+                chunks = [one.encoding.get("chunksizes") or () for one in raw.variables.values()]
+                largest_bytes = 8 * max(map(math.prod, chunks), default=0)
+                _check_size(file, sum(raw.sizes.values()), largest_bytes)
                 frames.append(_at_point(file, xarray.decode_cf(raw, decode_timedelta=False), point))
     with _damage(file, "netCDF"):
         frame = pd.concat(frames, axis=1)

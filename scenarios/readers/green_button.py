@@ -4,6 +4,7 @@ import re
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cache
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
@@ -155,14 +156,18 @@ def _streams(file: str, entries: list[_Entry]) -> dict[tuple[str, str, str, int]
                 by_address[entry.kind, address] = entry
     counts, first = Counter(entry.kind for entry in entries), {e.kind: e for e in entries[::-1]}
 
-    def related(entry: _Entry | None, kind: str, block: _Entry) -> _Entry | None:
-        """By a link to it or to something below it; else by the order of the file."""
+    @cache
+    def linked(entry: _Entry | None, kind: str) -> _Entry | None:
         for address in [entry.own, *entry.links] if entry else ():
             while address:
                 if (kind, address) in by_address:
                     return by_address[kind, address]
                 address = address.rpartition("/")[0]
-        return first.get(kind) if counts[kind] == 1 else block.before.get(kind)
+        return None
+
+    def related(entry: _Entry | None, kind: str, block: _Entry) -> _Entry | None:
+        """By a link to it or to something below it; else by the order of the file."""
+        return linked(entry, kind) or (first if counts[kind] == 1 else block.before).get(kind)
 
     points = {one: at for at, one in enumerate((e for e in entries if e.kind == "UsagePoint"), 1)}
     names = {point: point.own.rpartition("/")[2] or str(at) for point, at in points.items()}

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...errors import InputError
 from ..schema.series_file import SeriesFile
-from .align import Alignment, on_whole_steps, undated_step
+from .align import Alignment, lateness, undated_step
 from .cells import quoted
 from .choose import choose_table
-from .clock import Timeline, moment_of, timeline_of
+from .clock import Timeline, moment_of, shifted, timeline_of
 from .dates import DAY, HOUR, calendar_of
 from .files import read_tables
 from .frames import Point
@@ -41,7 +41,7 @@ def inspect_file(
         timeline = Timeline(rows, rows * (step or 0), (rows + 1) * (step or 0), step or 0)
     else:
         timeline = timeline_of(table, source)
-        timeline = on_whole_steps(timeline) if table.site else timeline
+        timeline = shifted(timeline, -lateness(table, timeline))
         step, rows = timeline.step, timeline.rows
         absent, repeated = _absent_and_repeated(timeline)
         end = moment_of(timeline.wall(timeline.ends[-1]))
@@ -52,6 +52,10 @@ def inspect_file(
             "steps": len(rows) - repeated + absent,
         }
         notes += [*timeline.notes, *_remarks(timeline, absent, repeated)]
+    if table.stamps and table.stamps.local_zone not in (None, table.stamps.timezone):
+        notes.append(
+            f"its site is on {table.stamps.local_zone}, as is a study with no time.timezone"
+        )
     meters = list(dict.fromkeys(one.meter for one in tables if one.meter is not None))
     if table.meters:
         meters = list(table.meters.names)

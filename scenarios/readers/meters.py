@@ -111,7 +111,7 @@ def _label_columns(block: Block) -> list[int]:
         or (
             kind == "number"
             and not unit_in(block.headings[index])
-            and all(text.isdigit() for text in block.sample[:, index])
+            and all(_plain(text).isdigit() for text in block.sample[:, index])
         )
     ]
 
@@ -123,5 +123,8 @@ def _labels(block: Block, index: int) -> tuple[np.ndarray, list[str]]:
 
 
 def _plain(name: str) -> str:
-    """A spreadsheet drops leading zeros."""
-    return name.strip().casefold().lstrip("0")
+    """A spreadsheet drops a number's leading zeros, and adds marks to it."""
+    name = name.strip().casefold()
+    if whole := re.fullmatch(r"(\d+|\d{1,3}(?:[.,\s]\d{3})+)(?:[.,]00?)?", name):
+        return re.sub(r"\D", "", whole[1]).lstrip("0") or "0"
+    return name

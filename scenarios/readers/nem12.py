@@ -34,6 +34,7 @@ class _Day:
 @dataclass
 class _Stream:
     unit: str
+    place: str
     days: dict[int, _Day] = field(default_factory=dict)
     revised: int = 0
 
@@ -67,7 +68,9 @@ def nem12_tables(grid: Grid) -> list[Table]:
                     f"{grid.at(row)}: a 200 record has its interval in field 9, and "
                     f"{quoted(cells[8])} minutes do not divide a day. Download the file again."
                 )
-            stream = streams.setdefault((cells[1], cells[4].upper()), _Stream(cells[7]))
+            stream = streams.setdefault(
+                (cells[1], cells[4].upper()), _Stream(cells[7], grid.at(row))
+            )
             day, factor = None, _factor(grid, row, cells[7], stream.unit)
             if len(streams) > _MOST_CHANNELS:
                 raise InputError(f"{grid.place}: over {_MOST_CHANNELS} channels. Keep one meter's.")
@@ -161,9 +164,13 @@ def _channel(meter: str, suffix: str, stream: _Stream) -> Channel:
         notes.append(f"{estimated:,} readings of {quoted(suffix)} are estimates or substitutes")
     if stream.revised:
         notes.append(f"{stream.revised:,} days of {quoted(suffix)} come again; the newest is read")
+    column = Column(suffix, 1, values, stream.unit or "kWh", _FLOWS.get(suffix[:1], ()))
+    if stream.unit and not unit_named(stream.unit):
+        problem = f'{stream.place}: {quoted(stream.unit)} is no unit of energy. Write it as "kWh".'
+        column = replace(column, problem=problem)
     return Channel(
         meter,
-        Column(suffix, 1, values, stream.unit or "kWh", _FLOWS.get(suffix[:1], ())),
+        column,
         Stamps(wall, wall + lengths, timezone=MARKET_TIME),
         np.repeat([day.line for day in days], counts),
         tuple(notes),

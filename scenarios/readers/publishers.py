@@ -86,7 +86,10 @@ def _cwa(table: Table, block: Block) -> Table:
         return replace(table, kind="CWA", columns=columns)
     # Hours numbered 1 to 24 in a column of their own have been turned into starts already.
     read = {column.position - 1 for column in table.columns}
-    numbered = any(kind == "number" and at not in read for at, kind in enumerate(block.kinds))
+    numbered = any(
+        kind == "number" and at not in read and max(map(len, block.sample[:, at])) <= 4
+        for at, kind in enumerate(block.kinds)
+    )
     ends = stamps.label_end or (bool((stamps.wall % DAY).any()) and not numbered)
     stamps = replace(stamps, timezone=stamps.timezone or "UTC+08:00", label_end=ends)
     return replace(table, kind="CWA", columns=columns, stamps=stamps, site=Site())

@@ -178,9 +178,8 @@ def chosen_column(
     columns = [column for column in columns if not np.isnan(column.values).all()] or columns
     units = [unit_named(column.unit or "") for column in columns]
     fitting = [c for c, u in zip(columns, units, strict=True) if u and u.quantity == quantity]
-    imports = [column for column in fitting if flow_of(column) != "export"]
-    if quantity == "power" and not output and [*map(flow_of, imports)] == ["import"]:
-        return imports[0]
+    if quantity == "power" and not output and "import" in map(flow_of, columns):
+        fitting = [column for column in fitting if flow_of(column) != "export"]
     if len(columns) > 1 and len(fitting) != 1:
         raise InputError(
             f"{table.place}: there are several columns of numbers. "

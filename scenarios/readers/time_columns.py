@@ -60,6 +60,8 @@ def read_times(block: Block, options: DataFile) -> Times:
     named = _named_column(block, options)
     dates = [i for i, kind in enumerate(block.kinds) if kind == "date"]
     of_readings = [i for i in dates if not _BOOKKEEPING.search(folded(block.headings[i]))]
+    if len(of_readings) > 1 and _zone_in(block, []) == "UTC":
+        of_readings = [i for i in of_readings if "local" not in block.headings[i].casefold()]
     clock = _starting(block, [i for i, kind in enumerate(block.kinds) if kind == "clock"])
     column = (
         named if named is not None and named != clock else _starting(block, of_readings or dates)

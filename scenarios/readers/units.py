@@ -96,6 +96,7 @@ def unit_in(heading: str) -> str | None:
             return str(inside.strip())
     spelt = re.sub(r"(?i)(?<![a-z])(k?m|k?w)_(?:per_)?(s|h|m2)$", r"\1/\2", heading)
     spelt = re.sub(r"(?i)[ _]per[ _]| / (?=[km]wh)(?<=[€$£] / )", "/", spelt)
+    spelt = re.sub(r"(?i)(?<![^\W_])(k)[ _](wh?)(?![^\W_])", r"\1\2", spelt)
     spelt = re.sub(r"(?i)watt[ _]hour", "watt-hour", spelt)
     spelt = re.sub(r"(?<=[a-z]{3})(?=(kW|KW|Kw|MW|Mw)h?$)", " ", spelt)
     for word in reversed(re.findall(r"[^\s_,;:.()\[\]]+", spelt)):

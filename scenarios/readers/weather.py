@@ -11,7 +11,7 @@ import numpy as np
 from ...components.time_axis import TimeAxis
 from ...errors import InputError
 from ..schema.series_file import WeatherFile
-from .align import Alignment, align
+from .align import Alignment, align, lateness
 from .cells import quoted
 from .clock import timeline_of
 from .dates import HOUR
@@ -108,6 +108,11 @@ def read_weather(
 
     if "wind" in needs and "wind" not in columns:
         raise _lacking(table, "wind speed")
+    if "wind" in needs and [one.name for one in table.columns].count(columns["wind"].name) > 1:
+        raise InputError(
+            f"{table.place}: several columns are called {quoted(columns['wind'].name)}. Put the "
+            'height in each heading, as "wind speed at 80m", or give one as a series by its column.'
+        )
     sun: dict[str, np.ndarray] = {}
     if "sun" in needs:
         names = _sun_columns(table, columns, aligned)
@@ -263,6 +268,5 @@ def _sun_shift(table: Table, source: WeatherFile, aligned: Alignment) -> np.ndar
         return np.zeros(len(aligned.part_edges) - 1)
     if table.site is None or table.stamps is None:
         return shift
-    written = timeline_of(table, source)
-    late = written.wall(written.starts[0]) % step
+    late = lateness(table, timeline_of(table, source))
     return shift + (late or (table.site.sun_offset_hours or 0) * HOUR or step / 2) - step / 2

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -206,12 +207,15 @@ def as_weather(table: Table, block: Block, options: DataFile) -> Table:
     rows = [grid.filled(row) for row in range(min(block.rows[0], 80))]
     rows = [row for row in rows if row] or [[""]]
     head = "\n".join(" ".join(" ".join(row).split()) for row in rows)
+    head = unicodedata.normalize("NFKC", head)
     station = next((row[-4:] for row in rows if len(row) > 4 and all(map(is_number, row[-4:]))), [])
     units: dict[str, str] = {}
     facts = _facts_in_two_rows(block)
     zone: float | None = None
-    if re.search(r"(?i)^site ?id\b", head) and (site := _site_in(head, r"elevation\s*")):
-        kind, zone = "WIND Toolkit", _number_after(r"data time ?zone\s*", head)
+    site: Site | None
+    if re.search(r"(?im)^site ?id\b", head) and "windspeedat" in folded(" ".join(block.headings)):
+        kind, site = "WIND Toolkit", _site_in(head, r"elevation\s*") or Site()
+        zone = _number_after(r"data time ?zone\s*", head)
         local = _number_after(r"site time ?zone\s*", head)
         if stamps and local and abs(local) <= 14:
             stamps = replace(stamps, local_zone=fixed_zone(local))

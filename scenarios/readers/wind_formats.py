@@ -1,5 +1,6 @@
 """Wind files whose headings take several rows: SAM's `.srw` and windpowerlib's."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from ...errors import InputError
 from ..schema.series_file import DataFile
 from .align import step_by_count
-from .cells import quoted
+from .cells import quoted, shape_of
 from .columns import table_of
-from .dates import DAY, HOUR, NO_YEAR, fixed_zone
+from .dates import DAY, HOUR, NO_YEAR, fixed_zone, has_date
 from .grid import Grid
 from .headings import folded
-from .layout import Block
+from .layout import Block, find_blocks
 from .numerals import is_number
 from .table import Site, Stamps, Table
 from .weather_formats import checked_site
@@ -32,16 +33,26 @@ def wind_table(grid: Grid, options: DataFile) -> Table | None:
         starts = {name[:4] for name in names}
         if "spee" in starts and starts <= _SRW_NAMES.keys() and len(below) == 2:
             units, heights = (grid.filled(row) for row in below)
-            if not any(map(is_number, units)) and all(map(is_number, heights)):
-                return _srw(grid, top[:at], [row, *below], options)
-        if "windspeed" in names and _has_heights(grid, row, below[0]):
-            return _windpowerlib(grid, row, below[0], options)
+            # The line on the site tells it from a plain table with a row of units.
+            site = next((grid.row(one) for one in top[:at] if len(grid.filled(one)) > 4), None)
+            if site and not any(map(is_number, units)) and all(map(is_number, heights)):
+                return _srw(grid, site, [row, *below], options)
+        if "windspeed" in names and (heights := _row_of_heights(grid, top[at : at + 5])):
+            return _windpowerlib(grid, row, heights, options)
     return None
 
 
-def _has_heights(grid: Grid, names: int, row: int) -> bool:
-    first, *heights = grid.row(row)[: len(grid.filled(names))]
-    return folded(first) in ("height", "") and bool(heights) and all(map(is_number, heights))
+def _row_of_heights(grid: Grid, rows: list[int]) -> int | None:
+    """Between the names and the first date, a row with a number under each wind speed."""
+    winds = [at for at, name in enumerate(grid.row(rows[0])) if folded(name) == "windspeed"]
+    dated = [has_date(shape_of(grid.text(row, 0))) for row in rows]
+    for row in rows[1 : dated.index(True)] if any(dated) else ():
+        first = grid.text(row, 0)
+        if not re.search(r"\d{4}|\d:", first) and all(
+            is_number(grid.text(row, at)) for at in winds
+        ):
+            return row
+    return None
 
 
 def _number(text: str) -> float | None:
@@ -70,7 +81,7 @@ def _table(grid: Grid, rows: np.ndarray, names: list[str], options: DataFile) ->
     return table
 
 
-def _srw(grid: Grid, above: list[int], heading_rows: list[int], options: DataFile) -> Table:
+def _srw(grid: Grid, site_fields: list[str], heading_rows: list[int], options: DataFile) -> Table:
     """A year from 1 January, with no dates."""
     names, units, heights = heading_rows
     headings = []
@@ -83,7 +94,7 @@ def _srw(grid: Grid, above: list[int], heading_rows: list[int], options: DataFil
     if len(rows) % 24 and not (rows[-1] + 1 - rows[0]) % 24:
         rows = np.arange(rows[0], rows[-1] + 1)
     table = _table(grid, rows, headings, options)
-    fields = next((grid.row(row) for row in above if len(grid.filled(row)) > 4), []) + [""] * 9
+    fields = site_fields + [""] * 9
     latitude, longitude, elevation_m, hours = map(_number, fields[5:9])
     # Some files have the time zone in the ninth field, and others the step.
     is_zone = hours is not None and (
@@ -109,11 +120,10 @@ def _srw(grid: Grid, above: list[int], heading_rows: list[int], options: DataFil
 def _windpowerlib(grid: Grid, names: int, heights: int, options: DataFile) -> Table:
     headings = [
         _heading(grid, name, heights, column, _WINDPOWERLIB_UNITS.get(folded(name)))
-        if name and column
-        else ""
+        if column and is_number(grid.text(heights, column))
+        else name
         for column, name in enumerate(grid.row(names))
     ]
-    rows = grid.not_bare(np.arange(heights + 1, grid.height))
-    if len(rows) and len(grid.filled(rows[0])) == 1:  # pandas writes the index's name here
-        rows = rows[1:]
-    return replace(_table(grid, rows, headings, options), kind="windpowerlib", site=Site())
+    rows = np.concatenate([np.empty(0, int), *(block.rows for block in find_blocks(grid))])
+    table = _table(grid, rows[rows > heights], headings, options)
+    return replace(table, kind="windpowerlib", site=Site())

@@ -18,6 +18,7 @@ from chronogrid.scenarios.catalogue import builtin_descriptions, copy_builtin, d
 from chronogrid.scenarios.load import builtin_paths, load_scenario
 from chronogrid.scenarios.scenario import Scenario
 from chronogrid.scenarios.settings import parse_assignments
+from chronogrid.scenarios.user_code import locate_code
 
 SITE = """name = "Île"
 [time]
@@ -73,6 +74,27 @@ def test_a_file_saved_on_windows(site, encoding, path):
     with guessed if encoding == "cp1252" else nullcontext():
         scenario = load_scenario(site)
     assert (scenario.name, scenario.load_kw.tolist()) == ("Île", [2, 4, 6])
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (r"C:\Users\me\new.csv", "C:/Users/me/new.csv"),
+        (r"\\server\team\new.csv", "//server/team/new.csv"),
+        (r"\\\\server\\team\\new.csv", "//server/team/new.csv"),
+        (r"..\tables\caf\u00e9.csv", "../tables/café.csv"),
+    ],
+)
+def test_windows_paths_in_settings_keep_their_folders(written, meant):
+    settings = parse_assignments([f'a.file="{written}"', f'b={{file="{written}"}}', f"c={written}"])
+    assert settings == {"a.file": meant, "b": {"file": meant}, "c": written}
+
+
+def test_a_policy_named_as_on_windows(site):
+    (site.parent / "data" / "rules.py").write_text("def idle(): pass")
+    site.write_text(SITE + '[agent]\nmethod = "Data\\rules.py:idle"', "utf-8")
+    method = load_scenario(site).agent.method
+    assert locate_code(method, site.parent) == (site.parent / "data" / "rules.py", "idle")
 
 
 def test_a_stored_scenario_needs_no_file(site):

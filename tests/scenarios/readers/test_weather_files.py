@@ -44,6 +44,12 @@ FILES = {
         "Year,Month,Day,Hour,Minute,GHI,Temperature,Wind Speed",
         *(f"{t:%Y,%m,%d,%H},30,{sun},20,{wind}" for t, _, sun, wind in HOURS),
     ],
+    "SAM, from NASA POWER": [
+        "Source,Latitude,Longitude,Time Zone,Elevation",
+        "NASA/POWER,23.5,119.5,8.0,10",
+        "year,month,day,hour,ghi,tdry,wspd",
+        *(f"{t:%Y,%m,%d,%H},{sun},20,{wind}" for t, _, sun, wind in HOURS),
+    ],
     "PVGIS hourly": [
         *PVGIS_SITE,
         "Radiation database: PVGIS-ERA5",
@@ -135,3 +141,39 @@ def test_a_file_without_sun_says_what_it_has(save):
     file = save([line.rpartition(",")[0] for line in FILES["Open-Meteo"]])
     with pytest.raises(InputError, match=r"no column gives the global irradiance.*wind_speed_10m"):
         weather(file)
+
+
+def test_pvgis_writes_its_epw_in_utc_whatever_the_zone_in_its_header(save):
+    lines = [FILES["EPW"][0], *FILES["EPW"][1:6], "COMMENTS 2,Irradiance Time Offset (h):-0.75"]
+    lines += [FILES["EPW"][7]] + [
+        f"{u:%Y,%m,%d},{u.hour + 1},0,?,20,9,70,101300,0,0,0,{sun},0,{sun},0,0,0,0,0,1" + ",0" * 13
+        for _, u, sun, _ in HOURS
+    ]
+    found = weather(save(lines), zone="Asia/Taipei")
+    assert found.ghi_w_m2 == pytest.approx(800 * (np.arange(24) == 12))
+    assert found.sun_times_utc[12] == np.datetime64("2019-01-02T04:15")
+
+
+def test_pvgis_gives_the_same_sun_as_epw_and_as_csv(shared_data):
+    files = (shared_data / "weather" / f"pvgis_tmy_45n_8e.{ending}" for ending in ("epw", "csv"))
+    epw, table = (weather(str(file), steps=8000, zone="Europe/Rome") for file in files)
+    assert epw.ghi_w_m2 == pytest.approx(table.ghi_w_m2)
+    assert (epw.sun_times_utc == table.sun_times_utc).all()
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2020-02-27", "2020-02-29", freq="h", inclusive="left").append(
+            pd.date_range("2020-03-01", periods=48, freq="h")
+        ),
+        pd.date_range("1999-02-27", periods=40, freq="h").append(
+            pd.date_range("2009-02-28 16:00", periods=56, freq="h")
+        ),
+    ],
+    ids=["no leap day", "years that change within a day"],
+)
+def test_sams_years_are_laid_over_the_calendar(save, times):
+    lines = [*FILES["NSRDB"][:3], *(f"{t:%Y,%m,%d,%H},30,0,20,{t.day}" for t in times)]
+    found = weather(save(lines), start=datetime(2020, 2, 27), steps=120)
+    assert found.wind_speed_m_s[::24].tolist() == [27, 28, 28, 1, 2]
