@@ -44,10 +44,14 @@ METHODS = {
 }
 
 
-def make_planner(method: str, options: Mapping[str, Any] | None = None, seed: int = 0) -> Planner:
-    """Set up the method of this name for one run."""
-    checked = check_options(method, options or {})
-    planner: Planner = _module(method).planner(checked, seed)
+def make_planner(method: str, options: Mapping[str, Any] | None = None, seed: int = 0, *, prove: bool = False) -> Planner:
+    """Set up the method of this name for one run.
+
+    With `prove`, a method that has a `prover` takes the time to give its plans a `lower_bound`.
+    """
+    checked, module = check_options(method, options or {}), _module(method)
+    make = module.prover if prove and hasattr(module, "prover") else module.planner
+    planner: Planner = make(checked, seed)
     return planner
 
 

@@ -31,16 +31,18 @@ def timed_plan(scenario: Scenario, planner: Planner, problem: Problem) -> tuple[
 
 
 def plan_whole(
-    scenario: Scenario, method: str, options: Mapping[str, Any], *, may_leak: bool = False
+    scenario: Scenario, method: str, options: Mapping[str, Any], *, may_leak: bool = False, prove: bool = False
 ) -> WholePlan:
     """A feasible plan for the whole study, or an error that names the rule in the way.
 
     With `may_leak`, self-discharge may take a battery below its minimum, as it may in a run.
+    With `prove`, the plan has a lower bound wherever the method can prove one.
     """
     seconds: list[float] = []
 
     def solve(problem: Problem) -> Plan:
-        plan, spent = timed_plan(scenario, make_planner(method, options, scenario.seed), problem)
+        planner = make_planner(method, options, scenario.seed, prove=prove)
+        plan, spent = timed_plan(scenario, planner, problem)
         seconds.append(spent)
         return plan
 

@@ -266,6 +266,11 @@ class Kind:
                 self._tangents(share, steps, each_kw[steps])
         return missed
 
+    def count(self, unit_on: Flags, values: Floats) -> None:
+        """Put into `values` how many units run and start in a plan."""
+        on = np.vstack([self.initial_steps > 0, unit_on[:, self.members]])
+        values[self.on], values[self.starts] = on[1:].sum(axis=1), (on[1:] & ~on[:-1]).sum(axis=1)
+
     def assign(self, values: Floats, unit_on: Flags, unit_kw: Floats) -> None:
         """Say which units run: the longest on stop first, and the next to turn cold start."""
         unit, members = self.unit, np.array(self.members)

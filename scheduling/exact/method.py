@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ...errors import RunError
 from ..problem import Floats, Plan, Planner, Problem
+from ..registry import make_planner
 from .fleet import alike
 from .model import Model
 from .program import Columns, Solution
@@ -20,6 +21,7 @@ from .program import Columns, Solution
 _MOST_ROUNDS = 40
 _ROUGH_GAP = 0.02
 _LEAST_GAP = 1e-6  # HiGHS's tolerances allow no finer proof
+_ROUNDING = 1e-12
 
 
 class Options(BaseModel):
@@ -31,16 +33,44 @@ class Options(BaseModel):
     gap: float = Field(
         5e-5, ge=0, lt=1, description="Stop once the plan is proven within this share of the best."
     )
+    warm_start: bool = Field(
+        True, description="Start from the plan of `fast`, and so never return a worse one."
+    )
 
 
 def planner(options: Options, seed: int) -> Planner:
+    _first_planner(options, prove=False)  # so that no plan's time includes compiling
     return partial(solve, options=options)
 
 
-def solve(problem: Problem, options: Options) -> Plan:
+def prover(options: Options, seed: int) -> Planner:
+    """Where time runs out, the bound of `fast` may be the better one."""
+    _first_planner(options, prove=True)
+    return partial(solve, options=options, prove=True)
+
+
+def _first_planner(options: Options, prove: bool) -> Planner | None:
+    return make_planner("fast", prove=prove) if options.warm_start else None
+
+
+def solve(problem: Problem, options: Options, prove: bool = False) -> Plan:
+    fast = _first_planner(options, prove)
     gap, deadline = max(options.gap, _LEAST_GAP), time.monotonic() + options.time_limit_seconds
+    first = fast(problem) if fast else None
+    if first is None or not first.feasible:
+        return _solve(problem, gap, deadline, None)
+    plan = _solve(problem, gap, deadline, first)
+    if not plan.feasible:
+        return first
+    bound = max(plan.lower_bound, first.lower_bound)
+    if first.objective < plan.objective - _ROUNDING * abs(plan.objective):
+        plan = first
+    return plan._replace(lower_bound=min(bound, plan.objective))
+
+
+def _solve(problem: Problem, gap: float, deadline: float, first: Plan | None) -> Plan:
     model = Model(problem)
-    best = _keep_rules(model, gap, deadline)
+    best = _keep_rules(model, gap, deadline, first)
     if best is None:
         model = Model(problem, elastic=True)
         start = _break_least(model, deadline)
@@ -60,19 +90,42 @@ def _proven(solution: Solution, gap: float) -> bool:
     return solution.objective - solution.lower_bound <= gap * abs(solution.objective)
 
 
-def _keep_rules(model: Model, gap: float, deadline: float) -> Solution | None:
+def _follow(model: Model, plan: Plan | None, gap: float, deadline: float) -> Solution | None:
+    """The program's solution with the choices of `plan`, if it has any to make."""
+    if plan is None or not model.program.whole.any():
+        return None
+    values = np.zeros(len(model.program.cost))
+    for kind in model.kinds:
+        kind.count(plan.unit_on, values)
+        kind.first_tangents(gap)
+    values[model.imported] = plan.grid_kw.clip(min=0)
+    for pair in model.eithers:
+        if (trades := np.isin(model.imported, pair.first)).any():
+            values[pair.choice] = plan.grid_kw[trades] > 0
+    settled = _settle(model, Solution(values, plan.objective, plan.objective), gap, deadline)
+    return settled and settled._replace(lower_bound=-np.inf)
+
+
+def _keep_rules(model: Model, gap: float, deadline: float, first: Plan | None) -> Solution | None:
+    best = _follow(model, first, gap, deadline)
     if len(model.kinds) == len(alike(model.problem, rough=True)):
-        return _search(model, gap, deadline)
+        return _search(model, gap, deadline, best=best)
     # Telling identical units apart is slow. Counting them gives a bound, and often the answer.
     rough = Model(model.problem, rough=True)
-    counted = _search(rough, 0.8 * gap, _part(deadline, 0.6))
+    start = _follow(rough, first, gap, deadline)
+    counted = _search(rough, 0.8 * gap, _part(deadline, 0.6), best=start)
     if counted is None:
-        return None
+        return best
+    best = best and best._replace(lower_bound=counted.lower_bound)
+    if best and (_proven(best, gap) or time.monotonic() > deadline):
+        return best
     tallies = (model.tallies, counted.values[rough.tallies])
     guided = _search(model, gap, _part(deadline, 0.3), bound=counted.lower_bound, fixed=tallies)
-    if guided and _proven(guided, gap):
-        return guided
-    return _search(model, gap, deadline, bound=counted.lower_bound, best=guided)
+    if guided and (best is None or guided.objective < best.objective):
+        best = guided
+    if best and _proven(best, gap):
+        return best
+    return _search(model, gap, deadline, bound=counted.lower_bound, best=best)
 
 
 def _break_least(model: Model, deadline: float) -> Floats | None:

@@ -20,6 +20,7 @@ from ..problem import (
     make_units,
 )
 from .long import KEPT_PER_LOOK_AHEAD, look_ahead_steps, plan_in_stretches
+from .proof import lower_bound
 from .strategy import plan_afresh, plan_again
 from .window import Window, shape_of
 
@@ -36,7 +37,8 @@ class Options(BaseModel):
 class _Fast:
     """Plans window after window, each from the one before where the two mostly overlap."""
 
-    def __init__(self) -> None:
+    def __init__(self, proves: bool = False) -> None:
+        self._proves = proves
         self._window: Window | None = None
         self._last: Plan | None = None
         self._last_step = 0
@@ -55,11 +57,12 @@ class _Fast:
             if not window.out_of_room:
                 self._last = window.read(steps)
                 return self._last
+        afresh = functools.partial(self._afresh, proven_steps=steps * self._proves)
         if steps > SHORT_STEPS:
             ahead = look_ahead_steps(problem)
             if steps > (KEPT_PER_LOOK_AHEAD + 1) * ahead:
-                return plan_in_stretches(problem, ahead, self._afresh)
-        self._last = self._afresh(problem, steps)
+                return plan_in_stretches(problem, ahead, afresh)
+        self._last = afresh(problem, steps)
         return self._last
 
     def _has_news(self, problem: Problem, shift: int) -> bool:
@@ -71,13 +74,15 @@ class _Fast:
             for array, now, old in zip(series, self._last_inputs, before, strict=True)
         )
 
-    def _afresh(self, problem: Problem, priced_steps: int) -> Plan:
-        window = self._window_for(problem)
-        plan_afresh(window, problem)
+    def _afresh(self, problem: Problem, priced_steps: int, proven_steps: int) -> Plan:
+        """A stretch of a longer period proves nothing about the whole."""
+        window, proves = self._window_for(problem), priced_steps == proven_steps
+        relaxed = plan_afresh(window, problem, proves)
         while window.out_of_room:
             window.grow()
-            plan_afresh(window, problem)
-        return window.read(priced_steps)
+            relaxed = plan_afresh(window, problem, proves)
+        plan = window.read(priced_steps)
+        return plan._replace(lower_bound=lower_bound(window, plan, relaxed)) if proves else plan
 
     def _window_for(self, problem: Problem) -> Window:
         if self._window is None or self._window.shape != shape_of(problem):
@@ -86,9 +91,9 @@ class _Fast:
 
 
 @functools.cache
-def _load_kernels() -> None:
+def _load_kernels(proves: bool) -> None:
     """Compile or load every kernel now, so that no plan's time includes that."""
-    plan = _Fast()
+    plan = _Fast(proves)
     for first_step in range(2):
         plan(
             Problem(
@@ -108,5 +113,10 @@ def _load_kernels() -> None:
 
 
 def planner(options: Options, seed: int) -> Planner:
-    _load_kernels()
+    _load_kernels(False)
     return _Fast()
+
+
+def prover(options: Options, seed: int) -> Planner:
+    _load_kernels(True)
+    return _Fast(proves=True)

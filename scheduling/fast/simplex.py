@@ -45,7 +45,7 @@ def _dual_term(column: Record) -> float:
 
 
 @inner
-def _prices_to_alpha(lp: Program) -> None:
+def prices_to_alpha(lp: Program) -> None:
     """Move row prices from `work` to what each column is worth at them, in `alpha`."""
     starts, entries = lp.starts[BY_ROW], lp.entries[BY_ROW]
     for position in members(lp.in_work, lp.state[0].rows):
@@ -71,7 +71,7 @@ def _move_basics(lp: Program, step: float) -> None:
 
 
 @inner
-def _follow_moves(lp: Program) -> None:
+def follow_moves(lp: Program) -> None:
     """Let the basic columns make up for the moves gathered in `work`."""
     if next_marked(lp.in_work, -1, lp.state[0].rows) >= 0:
         solve_forward(lp)
@@ -89,7 +89,7 @@ def restart(lp: Program) -> None:
         lp.work[position] = column.cost + column.perturbation + bent(column, column.piece)
         mark(lp.in_work, position)
     solve_backward(lp)
-    _prices_to_alpha(lp)
+    prices_to_alpha(lp)
     for word in range(state.columns // 64 + 1):
         lp.in_alpha[word] = lp.maybe_infeasible[word] = 0
     state.objective = 0.0
@@ -107,7 +107,7 @@ def restart(lp: Program) -> None:
             if column.value != 0.0:
                 add_to_work(lp, j, column.value)
         state.objective += _dual_term(column)
-    _follow_moves(lp)
+    follow_moves(lp)
     for position in range(state.rows):
         mark(lp.maybe_infeasible, lp.pivots[position].column)
 
@@ -152,7 +152,7 @@ def _choose_leaving(lp: Program) -> tuple[int, float]:
 
 
 @inner
-def _list_candidates(lp: Program, leaving: int, sign: float) -> int:
+def list_candidates(lp: Program, leaving: int, sign: float) -> int:
     """The columns that can bring the leaving one back, each with the price step that moves it."""
     count = 0
     for j in members(lp.in_alpha, lp.state[0].columns):
@@ -176,7 +176,7 @@ def _list_candidates(lp: Program, leaving: int, sign: float) -> int:
 
 
 @inner
-def _long_step(lp: Program, count: int, leaving: int, excess: float) -> tuple[int, float, float]:
+def long_step(lp: Program, count: int, leaving: int, excess: float) -> tuple[int, float, float]:
     """Pass breakpoints while the excess lasts. Gives the entering candidate, price step and gain.
 
     Where the breakpoints run out first, it gives -1 and the excess that is left.
@@ -210,7 +210,7 @@ def _long_step(lp: Program, count: int, leaving: int, excess: float) -> tuple[in
 
 
 @inner
-def _move_prices(lp: Program, step: float) -> None:
+def move_prices(lp: Program, step: float) -> None:
     """Take `step` times `alpha` from the reduced costs, and clear `alpha`."""
     for j in members(lp.in_alpha, lp.state[0].columns):
         lp.columns[j].reduced -= step * lp.alpha[j]
@@ -220,7 +220,26 @@ def _move_prices(lp: Program, step: float) -> None:
 
 
 @inner
-def _exchange(lp: Program, leaving: int, entering: int, pivot_size: float) -> bool:
+def take_step(lp: Program, leaving: int, sign: float, count: int, best: int, step: float) -> int:
+    """Move the prices, and the columns whose breakpoints they pass. Gives the entering column."""
+    move_prices(lp, sign * step)
+    lp.columns[leaving].piece += sign > 0
+    for k in range(count):
+        if lp.candidates[k].passed != 0:
+            j = lp.candidates[k].column
+            column = lp.columns[j]
+            column.piece += lp.candidates[k].passed
+            if j != leaving:
+                before, column.value = column.value, breakpoint_at(column, column.piece)
+                add_to_work(lp, j, column.value - before)
+    follow_moves(lp)
+    entering = lp.candidates[best].column
+    lp.columns[entering].piece += min(lp.candidates[best].direction, 0)
+    return entering
+
+
+@inner
+def exchange(lp: Program, leaving: int, entering: int, pivot_size: float) -> bool:
     """Swap two columns in the basis. False if the factors can take no more."""
     state, starts, etas = lp.state[0], lp.starts[ETAS], lp.entries[ETAS]
     old, new = lp.columns[leaving], lp.columns[entering]
@@ -256,7 +275,7 @@ def solve(lp: Program, cutoff: float) -> bool:
     With no cutoff, a bound that nothing can meet is moved, and `infeasible` is set.
     """
     state, columns = lp.state[0], lp.columns
-    _follow_moves(lp)
+    follow_moves(lp)
     for _ in range(1000 + 100 * state.columns):
         if state.objective >= cutoff or state.out_of_room:
             return False
@@ -267,31 +286,19 @@ def solve(lp: Program, cutoff: float) -> bool:
         lp.work[old.position] = 1.0
         mark(lp.in_work, old.position)
         solve_backward(lp)
-        _prices_to_alpha(lp)
-        count = _list_candidates(lp, leaving, sign)
-        best, step, gain = _long_step(lp, count, leaving, abs(excess))
+        prices_to_alpha(lp)
+        count = list_candidates(lp, leaving, sign)
+        best, step, gain = long_step(lp, count, leaving, abs(excess))
         if best < 0 or state.objective + gain >= cutoff:
-            _move_prices(lp, 0.0)
+            move_prices(lp, 0.0)
             if cutoff < np.inf:
                 return False
             state.infeasible = True
             set_bounds(lp, leaving, old.lower - step * (sign < 0), old.upper + step * (sign > 0))
             continue
         state.objective += gain
-        _move_prices(lp, sign * step)
-        old.piece += sign > 0
-        for k in range(count):
-            if lp.candidates[k].passed != 0:
-                j = lp.candidates[k].column
-                column = columns[j]
-                column.piece += lp.candidates[k].passed
-                if j != leaving:
-                    before, column.value = column.value, breakpoint_at(column, column.piece)
-                    add_to_work(lp, j, column.value - before)
-        _follow_moves(lp)
-        entering = lp.candidates[best].column
-        columns[entering].piece += min(lp.candidates[best].direction, 0)
-        if entering != leaving and not _exchange(lp, leaving, entering, lp.candidates[best].size):
+        entering = take_step(lp, leaving, sign, count, best, step)
+        if entering != leaving and not exchange(lp, leaving, entering, lp.candidates[best].size):
             restart(lp)
     state.infeasible |= cutoff == np.inf
     return False

@@ -5,6 +5,8 @@ The effort is the same for all problems at first, and grows while searches disag
 
 from ..problem import Floats, Plan, Problem
 from .choices import follow
+from .relaxed.relaxation import constant_cost
+from .relaxed.search import RelaxedSearch
 from .window import Basis, Width, Window
 
 NARROW = Width(bands=5, depth=2)
@@ -18,18 +20,45 @@ VARIANTS = (
 )
 AGREEMENT = 2e-4  # two searches whose costs differ by less than this share agree
 MOST_EDITED_STEPS = 800  # the local search grows with the square of the steps
-MOST_SHAKEN_CHOICES = 700  # steps times banks
+MANY_BANKS = 5  # with fewer, the beam alone does well
+MOST_BEAM_UNITS = 20  # more, in many banks, go straight to the relaxation
+NEAR = 3e-3  # a plan from the beam within this share of the bound is left as it is
+# Limits on steps times banks.
+MOST_SHAKEN_CHOICES = 700
+MOST_RETRIED_CHOICES = 1000
+MOST_RELAXED_CHOICES = 50_000
 # Shares of the power at hand by which re-plans, in turn, move demand peaks and bids.
 LEVEL_SHIFTS = (-0.1, 0.1, -0.3, 0.3, -0.6, 0.6, -1.0)
 
 
-def plan_afresh(window: Window, problem: Problem) -> None:
-    """The best plan that the core can find from nothing."""
+def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch | None:
+    """The best plan that the core can find from nothing. Gives the relaxation, if it took one.
+
+    Where a proof will need the relaxation anyway, it is searched with less evidence.
+    """
     window.load(problem)
+    relaxed, choices = None, window.banks * len(problem.steps)
+    large = len(problem.units) > MOST_BEAM_UNITS and window.banks >= MANY_BANKS
+    if large and choices <= MOST_RELAXED_CHOICES:
+        relaxed = RelaxedSearch(window)
+    if not (relaxed and relaxed.find()):
+        doubtful = _search_by_beam(window) and window.banks >= MANY_BANKS
+        if not relaxed and 0 < choices <= MOST_RETRIED_CHOICES and (doubtful or proves):
+            cost = window.cost + constant_cost(problem)
+            relaxed = RelaxedSearch(window, enough=cost - NEAR * abs(cost))
+            if relaxed.gap(cost) > NEAR and relaxed.improve(patience=3 if doubtful else 1):
+                _local_search(window)
+    window.finish(nodes=100, finer=8)
+    return relaxed
+
+
+def _search_by_beam(window: Window) -> bool:
+    """Gives whether the searches disagreed."""
     if window.banks:
         window.propose(NARROW, slack=0.5)
         window.site.counts[:] = window.proposal
     window.begin()
+    disagreements = 0
     if window.searched:
         if window.capped:
             _scan_levels(window)
@@ -41,7 +70,7 @@ def plan_afresh(window: Window, problem: Problem) -> None:
             disagreements += _widen(window)
         if disagreements:
             _intensify(window, disagreements)
-    window.finish(nodes=100, finer=8)
+    return disagreements > 0
 
 
 def plan_again(

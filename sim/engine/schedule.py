@@ -19,6 +19,8 @@ from ...scheduling.agent.policy import Policy, resolve
 from ...scheduling.agent.window import whole_problem
 from ...scheduling.problem import Floats, Plan, Problem
 
+LARGE_GAP = 0.02
+
 
 def schedule(
     scenario: Scenario | str | os.PathLike[str],
@@ -44,7 +46,8 @@ def schedule(
     Returns
     -------
     Result
-        The audited plan.
+        The audited plan. Where the method proves how far from the best it can be, the summary
+        has that share of the objective as `proven_gap`. Above 2 %, `fast` warns.
 
     Raises
     ------
@@ -78,8 +81,17 @@ def schedule(
             stacklevel=2,
         )
     with ResultWriter(scenario, output, kind="schedule", method=choice.name) as writer:
-        problem, plan, seconds = plan_whole(scenario, choice.name, choice.options)
-        return _finish(writer, scenario, problem, plan, len(seconds), sum(seconds))
+        problem, plan, seconds = plan_whole(scenario, choice.name, choice.options, prove=True)
+        result = _finish(writer, scenario, problem, plan, len(seconds), sum(seconds))
+    if choice.name == "fast" and (gap := result.summary.get("proven_gap", 0.0)) > LARGE_GAP:
+        warnings.warn(
+            f"{scenario.source}: fast can prove only that its plan is within {100 * gap:.1f} % of "
+            'the best, though it may be much nearer. Use the method "exact" for a closer proof, '
+            "or a better plan.",
+            ChronogridWarning,
+            stacklevel=2,
+        )
+    return result
 
 
 def result_of(scenario: Scenario, plan: Plan, method: str, solve_seconds: float = 0.0) -> Result:

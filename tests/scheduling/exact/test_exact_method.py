@@ -36,7 +36,7 @@ QUICK_CASES = [
     "bid_1",
     "bid_2",
 ]
-TIGHT = Options(gap=0)
+TIGHT = Options(gap=0, warm_start=False)
 
 
 def window(load_kw, *, rules=None, steps=None, available_kw=None, **tables):

@@ -113,7 +113,8 @@ def test_small_problems_cost_what_highs_finds(seed, units, batteries):
         peaks=records.make_peaks(1, price=draw(0, 10)),
         readings=records.make_readings(6, first=np.arange(6), end=np.arange(1, 7)),
     )
-    fast, exact = make_planner("fast")(problem), make_planner("exact", {"gap": 1e-7})(problem)
+    fast = make_planner("fast")(problem)
+    exact = make_planner("exact", {"gap": 1e-7, "warm_start": False})(problem)
     scale = max(abs(exact.objective), 100)
     assert -1e-5 <= (fast.objective - exact.objective) / scale <= (5e-3 if units else 1e-4)
 
@@ -155,7 +156,7 @@ def test_a_long_period_in_stretches_costs_what_highs_finds():
             },
         }
     )
-    exact = make_planner("exact")(whole_problem(scenario))
+    exact = make_planner("exact", {"warm_start": False})(whole_problem(scenario))
     assert audited_objective(scenario) == pytest.approx(exact.objective, rel=1e-5)
 
 

@@ -1,0 +1,168 @@
+"""Search by the relaxation: branch and bound near its optimum, and near the best plan so far.
+
+Each search frees a few choices and fixes the rest, which leaves a much smaller program (large
+neighbourhood search). Effort is counted in pivots, never in seconds, so that a plan repeats.
+"""
+
+import itertools
+
+import numpy as np
+
+from ...problem import Floats, Records
+from ..window import Window
+from .cuts import add_cuts, knapsacks_of
+from .relaxation import Relaxation, relax_window
+from .solver import Solver
+from .tree import WHOLE, Pseudocosts, Tree
+
+CUT_ROUNDS = 3
+# Shares of the objective.
+MARGIN = 5e-5  # by which a plan must beat the last
+CLOSE = 5e-4  # a gap to the bound that is not worth searching
+GAP_PER_ROOT = 1e-3  # each such gap earns the search the effort that the root took
+MOST_ROOTS = 3
+MOST_TURNS = 12
+LEAST_ROOT_EFFORT = 800
+NEIGHBOURHOOD_SHARE = 0.3  # of the root's effort
+NEIGHBOURHOOD_EFFORT = 50  # of setting one up
+GOLDEN = 0.618034  # its multiples spread evenly
+
+
+class RelaxedSearch:
+    """For a loaded window. *Choices* are the banks' counts, step by step, and then the bids."""
+
+    def __init__(self, window: Window, enough: float = np.inf) -> None:
+        """No cuts are added once the bound is `enough`."""
+        self._window, self._like = window, window.lp.state[0].copy()
+        problem, step_cost = window.problem, float(window.layout["step_cost"])
+        self._shape = len(problem.steps), window.banks
+        self._counted = len(problem.steps) * window.banks
+        units = problem.units[window.site.banks["unit"][: window.banks]]
+        hours = problem.rules[0]["step_hours"]
+        self._nimble = units["min_up_steps"] * hours <= 1
+        guesses = 0.1 * units["start_cost"] + 0.5 * hours * np.abs(units["cost_per_hour"])
+        worths = problem.bids["price_per_kw"] * problem.bids["baseline_kw"]
+        self._pseudocosts = Pseudocosts(np.append(guesses, worths) + 1e-4 * step_cost)
+        self._solve_root(enough)
+        self._scale = max(abs(self._tree.bound), 0.1 * step_cost * len(problem.steps))
+        self._best: Records | None = None
+        self._cost, self._effort = np.inf, 0  # the cost is the relaxation's, a little too low
+
+    def _solve_root(self, enough: float) -> None:
+        relaxation, rest, shared, banks = relax_window(self._window)
+        knapsacks = knapsacks_of(rest, shared, banks)
+        solver, effort, before = Solver(relaxation.matrix, self._like), 0, -np.inf
+        for rounds_left in reversed(range(CUT_ROUNDS + 1)):
+            self._tree = tree = Tree(relaxation, solver, self._pseudocosts, proves=True)
+            self._solved = tree.solve_root()
+            effort += tree.effort
+            paid, before = tree.bound - before > CLOSE * abs(tree.bound), tree.bound
+            if not (rounds_left and paid and tree.bound < enough and self._solved and knapsacks):
+                break
+            if (matrix := add_cuts(relaxation.matrix, knapsacks, solver.values)) is None:
+                break
+            vertex = solver.vertex.with_rows(len(matrix.row_bounds) - solver.height)
+            relaxation, solver = relaxation._replace(matrix=matrix), Solver(matrix, self._like)
+            solver.go_to(vertex)
+        self._relaxation: Relaxation = relaxation
+        self._root, self._vertex = tree.choices, solver.vertex
+        self._root_effort = max(effort, LEAST_ROOT_EFFORT)
+
+    @property
+    def bound(self) -> float:
+        """Proven: no plan costs less."""
+        return self._tree.bound
+
+    def gap(self, cost: float) -> float:
+        return (cost - self.bound) / self._scale
+
+    def find(self) -> bool:
+        """Solve the window's program for the best choices found from nothing, if any are."""
+        if self._solved:
+            self._search(*self._near(self._root, self._root, 2, nimble=True))
+        if self._best is None:
+            return False
+        for turn in itertools.count():
+            gap = self.gap(self._cost)
+            if gap < CLOSE or self._effort > min(gap / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort:
+                break
+            self._search(*self._neighbourhood(self._best, turn))
+        self._window.site.counts[:] = self._counts(self._best)
+        self._window.begin()
+        self._offer(self._best)
+        return True
+
+    def improve(self, patience: int) -> bool:
+        """Search on from the window's choices, until so many searches in a row do not pay."""
+        window, improved, misses = self._window, False, 0
+        for turn in range(MOST_TURNS * self._solved):
+            self._cost = min(self._cost, window.cost + self._relaxation.constant)
+            if misses == patience or self.gap(self._cost) < CLOSE:
+                break
+            self._best = now = np.append(window.site.counts[:, : window.banks], window.site.won)
+            self._search(*self._neighbourhood(now, turn))
+            paid = (self._best != now).any() and self._offer(self._best)
+            improved, misses = improved or paid, 0 if paid else misses + 1
+        return improved
+
+    def prove(self, cost: float, enough: float) -> None:
+        """Raise the bound by branching, for a while or until `cost` is within the gap `enough`."""
+        tree = self._tree
+        tree.cutoff, tree.margin = cost, MARGIN * self._scale
+        effort = tree.effort + self._root_effort
+        while not tree.finished and tree.effort < effort and self.gap(cost) > enough:
+            tree.split_lowest()
+
+    def _counts(self, choices: Records) -> Records:
+        counts = self._window.site.counts.copy()
+        counts[:, : self._shape[1]] = choices[: self._counted].reshape(self._shape)
+        return counts
+
+    def _offer(self, choices: Records) -> bool:
+        self._window.site.trial_won[:] = choices[self._counted :]
+        return self._window.adopt(self._counts(choices))
+
+    def _neighbourhood(self, best: Records, turn: int) -> tuple[Floats, Floats]:
+        """By turns: wherever `best` and the root differ, or all units for a stretch."""
+        if turn % 3 == 0:
+            ends = np.minimum(self._root, best), np.maximum(self._root, best)
+            return self._near(*ends, 1 + turn // 3 % 3, nimble=turn % 2 == 0)
+        steps, banks = self._shape
+        low, high = self._near(best, best, 0, nimble=False)
+        width = max(steps // 4, 6)
+        first = int(turn * GOLDEN % 1 * steps) - width // 2
+        stretch = slice(max(first, 0) * banks, min(first + width, steps) * banks)
+        low[stretch], high[stretch] = 0, np.inf
+        return low, high
+
+    def _near(self, low: Floats, high: Floats, steps: int, nimble: bool) -> tuple[Floats, Floats]:
+        """Ranges that hold these, and let each switch move by so many steps. Bids are free.
+
+        With `nimble`, so are the units that can run for just an hour.
+        """
+        low, high = np.floor(low + WHOLE), np.ceil(high - WHOLE)
+        for choices, pick in ((low, np.minimum), (high, np.maximum)):
+            counts = choices[: self._counted].reshape(self._shape)
+            for _ in range(steps):
+                counts[1:] = pick(counts[1:], counts[:-1])
+                counts[:-1] = pick(counts[1:], counts[:-1])
+        counts[:, self._nimble & nimble] = np.inf
+        low[self._counted :], high[self._counted :] = 0, 1
+        return low, high
+
+    def _search(self, low: Floats, high: Floats) -> None:
+        smaller, kept, free, choices = self._relaxation.within(low, high)
+        solver = Solver(smaller.matrix, self._like)
+        solver.go_to(self._vertex.part(kept))
+        tree = Tree(smaller, solver, self._pseudocosts)
+        tree.cutoff, tree.margin = self._cost, MARGIN * self._scale
+        tree.greedy = self._best is None
+        effort = NEIGHBOURHOOD_SHARE * self._root_effort
+        while not tree.finished and self.gap(self._cost) > CLOSE:
+            if tree.effort > (10 * self._root_effort if self._best is None else effort):
+                break
+            found = tree.dive(np.inf if self._best is None else 2 * effort)
+            if found is not None:
+                choices[free] = found
+                self._best, self._cost = choices.copy(), tree.cutoff
+        self._effort += tree.effort + NEIGHBOURHOOD_EFFORT
