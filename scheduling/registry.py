@@ -44,7 +44,9 @@ METHODS = {
 }
 
 
-def make_planner(method: str, options: Mapping[str, Any] | None = None, seed: int = 0, *, prove: bool = False) -> Planner:
+def make_planner(
+    method: str, options: Mapping[str, Any] | None = None, seed: int = 0, *, prove: bool = False
+) -> Planner:
     """Set up the method of this name for one run.
 
     With `prove`, a method that has a `prover` takes the time to give its plans a `lower_bound`.

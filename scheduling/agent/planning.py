@@ -31,7 +31,12 @@ def timed_plan(scenario: Scenario, planner: Planner, problem: Problem) -> tuple[
 
 
 def plan_whole(
-    scenario: Scenario, method: str, options: Mapping[str, Any], *, may_leak: bool = False, prove: bool = False
+    scenario: Scenario,
+    method: str,
+    options: Mapping[str, Any],
+    *,
+    may_leak: bool = False,
+    prove: bool = False,
 ) -> WholePlan:
     """A feasible plan for the whole study, or an error that names the rule in the way.
 

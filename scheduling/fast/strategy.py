@@ -21,7 +21,8 @@ VARIANTS = (
 AGREEMENT = 2e-4  # two searches whose costs differ by less than this share agree
 MOST_EDITED_STEPS = 800  # the local search grows with the square of the steps
 MANY_BANKS = 5  # with fewer, the beam alone does well
-MOST_BEAM_UNITS = 20  # more, in many banks, go straight to the relaxation
+MOST_BEAM_UNITS = 16  # where they are of many makes
+MOST_BEAM_BANKS = 20
 NEAR = 3e-3  # a plan from the beam within this share of the bound is left as it is
 # Limits on steps times banks.
 MOST_SHAKEN_CHOICES = 700
@@ -38,8 +39,7 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
     """
     window.load(problem)
     relaxed, choices = None, window.banks * len(problem.steps)
-    large = len(problem.units) > MOST_BEAM_UNITS and window.banks >= MANY_BANKS
-    if large and choices <= MOST_RELAXED_CHOICES:
+    if _is_large(window) and choices <= MOST_RELAXED_CHOICES:
         relaxed = RelaxedSearch(window)
     if not (relaxed and relaxed.find()):
         doubtful = _search_by_beam(window) and window.banks >= MANY_BANKS
@@ -50,6 +50,15 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
                 _local_search(window)
     window.finish(nodes=100, finer=8)
     return relaxed
+
+
+def _is_large(window: Window) -> bool:
+    """Whether there are too many ways to switch in a step for the beam to find the good ones."""
+    if window.banks > MOST_BEAM_BANKS:
+        return True
+    if len(window.problem.units) <= MOST_BEAM_UNITS:
+        return False
+    return len(set(window.site.banks["twin"][: window.banks].tolist())) >= MANY_BANKS
 
 
 def _search_by_beam(window: Window) -> bool:

@@ -18,7 +18,7 @@ LEAST_VIOLATION = 0.02  # of a divisor
 
 
 class Knapsacks(NamedTuple):
-    """Rows of the form: `gives_kw` times counts, plus `weights` times other columns >= `need_kw`."""
+    """Rows: `gives_kw` times counts, plus `weights` times other columns, is at least `need_kw`."""
 
     counts: Records  # [row, count, part]: the columns that add up to units running, or starting
     each_kw: Floats  # [count]: a column's value for one unit

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Floats, Problem, Records
-from .matrix import Term, Writer, earlier
 from ..records import Record
+from .matrix import Term, Writer, earlier
 
 CURVE_ERROR = 1e-3  # of a unit's cost at full output: how far tangents may lie under its curve
 MOST_TANGENTS = 8

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Flags, Floats, Problem, Records
-from .matrix import Matrix, Writer
 from ..program import BY_ROW
 from ..records import Record
-from .fleet import Group, RelaxedBank, SharedRows
 from ..window import Window
+from .fleet import Group, RelaxedBank, SharedRows
+from .matrix import Matrix, Writer
 
 
 class Relaxation(NamedTuple):
@@ -71,7 +71,10 @@ def relax_window(window: Window) -> tuple[Relaxation, Matrix, SharedRows, list[R
     leading = np.arange(1 + int(layout["up"]) + int(layout["down"]))
     up, down = 1 if layout["up"] else -1, int(leading[-1]) if layout["down"] else -1
     shared_rows = np.union1d(leading, written.rows[first_step])
-    gives, which = np.zeros((stride, len(shared_rows))), shared_rows.searchsorted(written.rows[first_step])
+    gives, which = (
+        np.zeros((stride, len(shared_rows))),
+        shared_rows.searchsorted(written.rows[first_step]),
+    )
     gives[written.columns[first_step], which] = written.values[first_step]
     at = shared_rows[:, None] + layout["row_stride"] * np.arange(steps)
     shared = SharedRows((rows.cumsum() - 1)[at], up, down)

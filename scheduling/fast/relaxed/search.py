@@ -84,7 +84,10 @@ class RelaxedSearch:
             return False
         for turn in itertools.count():
             gap = self.gap(self._cost)
-            if gap < CLOSE or self._effort > min(gap / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort:
+            if (
+                gap < CLOSE
+                or self._effort > min(gap / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort
+            ):
                 break
             self._search(*self._neighbourhood(self._best, turn))
         self._window.site.counts[:] = self._counts(self._best)

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...compiled import pin
 from ...problem import Flags, Floats, Records
-from .matrix import Matrix
 from ..program import BY_ROW, empty_program
 from ..records import Record
+from .matrix import Matrix
 from .steepest import Edges, dual_bound, index_entries, optimise
 
 PERTURBATION = 100  # times the tolerance of prices

@@ -44,7 +44,14 @@ class _Node(NamedTuple):
 class Tree:
     """Objectives include the relaxation's constant."""
 
-    def __init__(self, relaxation: Relaxation, solver: Solver, pseudocosts: Pseudocosts, *, proves: bool = False) -> None:
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        solver: Solver,
+        pseudocosts: Pseudocosts,
+        *,
+        proves: bool = False,
+    ) -> None:
         self._proves = proves
         self.relaxation, self.solver, self._pseudocosts = relaxation, solver, pseudocosts
         self._columns = np.append(relaxation.choices, relaxation.pairs)
