@@ -150,7 +150,7 @@ def test_kazarlis_systems_end_within_a_thousandth(copies):
 
 
 def test_many_unlike_units_get_the_same_near_optimal_plan_each_time():
-    scenario = chronogrid.load_scenario(random_fleet(1, 24))
+    scenario = chronogrid.load_scenario(random_fleet(1, 30))
     result, again = chronogrid.schedule(scenario), chronogrid.schedule(scenario)
     assert result.summary["violations"] == []
     assert result.summary["proven_gap"] < 0.01
