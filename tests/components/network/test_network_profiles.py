@@ -137,5 +137,5 @@ def test_a_simbench_net_by_its_code_and_from_a_file(as_it_is, like_runpp, tmp_pa
             net[table][column] = values.loc[185 * 96 + 48]
     for source in ({"name": code}, {"file": str(tmp_path / "net.json")}):
         like_runpp(net, run(as_it_is(source, network={"own_profiles": True}, time=time)))
-    with pytest.raises(InputError, match="Did you mean .*1-LV-rural1--2-sw"):
+    with pytest.raises(InputError, match=r"Did you mean .*1-LV-rural1--2-sw"):
         as_it_is({"name": "1-LV-rurall--2-sw"})

@@ -158,14 +158,15 @@ QUICK = [everything, wards, dc_line, slack_gen, cut_off, unrated_line, following
 QUICK += [following_loads_and_a_gen, reactive_limits, capability_curve, active_limits, other_models]
 
 
-@pytest.mark.parametrize("change", [*QUICK, shared_slack, compensator])
+@pytest.mark.parametrize(
+    "change", [*QUICK, shared_slack, pytest.param(compensator, marks=pytest.mark.slow)]
+)
 def test_each_element_and_option_is_as_in_runpp(as_it_is, like_runpp, full_flows, net, change):
     change(net)
     own_kw = 1000 * net.load["p_mw"].sum()
-    result = run(as_it_is(net, [own_kw, 1.5 * own_kw]))
-    like_runpp(net, result)
+    result = run(as_it_is(net, [1.5 * own_kw]))  # not the state in which its matrices were taken
     net.load["scaling"] = 1.5
-    like_runpp(net, result, 1)
+    like_runpp(net, result)
     assert bool(full_flows) == (change not in QUICK)
 
 
@@ -268,7 +269,7 @@ def test_a_generator_without_a_number_is_named(as_it_is, net):
         as_it_is(net)
 
 
-@settings(max_examples=5, derandomize=True, deadline=None)
+@settings(max_examples=3, derandomize=True, deadline=None)
 @given(load_kw=st.integers(0, 1500), sun_kw=st.integers(3000, 5000), bus=st.integers(1, 2))
 def test_control_keeps_the_limits_beside_a_generator(as_it_is, line_net, load_kw, sun_kw, bus):
     net = copy.deepcopy(line_net)

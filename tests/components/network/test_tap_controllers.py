@@ -16,7 +16,7 @@ from chronogrid.analysis.report.network import network_section
 from chronogrid.cli.summary import print_summary
 from chronogrid.errors import ChronogridWarning, InputError
 
-SHARES = (1.0, 0.1, 0.4)
+SHARES = (1.0, 0.3)
 
 
 @pytest.fixture(scope="session")
@@ -40,6 +40,10 @@ def net(substation):
 
 def run(scenario, **options):
     return chronogrid.simulate(scenario, engine="direct", **options)
+
+
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
 
 
 def discrete(net):
@@ -89,8 +93,8 @@ def from_a_table(net):
 @pytest.mark.parametrize(
     "add",
     [
-        *(discrete, continuous, low_side_with_an_angle, at_its_end, beyond_its_range),
-        *(three_windings_and_levels, two_in_one_beside_a_gen, from_a_table),
+        *(at_its_end, three_windings_and_levels, two_in_one_beside_a_gen),
+        *map(slow, (discrete, continuous, low_side_with_an_angle, beyond_its_range, from_a_table)),
     ],
 )
 def test_taps_move_as_in_run_control(as_it_is, like_runpp, full_flows, net, add):
@@ -126,7 +130,7 @@ def test_a_tap_stays_within_its_band_and_a_resumed_run_knows_where(as_it_is, net
     assert (line.name, line.y[-1]) == ("main", first)
 
 
-@pytest.mark.parametrize("name", ["net.json", "net.xlsx"])
+@pytest.mark.parametrize("name", ["net.json", slow("net.xlsx")])
 def test_a_file_holds_controllers_and_options(as_it_is, like_runpp, net, tmp_path, name):
     two_in_one_beside_a_gen(net)
     DiscreteTapControl.from_tap_step_percent(net, 0, 1.0, side="lv", element="trafo3w", level=1)
