@@ -223,8 +223,11 @@ PAPER = Paper(
         "The annual costs cannot be compared: the paper's come to under 0.55 NT$/kWh, and it gives "
         "no units' costs. Wind used and savings can, but they depend on the synthetic year and "
         "on the assumed fleet.",
-        "Over a year less wind is used than in the paper, it saves less, and a battery saves more. "
-        "With units of 10 MW the reserve keeps five or six running, at 20 to 24 MW or more, and in "
-        "the windy winter that is most of the load. A battery's reserve lets one of them stop.",
+        "The load's shape is scaled to the paper's peak before the noise, and clipped to its range "
+        "after. No number was tuned, but this reading was chosen after about a dozen had been "
+        "seen, and its lowest load before the noise, 28 MW, is not the printed one.",
+        "The paper's savings by wind cannot be reached. A saving cannot pass wind's share of the "
+        "load unless marginal cost is above average cost: 24.56 % would need a mean load under "
+        "23 MW, and the same table's wind used at eight turbines needs about 30.",
     ],
 )

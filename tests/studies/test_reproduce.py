@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 from pytest import approx
 
+from chronogrid import load_scenario, simulate
 from chronogrid.cli.main import main
 from chronogrid.errors import RunError
 from chronogrid.studies.reproduce.bench import insist_on_audit
@@ -73,6 +74,13 @@ def test_penghu(quick):
     )
     assert tables["table 7"][-1]["saving, %"] > 0
     assert tables["table 9"][-1]["wind used, %"] > tables["table 9"][0]["wind used, %"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("turbines", "paper"), [(8, 0.94), (28, 0.63), (48, 0.46)])
+def test_penghus_year_uses_about_as_much_wind_as_the_papers(turbines, paper):
+    island = load_scenario("penghu", {"wind.wind.count": turbines, "battery": []})
+    assert simulate(island).summary["wind_utilisation"] == approx(paper, abs=0.07)
 
 
 def test_demand_charge(quick):
