@@ -44,7 +44,7 @@ def closed_loop(steps: int, count: int) -> tuple[list[Window], list[float]]:
 
 
 def _against_exact(windows: list[Window], loop_seconds: list[float]) -> list[float]:
-    exact = make_planner("exact")
+    exact = make_planner("exact", {"warm_start": False})
     exact(windows[0].problem)
     optima, seconds = [], []
     for window in windows:

@@ -58,6 +58,8 @@ class Bench:
             with _stopwatch() as seconds:
                 outcome = module.search(problem, checked, chance_for(seed, problem))
         else:
+            if method == "exact":  # as a yardstick, it gets no help from `fast`
+                options["warm_start"] = False
             planner = make_planner(method, options, seed)
             with _stopwatch() as seconds:
                 outcome = Outcome(planner(problem), ())

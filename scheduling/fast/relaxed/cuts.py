@@ -11,8 +11,9 @@ import numpy as np
 
 from ...problem import Floats, Records
 from .fleet import RelaxedBank, SharedRows
-from .matrix import ABSENT, Matrix, Writer
+from .matrix import Matrix
 
+ABSENT = -1
 DIVISORS = 3  # the banks furthest from a whole number, whose sizes are tried as divisors
 LEAST_VIOLATION = 0.02  # of a divisor
 
@@ -29,36 +30,41 @@ class Knapsacks(NamedTuple):
     weights: Floats
 
 
-def knapsacks_of(rest: Matrix, shared: SharedRows, banks: list[RelaxedBank]) -> Knapsacks | None:
+def knapsacks_of(
+    rest: Matrix, shared: SharedRows, banks: list[RelaxedBank], steps: int
+) -> Knapsacks:
     """Sums of a step's balance and reserve, with each unit giving them the most that it can."""
-    if not banks:
-        return None
-    (kinds, steps), sums = shared.rows.shape, []
-    for sign, reserve in ((1.0, shared.up), (-1.0, shared.down)):
-        for held in sorted({-1, reserve}):
-            sums.append(sign * (np.arange(kinds) == 0) + (np.arange(kinds) == held))
-    counts = [[bank.on, np.full(steps, ABSENT)] for bank in banks]
-    each_kw = [bank.each_kw for bank in banks]
-    gives_kw = [(bank.groups[0].gives @ np.transpose(sums)).max(axis=0) for bank in banks]
-    for b, bank in enumerate(banks):
-        if bank.apart:
-            counts.append([*bank.starts, counts[b][1]][:2])
-            each_kw.append(bank.each_kw)
-            gives_kw.append((bank.groups[1].gives @ np.transpose(sums)).max(axis=0) - gives_kw[b])
-    kind, step = np.zeros((2, len(rest.row_bounds)), np.int64)
-    kind[:] = kinds
-    kind[shared.rows], step[shared.rows] = np.indices(shared.rows.shape)
-    weights = np.pad(sums, ((0, 0), (0, 1)))[:, kind[rest.rows]] * rest.values
+    kinds = np.arange(len(shared.first))
+    sums = np.array(
+        [
+            sign * (kinds == 0) + (kinds == held)
+            for sign, reserve in ((1.0, shared.up), (-1.0, shared.down))
+            for held in sorted({-1, reserve})
+        ]
+    )
+    # The counts are of each bank's running units, and of the starts that lower what those give.
+    firsts, each_kw, gives_kw = [], [], []
+    for bank in banks:
+        most_kw = [(group.gives @ sums.T).max(axis=0) for group in bank.groups]
+        firsts += [(bank.on, ABSENT), (*bank.starts, ABSENT)[:2]][: len(most_kw)]
+        each_kw += [bank.each_kw] * len(most_kw)
+        gives_kw += [most_kw[0], most_kw[-1] - most_kw[0]][: len(most_kw)]
+    step = np.tile(np.arange(steps), len(sums))[:, None, None]
+    counts = np.where(np.array(firsts) == ABSENT, ABSENT, step + firsts)
+
+    rows = np.array(shared.first)[:, None] + shared.stride * np.arange(steps)
+    times = np.zeros((len(sums), len(rest.row_bounds)))
+    times[:, rows] = sums[:, :, None]
+    weights = times[:, rest.rows] * rest.values
     which, entry = weights.nonzero()
-    width = len(rest.cost)
-    rows = which * steps + step[rest.rows[entry]]
-    places, place = np.unique(rows * width + rest.columns[entry], return_inverse=True)
+    knapsack = which * steps + rest.rows[entry] // shared.stride
+    places, place = np.unique(knapsack * len(rest.cost) + rest.columns[entry], return_inverse=True)
     return Knapsacks(
-        np.tile(np.transpose(counts, (2, 0, 1)), (len(sums), 1, 1)),
+        counts,
         np.array(each_kw),
         np.transpose(gives_kw).repeat(steps, axis=0),
-        (sums @ rest.row_bounds[shared.rows, 0]).ravel(),
-        *np.divmod(places, width),
+        (sums @ rest.row_bounds[rows, 0]).ravel(),
+        *np.divmod(places, len(rest.cost)),
         np.bincount(place, weights[which, entry]),
     )
 
@@ -99,11 +105,17 @@ def add_cuts(matrix: Matrix, knapsacks: Knapsacks, values: Floats) -> Matrix | N
     way, divisor = np.divmod(scores.argmax(axis=0)[cut], tried.shape[1])
     scale_kw = divisor_kw[0, divisor, cut, 0]
     shift_kw = np.bincount(rows, weights * origin * helps, height)[cut]
-    writer = Writer(matrix)
+    low_kw = least[way, divisor, cut] * scale_kw + shift_kw
     shares = rounded[way, divisor, cut] * scale_kw[:, None] / knapsacks.each_kw
-    terms = [(shares.T, part.T) for part in knapsacks.counts[cut].transpose(2, 0, 1)]
     added = np.full(height, ABSENT)
-    added[cut] = writer.add_rows(terms, low=least[way, divisor, cut] * scale_kw + shift_kw)
-    kept = helps & (added[rows] != ABSENT)
-    writer.put(added[rows[kept]], columns[kept], weights[kept])
-    return writer.matrix()
+    added[cut] = len(matrix.row_bounds) + np.arange(len(cut))
+    row, count, kind = (present[cut] & (np.abs(shares) > 1e-12)[:, :, None]).nonzero()
+    kept = helps & (added[rows] != ABSENT) & (weights != 0)
+    return matrix.extended(
+        np.empty(0),
+        np.empty((0, 2)),
+        np.column_stack([low_kw, np.full(len(cut), np.inf)]),
+        np.append(added[cut[row]], added[rows[kept]]),
+        np.append(knapsacks.counts[cut[row], count, kind], columns[kept]),
+        np.append(shares[row, count], weights[kept]),
+    )

@@ -6,13 +6,15 @@ many units at one level, so that a part of a unit costs that part of a whole one
 Every column counts units times their rating, which keeps all of the program in kW.
 """
 
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...problem import Floats, Problem, Records
 from ..records import Record
-from .matrix import Term, Writer, earlier
+from .blocks import Blocks, Term, times
 
 CURVE_ERROR = 1e-3  # of a unit's cost at full output: how far tangents may lie under its curve
 MOST_TANGENTS = 8
@@ -26,39 +28,47 @@ class Group(NamedTuple):
 
 
 class SharedRows(NamedTuple):
-    rows: Records  # [shared row, step]
+    first: list[int]  # the rows of the first step
+    stride: int
     up: int  # which of them is the reserve, or -1
     down: int
 
 
-class _Modes(NamedTuple):
-    above_kw: Floats
-    cost: Floats
-    gives: Floats
+class _Mode(NamedTuple):
+    above_kw: float
+    cost: float
+    gives: list[float]
 
 
-def _modes(unit: Record, group: Group, hours: float) -> _Modes:
-    """The group's kinks, and those of tangents to the cost curve, which never overstate it."""
-    span_kw, curve, above_kw = group.above_kw[-1], unit["cost_per_kw2h"], group.above_kw
-    missed_kw = np.zeros(len(above_kw))
+def _modes(unit: Record, group: Group, hours: float) -> list[_Mode]:
+    """At the group's kinks, and those of tangents to the cost curve, which never overstate it."""
+    levels_kw, curve = group.above_kw.tolist(), unit["cost_per_kw2h"]
+    apart_kw = span_kw = levels_kw[-1]
     if curve > 0 and span_kw > 0:
         full = abs(unit["cost_per_hour"]) + abs(unit["cost_per_kwh"]) * unit["max_kw"]
         allowed = CURVE_ERROR * (full + curve * unit["max_kw"] ** 2)
-        gaps = min(int(span_kw / np.sqrt(4 * allowed / curve)) + 1, MOST_TANGENTS)
+        gaps = min(int(span_kw / math.sqrt(4 * allowed / curve)) + 1, MOST_TANGENTS)
         apart_kw = span_kw / gaps
-        above_kw = np.union1d(above_kw, (np.arange(gaps) + 0.5) * apart_kw)
-        missed_kw = above_kw - np.rint(above_kw / apart_kw) * apart_kw
-    power_kw = unit["min_kw"] + above_kw
-    cost = unit["cost_per_hour"] + unit["cost_per_kwh"] * power_kw
-    cost += curve * (power_kw**2 - missed_kw**2)
-    gives = np.array([np.interp(above_kw, group.above_kw, row) for row in group.gives.T]).T
-    return _Modes(above_kw, cost * hours, gives)
+        levels_kw = sorted({*levels_kw, *((gap + 0.5) * apart_kw for gap in range(gaps))})
+    gives = [np.interp(levels_kw, group.above_kw, row).tolist() for row in group.gives.T]
+    modes = []
+    for above_kw, *given in zip(levels_kw, *gives, strict=True):
+        power_kw, from_tangent_kw = (
+            unit["min_kw"] + above_kw,
+            math.remainder(above_kw, apart_kw or 1),
+        )
+        cost = unit["cost_per_hour"] + unit["cost_per_kwh"] * power_kw
+        cost += curve * (power_kw**2 - from_tangent_kw**2)
+        modes.append(_Mode(above_kw, cost * hours, given))
+    return modes
 
 
 class RelaxedBank:
+    """`on`, `stops` and each of `starts` are the first columns of blocks."""
+
     def __init__(
         self,
-        writer: Writer,
+        blocks: Blocks,
         problem: Problem,
         members: Records,
         ramped: bool,
@@ -66,24 +76,29 @@ class RelaxedBank:
         shared: SharedRows,
     ) -> None:
         """`groups` are the running units, then those just started if their limit is lower."""
-        self.writer, self.shared, self.steps = writer, shared, len(problem.steps)
-        self.unit = unit = problem.units[members[0]]
-        self.ages = problem.units["initial_steps"][members]
-        self.usable = problem.unit_usable[:, members[0]]
-        self.each_kw = float(unit["max_kw"]) or 1.0
-        self.all_kw = len(members) * self.each_kw
-        self.start_kw = min(unit["start_ramp_kw"], unit["max_kw"]) - unit["min_kw"]
-        modes = [_modes(unit, group, problem.rules[0]["step_hours"]) for group in groups]
-        running, started = modes[0], modes[-1]
+        self._blocks, self._shared, self._steps = blocks, shared, len(problem.steps)
+        unit = dict(
+            zip(problem.units.dtype.names or (), problem.units[members[0]].item(), strict=True)
+        )
+        self._unit, self._ages = unit, problem.units["initial_steps"][members].tolist()
         self.groups, self.apart = groups, len(groups) > 1
+        self.each_kw = unit["max_kw"] or 1.0
+        self._all_kw = len(members) * self.each_kw
+        self._start_kw = min(unit["start_ramp_kw"], unit["max_kw"]) - unit["min_kw"]
+        usable = problem.unit_usable[:, members[0]]
+        # A break in service ends a minimum up time.
+        breaks = [-1, *(~usable).nonzero()[0].tolist(), self._steps]
+        self._in_service = [range(a + 1, b) for a, b in itertools.pairwise(breaks)]
+        modes = [_modes(unit, group, float(problem.rules[0]["step_hours"])) for group in groups]
+        running, started = modes[0], modes[-1]
 
-        can_cool = unit["cold_after_steps"] < self.steps + max(-self.ages.min(), 0)
-        cold_cost = unit["cold_start_cost"] if can_cool else unit["start_cost"]
-        self.on = self._columns(running.cost[0], self.usable)
         later = problem.switch_costs[:, members[0]].T if len(problem.switch_costs) else (0.0, 0.0)
+        can_cool = unit["cold_after_steps"] < self._steps + max(-min(self._ages), 0)
+        cold_cost = unit["cold_start_cost"] if can_cool else unit["start_cost"]
+        costs = [cold_cost] + [unit["start_cost"]] * (unit["start_cost"] < cold_cost)
+        self.on = self._columns(running[0].cost, usable)
         self.stops = self._columns(unit["stop_cost"] + later[1])
-        costs = [cold_cost] + [unit["start_cost"]] * int(unit["start_cost"] < cold_cost)
-        allowed = self.usable * (self.start_kw >= 0)
+        allowed = usable if self._start_kw >= 0 else 0.0
         self.starts = [self._columns(cost + later[0], allowed) for cost in costs]  # cold, then hot
         self._keep_times()
         if len(costs) > 1:
@@ -91,122 +106,132 @@ class RelaxedBank:
 
         # Where ramps limit a reserve, it has a column of its own.
         held = [
-            row if ramped and row >= 0 and unit[ramp] < unit["max_kw"] else -1
+            row if ramped and unit[ramp] < unit["max_kw"] else -1
             for row, ramp in ((shared.up, "ramp_up_kw"), (shared.down, "ramp_down_kw"))
         ]
-        gives = running.gives.copy()
-        gives[:, [row for row in held if row >= 0]] = 0.0
-        self._give(self.on, gives[0])
-        self.continuing: list[Term] = [(1.0, self.on)]
+        direct = [
+            mode._replace(gives=[0.0 if k in held else kw for k, kw in enumerate(mode.gives)])
+            for mode in running
+        ]
+        self._give(self.on, direct[0].gives, [0.0] * len(shared.first))
+        self._stayed = [(1.0, self.on, 0), *self._started(-1.0)]
+        self._running = self._stayed if self.apart else self._stayed[:1]
+        self._levels = self._mix(direct, self._running)
+        fresh = []
         if self.apart:
-            self.continuing += self._starts(-1.0)
             for starts in self.starts:
-                self._give(starts, started.gives[0] - gives[0])
-        self.levels = self._mix(running._replace(gives=gives), self.continuing)
-        self.output = self._at_levels(running.above_kw)
-        fresh = self._mix(started, self._starts(1.0)) if self.apart else []
+                self._give(starts, started[0].gives, direct[0].gives)
+            fresh = self._mix(started, self._started(1.0))
         if ramped:
-            shares = started.above_kw[1:] / self.each_kw
-            self._keep_ramps(running, held, list(zip(shares, fresh, strict=False)))
+            self._keep_ramps(running, held, self._at(fresh, [m.above_kw for m in started]))
 
-    def _columns(self, cost_each: Floats | float, allowed: Records | float = 1.0) -> Records:
-        return self.writer.add_columns(self.steps, self.all_kw * allowed, cost_each / self.each_kw)
+    def _columns(self, cost_each: Floats | float, allowed: Records | float = 1.0) -> int:
+        return self._blocks.add_columns(self._all_kw * allowed, cost_each / self.each_kw)
 
-    def _starts(self, weight: Floats | float, first: int = 0, end: int = 1) -> list[Term]:
-        return [(weight, earlier(starts, first, end)) for starts in self.starts]
+    def _started(self, weight: float, lag: int = 0) -> list[Term]:
+        return [(weight, starts, lag) for starts in self.starts]
 
-    def _give(self, columns: Records, gives: Floats) -> None:
-        self.writer.put(self.shared.rows, columns, gives[:, None] / self.each_kw)
+    def _stopped(self, weight: float, first_lag: int, end_lag: int) -> list[Term]:
+        return [(weight, self.stops, lag) for lag in range(first_lag, min(end_lag, self._steps))]
 
-    def _mix(self, modes: _Modes, count: list[Term]) -> list[Records]:
+    def _give(self, column: int, gives: list[float], less: list[float]) -> None:
+        for row, kw, less_kw in zip(self._shared.first, gives, less, strict=True):
+            self._blocks.put(row, [((kw - less_kw) / self.each_kw, column, 0)], self._shared.stride)
+
+    def _mix(self, modes: list[_Mode], count: list[Term]) -> list[int]:
         """Columns for how many of `count` units run at each level above the minimum."""
-        levels = [self._columns(cost - modes.cost[0]) for cost in modes.cost[1:]]
-        for level, gives in zip(levels, modes.gives[1:], strict=True):
-            self._give(level, gives - modes.gives[0])
+        levels = [self._columns(mode.cost - modes[0].cost) for mode in modes[1:]]
+        for level, mode in zip(levels, modes[1:], strict=True):
+            self._give(level, mode.gives, modes[0].gives)
         if levels:
-            self.writer.add_rows([(-1.0, np.array(levels)), *count], low=0.0)
+            self._blocks.add_rows([(-1.0, level, 0) for level in levels] + count, low=0.0)
         return levels
 
-    def _at_levels(self, each_kw: Floats) -> list[Term]:
-        """What the running group has of something, beyond what it has at its minimum."""
-        shares = (each_kw[1:] - each_kw[0]) / self.each_kw
-        return list(zip(shares, self.levels, strict=True))
+    def _at(self, levels: list[int], by_mode_kw: list[float]) -> list[Term]:
+        """What the units at these levels have of something, beyond what the minimum has."""
+        shares = [(kw - by_mode_kw[0]) / self.each_kw for kw in by_mode_kw[1:]]
+        return [(share, level, 0) for share, level in zip(shares, levels, strict=False)]
 
-    def _unbroken(self, first: int, end: int) -> Floats:
-        """[lag, step]: whether the bank was usable ever since. A break ends a minimum up time."""
-        step = np.arange(self.steps)
-        since = step - np.maximum.accumulate(np.where(self.usable, -1, step))
-        return 1.0 * (np.arange(first, min(end, self.steps))[:, None] < since)
+    def _tally_kw(self, spans: list[tuple[int, int]]) -> Floats | float:
+        """By step: the rating of a unit for each of these spans of steps that holds it."""
+        spans = [(first, end) for first, end in spans if 0 <= first < min(end, self._steps)]
+        if not spans:
+            return 0.0
+        tally_kw = np.zeros(self._steps)
+        for first, end in spans:
+            tally_kw[first:end] += self.each_kw
+        return tally_kw
 
     def _keep_times(self) -> None:
-        unit, ages, step = self.unit, self.ages, np.arange(self.steps)
-        before_kw = (step == 0) * (ages > 0).sum() * self.each_kw
-        change = [(1.0, self.on), (-1.0, earlier(self.on, 1)), (1.0, self.stops)]
-        self.writer.add_rows(change + self._starts(-1.0), before_kw, before_kw)
-        so_far = np.abs(ages) + step[:, None]
-        up, down = max(unit["min_up_steps"], 1), max(unit["min_down_steps"], 1)
-        held = ((ages > 0) & (so_far < up)).sum(axis=1) * np.logical_and.accumulate(self.usable)
+        blocks, ages, on = self._blocks, self._ages, (1.0, self.on, 0)
+        up, down = max(self._unit["min_up_steps"], 1), max(self._unit["min_down_steps"], 1)
+        before_kw = self._tally_kw([(0, 1) for age in ages if age > 0])
+        change = [on, (-1.0, self.on, 1), (1.0, self.stops, 0), *self._started(-1.0)]
+        blocks.add_rows(change, before_kw, before_kw)
         if up > 1 or not self.apart:
-            recent = self._starts(-self._unbroken(0, up), 0, up)
-            self.writer.add_rows([(1.0, self.on), *recent], low=held * self.each_kw)
-        held = ((ages < 0) & (so_far < down)).sum(axis=1)
-        recent = [(1.0, earlier(self.stops, 0, down))]
-        self.writer.add_rows([(1.0, self.on), *recent], high=self.all_kw - held * self.each_kw)
+            first_break = self._in_service[0].stop
+            held_kw = self._tally_kw([(0, min(up - age, first_break)) for age in ages if age > 0])
+            row = blocks.add_rows([on], low=held_kw)
+            recent = [
+                term for lag in range(min(up, self._steps)) for term in self._started(-1, lag)
+            ]
+            for span in self._in_service:
+                blocks.put(row, recent, span=span)
+        held_kw = self._tally_kw([(0, down + age) for age in ages if age < 0])
+        blocks.add_rows([on, *self._stopped(1.0, 0, down)], high=self._all_kw - held_kw)
 
     def _keep_warm(self) -> None:
         """Hot starts draw on a stock of units that have rested enough, and not too long."""
-        down, longest = max(self.unit["min_down_steps"], 1), self.unit["cold_after_steps"]
-        step, stock = np.arange(self.steps), self._columns(0.0)
-        rest = step[:, None] - self.ages[self.ages < 0]
-        ready = (rest >= down) & (rest <= longest)
-        joins = (ready & ((rest == down) | (step[:, None] == 0))).sum(axis=1)
-        flow = [(1.0, stock), (1.0, self.starts[1]), (-1.0, earlier(stock, 1))]
-        flow.append((-1.0 * (down <= longest), earlier(self.stops, down)))
-        self.writer.add_rows(flow, high=joins * self.each_kw)
-        stays = (ready & (rest < longest)).sum(axis=1)
-        recent = (-1.0, earlier(self.stops, down, longest))
-        self.writer.add_rows([(1.0, stock), recent], high=stays * self.each_kw)
+        down, longest = max(self._unit["min_down_steps"], 1), self._unit["cold_after_steps"]
+        stock = self._columns(0.0)
+        # Of each unit that is off at first: the first and last steps in which it can start hot.
+        hot = [(max(down + age, 0), longest + age) for age in self._ages if age < 0]
+        flow = [(1.0, stock, 0), (-1.0, stock, 1), (1.0, self.starts[1], 0)]
+        flow += self._stopped(-1.0, down, min(down, longest) + 1)
+        joins_kw = self._tally_kw([(first, min(first, last) + 1) for first, last in hot])
+        self._blocks.add_rows(flow, high=joins_kw)
+        young = [(1.0, stock, 0), *self._stopped(-1.0, down, longest)]
+        self._blocks.add_rows(young, high=self._tally_kw(hot))
 
-    def _keep_ramps(self, running: _Modes, held: list[int], fresh: list[Term]) -> None:
-        """Only a bank of one unit has ramps that bind."""
-        unit, each_kw, writer = self.unit, self.each_kw, self.writer
+    def _keep_ramps(self, running: list[_Mode], held: list[int], fresh: list[Term]) -> None:
+        """Rows for the room that the ramps leave. Only a bank of one unit has ramps that bind."""
+        unit, each_kw, blocks = self._unit, self.each_kw, self._blocks
         span_kw = unit["max_kw"] - unit["min_kw"]
-        rise_kw = np.full(self.steps, min(unit["ramp_up_kw"], span_kw))
-        fall_kw = np.full(self.steps, min(unit["ramp_down_kw"], span_kw))
-        before_kw = unit["initial_kw"] - unit["min_kw"]
-        if self.ages[0] > 0 and not np.isnan(before_kw):
-            rise_kw[0] = np.clip(unit["ramp_up_kw"] + before_kw, 0.0, span_kw)
-            fall_kw[0] = np.clip(unit["ramp_down_kw"] - before_kw, -span_kw, 0.0)
-        else:
-            rise_kw[0] = span_kw
-        before = [(share, earlier(level, 1)) for share, level in self.output + fresh]
-        change = self.output + _times(-1.0, before)
-        stayed = [(1.0, self.on), *self._starts(-1.0)]
-        up = _times(rise_kw / each_kw, stayed) + _times(-1.0, change)
-        if not self.apart:
-            up += self._starts(span_kw / each_kw)
-        down = [*_times(fall_kw / each_kw, stayed), *change, (span_kw / each_kw, self.stops)]
+        rise_kw, fall_kw = min(unit["ramp_up_kw"], span_kw), min(unit["ramp_down_kw"], span_kw)
+        first_rise_kw, first_fall_kw = span_kw, fall_kw
+        if self._ages[0] > 0 and not math.isnan(before_kw := unit["initial_kw"] - unit["min_kw"]):
+            first_rise_kw = min(max(unit["ramp_up_kw"] + before_kw, 0.0), span_kw)
+            first_fall_kw = min(max(unit["ramp_down_kw"] - before_kw, -span_kw), 0.0)
+        output = self._at(self._levels, [mode.above_kw for mode in running])
+        before = [(share, level, 1) for share, level, _ in output + fresh]
+        reserves = [[(-1.0, self._columns(0.0), 0)] if row >= 0 else [] for row in held]
+
+        up = times(-1.0, output) + ([] if self.apart else self._started(span_kw / each_kw))
+        down = [*output, (span_kw / each_kw, self.stops, 0)]
+        for room, earlier, reserve, first_kw, later_kw in (
+            (up, before, reserves[0], first_rise_kw, rise_kw),
+            (down, times(-1.0, before), reserves[1], first_fall_kw, fall_kw),
+        ):
+            row = blocks.add_rows(earlier, low=0.0)
+            for ramp_kw, span in ((first_kw, range(1)), (later_kw, range(1, self._steps))):
+                blocks.put(row, room + reserve + times(ramp_kw / each_kw, self._stayed), span=span)
 
         # A unit that started a few steps ago cannot have climbed to its rating yet.
-        end = min(unit["min_up_steps"], self.steps)
-        short_kw = span_kw - self.start_kw - np.arange(1, end) * min(unit["ramp_up_kw"], span_kw)
-        end = 1 + np.count_nonzero(short_kw > 0)
-        climbing = -short_kw[: end - 1, None] / each_kw * self._unbroken(1, end)
-        top = _times(span_kw / each_kw, self.continuing) + _times(-1.0, self.output)
-        top += self._starts(climbing, 1, end)
-        rooms = [[up] + [top] * int(end > 1), [down]]
-        for side, row in enumerate(held):
-            if row >= 0:
-                reserve = self._columns(0.0)
-                writer.put(self.shared.rows[row], reserve, 1.0)
-                if side or end == 1 or unit["max_reserve_kw"] < span_kw:
-                    holds = running.gives[:, row]
-                    room = _times(holds[0] / each_kw, self.continuing) + self._at_levels(holds)
-                    rooms[side].append(room)
-                rooms[side] = [[*room, (-1.0, reserve)] for room in rooms[side]]
-        for room in rooms[0] + rooms[1]:
-            writer.add_rows(room, low=0.0)
-
-
-def _times(factor: Floats | float, terms: list[Term]) -> list[Term]:
-    return [(np.multiply(factor, weight), columns) for weight, columns in terms]
+        climbing: list[Term] = []
+        for lag in range(1, min(unit["min_up_steps"], self._steps)):
+            if (short_kw := span_kw - self._start_kw - lag * rise_kw) > 0:
+                climbing += self._started(-short_kw / each_kw, lag)
+        if climbing:
+            room = times(span_kw / each_kw, self._running) + times(-1.0, output)
+            row = blocks.add_rows(room + reserves[0], low=0.0)
+            for span in self._in_service:
+                blocks.put(row, climbing, span=span)
+        for side, (which, reserve) in enumerate(zip(held, reserves, strict=True)):
+            if reserve:
+                blocks.put(self._shared.first[which], times(-1.0, reserve), self._shared.stride)
+            if reserve and (side or not climbing or unit["max_reserve_kw"] < span_kw):
+                holds_kw = [mode.gives[which] for mode in running]
+                room = times(holds_kw[0] / each_kw, self._running) + self._at(
+                    self._levels, holds_kw
+                )
+                blocks.add_rows(room + reserve, low=0.0)

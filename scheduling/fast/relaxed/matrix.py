@@ -1,14 +1,11 @@
-"""A linear program as plain arrays, and a way to write one in blocks of a row for each step."""
+"""A linear program as plain arrays."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...problem import Flags, Floats, Records
 
-Term = tuple[ArrayLike, Records]  # coefficients and columns; a first axis of lags is summed over
-ABSENT = -1
 _PRESOLVE_PASSES = 6
 
 
@@ -33,6 +30,10 @@ class Matrix(NamedTuple):
             (columns.cumsum() - 1)[self.columns[kept]],
             self.values[kept],
         )
+
+    def extended(self, *more: Records) -> "Matrix":
+        """With more columns, rows and entries: an array for each field."""
+        return Matrix(*map(np.concatenate, zip(self, more, strict=True)))
 
     def sums(self, terms: Floats) -> Floats:
         """By row, the sum of a figure for each entry."""
@@ -63,62 +64,3 @@ class Matrix(NamedTuple):
         rows, columns = (least < row_low - tolerance) | (most > row_high + tolerance), low < high
         rest = rest._replace(bounds=np.column_stack([low, high]))
         return rest.part(rows, columns), np.append(columns, rows), np.where(columns, 0.0, low)
-
-
-class Writer:
-    """Adds to a matrix."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        self._costs, self._bounds = [matrix.cost], [matrix.bounds]
-        self._row_bounds = [matrix.row_bounds]
-        self._matrix = matrix
-        self._entries = [(matrix.rows[:0], matrix.columns[:0], matrix.values[:0])]
-        self._width, self._height = len(matrix.cost), len(matrix.row_bounds)
-
-    def add_columns(self, count: int, upper: ArrayLike, cost: ArrayLike = 0.0) -> Records:
-        self._costs.append(np.full(count, cost))
-        self._bounds.append(_pairs(count, 0.0, upper))
-        self._width += count
-        return np.arange(self._width - count, self._width)
-
-    def add_rows(
-        self, terms: list[Term], low: ArrayLike = -np.inf, high: ArrayLike = np.inf
-    ) -> Records:
-        count = terms[0][1].shape[-1]
-        rows = np.arange(self._height, self._height + count)
-        self._row_bounds.append(_pairs(count, low, high))
-        self._height += count
-        for weight, columns in terms:
-            self.put(rows, columns, weight)
-        return rows
-
-    def put(self, rows: Records, columns: Records, weight: ArrayLike) -> None:
-        """New entries at the same place add up."""
-        zeros = np.zeros(columns.shape if columns.ndim >= rows.ndim else rows.shape, np.int64)
-        self._entries.append(
-            ((rows + zeros).ravel(), (columns + zeros).ravel(), (weight + zeros).ravel())
-        )
-
-    def matrix(self) -> Matrix:
-        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        present = (columns != ABSENT) & (values != 0)
-        places, place = np.unique((rows * self._width + columns)[present], return_inverse=True)
-        values = np.bincount(place, values[present], len(places))
-        present = np.abs(values) > 1e-12
-        rows, columns = np.divmod(places[present], self._width)
-        sides = map(np.concatenate, (self._costs, self._bounds, self._row_bounds))
-        entries = map(np.append, self._matrix[3:], (rows, columns, values[present]))
-        return Matrix(*sides, *entries)
-
-
-def _pairs(count: int, low: ArrayLike, high: ArrayLike) -> Floats:
-    pairs = np.empty((count, 2))
-    pairs[:, 0], pairs[:, 1] = low, high
-    return pairs
-
-
-def earlier(columns: Records, first: int, end: int | None = None) -> Records:
-    """[lag, step]: the column of so many steps before, for first <= lag < end, or `first` alone."""
-    lags = np.arange(first, min(first + 1 if end is None else end, len(columns)))
-    steps = np.arange(len(columns)) - lags[:, None]
-    return np.where(steps >= 0, columns[steps], ABSENT)

@@ -11,8 +11,10 @@ from ...problem import Flags, Floats, Problem, Records
 from ..program import BY_ROW
 from ..records import Record
 from ..window import Window
+from .blocks import Blocks
+from .cuts import Knapsacks, knapsacks_of
 from .fleet import Group, RelaxedBank, SharedRows
-from .matrix import Matrix, Writer
+from .matrix import Matrix
 
 
 class Relaxation(NamedTuple):
@@ -46,57 +48,71 @@ class Relaxation(NamedTuple):
         return smaller, kept, free, np.rint(values[self.choices] / self.each_kw).astype(np.int64)
 
 
-def relax_window(window: Window) -> tuple[Relaxation, Matrix, SharedRows, list[RelaxedBank]]:
-    """Also gives its parts: all but the units, the rows that they share, and the banks."""
-    layout, problem = window.layout, window.problem
-    steps, stride, banks = int(layout["steps"]), int(layout["stride"]), window.site.banks
+def relax_window(window: Window) -> tuple[Relaxation, Knapsacks | None]:
+    """The relaxation, and the rows from which to cut it."""
+    layout, problem, steps = window.layout, window.problem, len(window.problem.steps)
     written, logicals = _as_written(window)
-    fleet = np.zeros(len(written.cost), bool)
+    fleet = _fleet_columns(window, len(written.cost))
+    rows, columns = ~fleet[logicals], ~fleet
+    columns[logicals] = False
+    rest, places = written.part(rows, columns), columns.cumsum() - 1
+
+    shared, gives = _shared_rows(window, written, fleet, rows)
+    blocks, banks = Blocks(rest, steps), []
+    for bank in window.site.banks[: window.banks]:
+        members = window.site.members[bank["first"] : bank["first"] + bank["size"]]
+        groups = _groups(bank, gives, window.site.zone_kw)
+        banks.append(RelaxedBank(blocks, problem, members, bank["ramped"], groups, shared))
+    matrix = blocks.matrix()
+    counts = np.arange(steps)[:, None] + np.array([bank.on for bank in banks], np.int64)
+    won = len(matrix.cost) + np.arange(len(problem.bids))
+    for k in range(len(won)):
+        matrix = _relax_bid(window, matrix, places, k)
+    pairs = window.site.pairs[: layout["pairs"]]
+    relaxation = Relaxation(
+        matrix,
+        np.append(counts, won),
+        np.append([bank.each_kw for bank in banks] * steps, matrix.bounds[won, 1]),
+        np.append(np.tile(np.arange(len(banks)), steps), len(banks) + np.arange(len(won))),
+        places[np.column_stack([pairs["first"], pairs["second"]])],
+        10 * float(window.lp.state[0]["tolerance"]),
+        constant_cost(problem),
+    )
+    return relaxation, knapsacks_of(rest, shared, banks, steps) if banks else None
+
+
+def _fleet_columns(window: Window, width: int) -> Flags:
+    """Which of the program's columns belong to the units, their rows' logical ones included."""
+    fleet, stride = np.zeros(width, bool), window.layout["stride"]
     if window.banks:
-        last = banks[window.banks - 1]
+        first, last = window.site.banks[[0, window.banks - 1]]
         end = 1 + max(
             last["running"] + last["running_zones"],
             last["started"] + last["started_zones"],
             last["ramp"],
             *(last[ramp] + 1 for ramp in ("ramp_up", "ramp_down")),
         )
-        fleet[: steps * stride].reshape(steps, stride)[:, banks[0]["running"] : end] = True
-    rows, columns = ~fleet[logicals], ~fleet
-    columns[logicals] = False
-    rest = written.part(rows, columns)
-    writer, places, fleet_banks = Writer(rest), columns.cumsum() - 1, []
+        fleet[: window.layout["steps"] * stride].reshape(-1, stride)[:, first["running"] : end] = 1
+    return fleet
 
-    first_step = fleet[written.columns] & (written.columns < stride) & rows[written.rows]
+
+def _shared_rows(
+    window: Window, written: Matrix, fleet: Flags, kept_rows: Flags
+) -> tuple[SharedRows, Floats]:
+    """The rows that the units share with the rest, and their first entries by [column, row]."""
+    layout = window.layout
+    entries = (
+        (written.columns < layout["stride"]) & fleet[written.columns] & kept_rows[written.rows]
+    )
     # A step's rows begin with the balance and the reserves.
     leading = np.arange(1 + int(layout["up"]) + int(layout["down"]))
     up, down = 1 if layout["up"] else -1, int(leading[-1]) if layout["down"] else -1
-    shared_rows = np.union1d(leading, written.rows[first_step])
-    gives, which = (
-        np.zeros((stride, len(shared_rows))),
-        shared_rows.searchsorted(written.rows[first_step]),
-    )
-    gives[written.columns[first_step], which] = written.values[first_step]
-    at = shared_rows[:, None] + layout["row_stride"] * np.arange(steps)
-    shared = SharedRows((rows.cumsum() - 1)[at], up, down)
-    choices, each_kw = np.empty((steps, window.banks), np.int64), np.empty((steps, window.banks))
-    for b, bank in enumerate(banks[: window.banks]):
-        members = window.site.members[bank["first"] : bank["first"] + bank["size"]]
-        groups = _groups(bank, gives, window.site.zone_kw)
-        relaxed = RelaxedBank(writer, problem, members, bank["ramped"], groups, shared)
-        choices[:, b], each_kw[:, b] = relaxed.on, relaxed.each_kw
-        fleet_banks.append(relaxed)
-    won = [_relax_bid(window, writer, written, places, k) for k in range(len(problem.bids))]
-    pairs = window.site.pairs[: layout["pairs"]]
-    relaxation = Relaxation(
-        writer.matrix(),
-        np.append(choices, np.array([column for column, _ in won], np.int64)),
-        np.append(each_kw, [size_kw for _, size_kw in won]),
-        np.append(np.tile(np.arange(window.banks), steps), window.banks + np.arange(len(won))),
-        places[np.column_stack([pairs["first"], pairs["second"]])],
-        10 * float(window.lp.state[0]["tolerance"]),
-        constant_cost(problem),
-    )
-    return relaxation, rest, shared, fleet_banks
+    rows = np.union1d(leading, written.rows[entries])
+    gives = np.zeros((layout["stride"], len(rows)))
+    which = rows.searchsorted(written.rows[entries])
+    gives[written.columns[entries], which] = written.values[entries]
+    places = kept_rows[: layout["row_stride"]].cumsum()
+    return SharedRows((places[rows] - 1).tolist(), int(places[-1]), up, down), gives
 
 
 def constant_cost(problem: Problem) -> float:
@@ -132,19 +148,17 @@ def _groups(bank: Record, gives: Floats, zone_kw: Floats) -> list[Group]:
     return groups
 
 
-def _relax_bid(
-    window: Window, writer: Writer, written: Matrix, places: Records, k: int
-) -> tuple[int, float]:
-    """A column for earning the bid, and its value where it is earned."""
+def _relax_bid(window: Window, matrix: Matrix, places: Records, k: int) -> Matrix:
+    """Add a column that is at its upper bound where the bid is earned, and 0 where it is not."""
     layout, bid = window.layout, window.problem.bids[k]
-    at = layout["bids"] + 2 * k
-    reduction, waived, most_kw = places[[at]], places[[at + 1]], written.bounds[at, 1]
-    imported = layout["imported"] + layout["stride"] * np.arange(bid["first"], bid["end"])
-    over_kw = max(written.bounds[imported, 1].max() - bid["baseline_kw"], 0.0)
-    size_kw = most_kw or 1.0
-    won = writer.add_columns(1, size_kw)
-    writer.add_rows([(1.0, reduction), (-1.0, won)], high=0.0)
+    reduction, waived = places[layout["bids"] + 2 * k :][:2]
+    imported = places[layout["imported"] + layout["stride"] * np.arange(bid["first"], bid["end"])]
+    over_kw = max(matrix.bounds[imported, 1].max() - bid["baseline_kw"], 0.0)
+    won, size_kw = len(matrix.cost), matrix.bounds[reduction, 1] or 1.0
     least = min(bid["min_reduction_kw"] / size_kw, 1.0)
-    writer.add_rows([(1.0, reduction), (-least, won)], low=0.0)
-    writer.add_rows([(1.0, waived), (over_kw / size_kw, won)], high=over_kw)
-    return int(won[0]), size_kw
+    row_bounds = np.array([(-np.inf, 0.0), (0.0, np.inf), (-np.inf, over_kw)])
+    rows = len(matrix.row_bounds) + np.arange(3).repeat(2)
+    columns = np.array([reduction, won, reduction, won, waived, won])
+    values = np.array([1.0, -1.0, 1.0, -least, 1.0, over_kw / size_kw])
+    entries = (field[values != 0] for field in (rows, columns, values))
+    return matrix.extended(np.zeros(1), np.array([(0.0, size_kw)]), row_bounds, *entries)

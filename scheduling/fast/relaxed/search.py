@@ -10,7 +10,7 @@ import numpy as np
 
 from ...problem import Floats, Records
 from ..window import Window
-from .cuts import add_cuts, knapsacks_of
+from .cuts import add_cuts
 from .relaxation import Relaxation, relax_window
 from .solver import Solver
 from .tree import WHOLE, Pseudocosts, Tree
@@ -49,8 +49,7 @@ class RelaxedSearch:
         self._cost, self._effort = np.inf, 0  # the cost is the relaxation's, a little too low
 
     def _solve_root(self, enough: float) -> None:
-        relaxation, rest, shared, banks = relax_window(self._window)
-        knapsacks = knapsacks_of(rest, shared, banks)
+        relaxation, knapsacks = relax_window(self._window)
         solver, effort, before = Solver(relaxation.matrix, self._like), 0, -np.inf
         for rounds_left in reversed(range(CUT_ROUNDS + 1)):
             self._tree = tree = Tree(relaxation, solver, self._pseudocosts, proves=True)
