@@ -1,10 +1,13 @@
 """A result's figures of merit. All of them come from the audit, never from the method."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from ..errors import ChronogridWarning
 from ..scenarios.scenario import Scenario
 from .audit.verdict import audit
+from .shedding import dodged_charge
 from .storage.record import Record
 
 
@@ -43,6 +46,11 @@ def summarise(scenario: Scenario, record: Record, work: Mapping[str, Any]) -> di
         found.equipment[plant.name]["energy_kwh"] * plant.avoided_co2_kg_per_kwh
         for plant in scenario.plants
     )
+    notes = [*scenario.notes, *work.get("notes", ())]
+    may_dodge = complete and totals["unserved_kwh"] > 0
+    if may_dodge and (dodged := dodged_charge(scenario, record.columns)):
+        warnings.warn(f"{scenario.source}: {dodged}", ChronogridWarning, stacklevel=2)
+        notes.append(dodged)
     counted: dict[str, int] = {}
     for finding in found.counted:
         counted[finding.rule] = counted.get(finding.rule, 0) + finding.steps
@@ -82,8 +90,8 @@ def summarise(scenario: Scenario, record: Record, work: Mapping[str, Any]) -> di
         "reserve_shortfall_kwh": totals["reserve_shortfall_kwh"],
         "reserve_shortfall_hours": totals["reserve_shortfall_hours"],
         "equipment": found.equipment,
-        "notes": list(scenario.notes),
         **work,
+        "notes": notes,
     }
 
 

@@ -28,6 +28,8 @@ class Battery:
     fade_per_year: float = 0.0  # per 8760 hours
     min_health: float = 0.0  # fade stops here
     life_cycles: float = math.inf
+    charge_from_grid: bool = True
+    discharge_to_grid: bool = True
     inverter: str | None = None
     investment: Investment = FREE
     bus: int | str | None = None
@@ -36,6 +38,17 @@ class Battery:
     @property
     def ages(self) -> bool:
         return self.fade_per_cycle > 0 or self.fade_per_year > 0
+
+    @property
+    def floor_kwh(self) -> float:
+        """The least energy while the grid is in service."""
+        return max(self.min_kwh, self.backup_kwh)
+
+    def most_above_kw(self, stored_kwh: float, floor_kwh: float, hours: float) -> float:
+        """The power that would take it down to `floor_kwh` in a step; none from below that."""
+        return (
+            max(stored_kwh * self.kept(hours) - floor_kwh, 0.0) * self.discharge_efficiency / hours
+        )
 
     def kept(self, hours: float) -> float:
         """Share of the stored energy that self-discharge leaves after `hours`."""
@@ -61,8 +74,7 @@ class Battery:
         the stored energy, the lowest power is positive: the excess has to come out.
         """
         kept_kwh = stored_kwh * self.kept(hours)
-        above_min_kwh = max(kept_kwh - self.min_kwh, 0.0)
-        high_kw = min(self.discharge_kw, above_min_kwh * self.discharge_efficiency / hours)
+        high_kw = min(self.discharge_kw, self.most_above_kw(stored_kwh, self.min_kwh, hours))
         room_kwh = self.max_kwh * self.health_after(health, 0.0, hours) - kept_kwh
         if room_kwh >= 0:
             return -min(self.charge_kw, room_kwh / (self.charge_efficiency * hours)), high_kw

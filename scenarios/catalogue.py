@@ -6,6 +6,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from .inputs import BUILTIN_FOLDER
 from .load import builtin_paths, read_document
@@ -83,12 +85,17 @@ def describe(scenario: Scenario) -> list[tuple[str, str]]:
     for inverter in scenario.inverters:
         text = f"{_kw(inverter.max_kw)}, efficiency {inverter.efficiency:g}"
         lines.append((f'inverter "{inverter.name}"', text))
+    for load in scenario.flexible_loads:
+        text = f"{load.energy_kwh:,.7g} kWh a day, at up to {_kw(load.max_kw)}"
+        lines.append((f'flexible load "{load.name}"', text))
     grid = scenario.grid
     link = grid and f"{_kw(grid.import_limit_kw)} in, {_kw(grid.export_limit_kw)} out"
     return [*lines, ("grid", link or "none: an island")]
 
 
-def _kw(power_kw: float) -> str:
+def _kw(power_kw: Any) -> str:
+    if np.ndim(power_kw):
+        return f"{_kw(power_kw.min())} to {_kw(power_kw.max())}"
     if power_kw == float("inf"):
         return "unlimited"
     return f"{power_kw:,.0f} kW" if power_kw >= 1000 else f"{power_kw:.4g} kW"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..components.battery import Battery
+from ..components.flexible_load import FlexibleLoad
 from ..components.generator import Unit
 from ..components.grid import Grid
 from ..components.inverter import Inverter
@@ -71,6 +72,7 @@ class Scenario:
     units: tuple[Unit, ...]
     batteries: tuple[Battery, ...]
     inverters: tuple[Inverter, ...]
+    flexible_loads: tuple[FlexibleLoad, ...]
     grid: Grid | None  # None on an island
     reserve: Reserve
     limits: Limits

@@ -24,6 +24,11 @@ class Method(NamedTuple):
         """False for the papers' methods, which solve the problem that their papers state."""
         return not self.module.startswith("papers.")
 
+    @property
+    def optimises(self) -> bool:
+        """True if it takes all of a `Problem`: the whole bill, and the values beyond its end."""
+        return self.looks_ahead and self.hedges
+
 
 METHODS = {
     "fast": Method("fast.method", "compiled optimiser (the default)"),

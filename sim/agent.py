@@ -12,7 +12,7 @@ from ..errors import RunError
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.deciders import MethodDecider, PolicyDecider
 from ..scheduling.agent.policy import Choice, Policy, resolve
-from ..scheduling.agent.window import State, Windows, initial_state, surprises
+from ..scheduling.agent.window import State, initial_state, surprises
 from .base import CHECKPOINT_STEPS, Signals, Simulator, Wire
 
 
@@ -33,6 +33,10 @@ class AgentSim(Simulator):
         for battery in scenario.batteries:
             sources["battery"] += [f"{battery.name}.stored_kwh"]
             sources["battery"] += [f"{battery.name}.max_kwh"] if battery.ages else []
+        for load in scenario.flexible_loads:
+            sources.setdefault("flexible_load", []).extend(
+                [f"{load.name}.owed_kwh", f"{load.name}.power_kw"]
+            )
         for plant in scenario.plants:
             if surprises(plant.reliability):
                 sources["bus"].append(f"{plant.name}.usable_share")
@@ -63,11 +67,12 @@ class AgentSim(Simulator):
         choice = resolve(scenario, method, allow_code)
         decider = MethodDecider if choice.policy is None else PolicyDecider
         self._decider = decider(scenario, choice, self.totals)
-        self._windows = Windows(scenario, self._decider.window_steps, self._decider.hedge)
+        self._windows = self._decider.windows
         self._farms = _noisy_farms(scenario)
         self._initial = initial_state(scenario)
         names = [plant.name for plant in scenario.plants]
         names += [battery.name for battery in scenario.batteries]
+        names += [load.name for load in scenario.flexible_loads]
         self._setpoint_signals = [f"{name}.setpoint_kw" for name in names]
         self._queue: list[Signals] = []  # the set-points for the steps before the next plan
         self._news: Any = None  # what was known when they were planned
@@ -76,13 +81,13 @@ class AgentSim(Simulator):
     def advance(self, step: int, inputs: Signals) -> Signals:
         if "forecast" not in inputs:
             raise RunError(f"step {step}: the agent has no forecast. Connect a Forecast to it.")
-        state, outlook = self._measured(inputs), self._windows.outlook
-        if outlook is not None and step:
+        state, bill = self._measured(inputs), self._windows.bill
+        if bill is not None and step:
             asked_kw: float = self.outputs["grid_kw"] or 0.0
-            outlook.record(inputs.get("metered_kw", asked_kw))
+            bill.record(inputs.get("metered_kw", asked_kw))
         if step and step % CHECKPOINT_STEPS == 0:
             self._decider.checkpoint()
-        if not self._queue or self._surprised(step, state):
+        if not self._queue or self._surprised(step, state, inputs):
             count, sent = self._decider.window_steps, inputs["forecast"]
             forecast = Forecast(
                 np.array(sent["power_kw"]).T[:count], np.array(sent["spread_kw"][:count])
@@ -118,37 +123,44 @@ class AgentSim(Simulator):
             grid_usable=bool(get("grid_usable", True)),
             loss_kw=get("loss_kw", 0.0),
             notices=get("notices", ()),
+            owed_kwh=[
+                get(f"{load.name}.owed_kwh", owed_kwh)
+                for load, owed_kwh in zip(scenario.flexible_loads, initial.owed_kwh, strict=True)
+            ],
         )
 
-    def _surprised(self, step: int, state: State) -> bool:
+    def _surprised(self, step: int, state: State, inputs: Signals) -> bool:
         """True if the plan in hand has been overtaken by a failure, a repair or a notice."""
         running = [int(steps > 0) for steps in state.unit_steps]
         if running != self.outputs.get("unit_on", []):
             return True
+        for load in self.scenario.flexible_loads:
+            asked_kw = self.outputs[f"{load.name}.setpoint_kw"]
+            if inputs.get(f"{load.name}.power_kw", asked_kw) < asked_kw - 1e-6 * load.max_kw:
+                return True
         return bool(self._windows.news(step, state) != self._news)
 
     def _signals(self, setpoints: Setpoints) -> Signals:
         signals = vars(setpoints).copy()
         powers_kw = (signals.pop("plant_kw") or []) + (signals.pop("battery_kw") or [])
+        powers_kw += signals.pop("flexible_kw") or []
         signals.update(zip_longest(self._setpoint_signals, powers_kw))
         if not self.scenario.units:
             del signals["unit_on"], signals["unit_kw"]
         return signals
 
     def state(self) -> Any:
-        outlook = self._windows.outlook
         return {
             "queue": self._queue,
             "news": self._news,
             "decider": self._decider.state(),
-            "outlook": outlook and outlook.state(),
+            **self._windows.state(),
         }
 
     def restore(self, step: int, state: Any) -> None:
         self._queue, self._news = list(state["queue"]), state["news"]
         self._decider.restore(state["decider"])
-        if self._windows.outlook is not None:
-            self._windows.outlook.restore(state["outlook"])
+        self._windows.restore(state)
 
 
 def _noisy_farms(scenario: Scenario) -> dict[str, int]:

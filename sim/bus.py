@@ -17,7 +17,7 @@ _NO_UNITS: dict[str, Any] = {
 _PLAIN_SETPOINTS = {
     name: default
     for name, default in vars(Setpoints()).items()
-    if name not in ("unit_on", "unit_kw", "plant_kw", "battery_kw")
+    if name not in ("unit_on", "unit_kw", "plant_kw", "battery_kw", "flexible_kw")
 }
 
 
@@ -37,13 +37,14 @@ class Dispatcher(Simulator):
         )
         self.totals["bus_clipped_setpoints"] = 0
         self._power_signals = [f"{name}.power_kw" for name in _plants_and_batteries(scenario)]
+        self._flexible_signals = [f"{load.name}.power_kw" for load in scenario.flexible_loads]
         self._loss_columns = [f"{inverter.name}.loss_kw" for inverter in scenario.inverters]
         # What the equipment reported is passed on, so that the agent has one source for it.
         self._available_kw = {f"{plant.name}.available_kw": 0.0 for plant in scenario.plants}
         self._usable = {f"{plant.name}.usable_share": 1.0 for plant in scenario.plants}
         self._usable["grid_usable"] = 1
         return {
-            **dict.fromkeys(self._power_signals, 0.0),
+            **dict.fromkeys(self._power_signals + self._flexible_signals, 0.0),
             **dict.fromkeys(("grid_kw", "unserved_kw", "dumped_kw", "loss_kw"), 0.0),
             **dict.fromkeys(("load_kw", "wind_kw", *self._available_kw), None),
             **self._usable,
@@ -66,9 +67,13 @@ class Dispatcher(Simulator):
         powers_kw = dict(
             zip(self._power_signals, dispatch.plant_kw + dispatch.battery_kw, strict=True)
         )
-        row = self.row
-        row["load.power_kw"] = room.load_kw
-        row["load.unserved_kw"] = dispatch.unserved_kw
+        load_kw, unserved_kw, row = room.load_kw, dispatch.unserved_kw, self.row
+        for signal, asked_kw in zip(self._flexible_signals, room.flexible_kw, strict=True):
+            waiting_kw = min(asked_kw, unserved_kw)  # what can wait is shed first
+            powers_kw[signal] = asked_kw - waiting_kw
+            load_kw, unserved_kw = max(load_kw - asked_kw, 0.0), unserved_kw - waiting_kw
+        row["load.power_kw"] = load_kw
+        row["load.unserved_kw"] = unserved_kw
         row["load.dumped_kw"] = dispatch.dumped_kw
         row.update(powers_kw)
         row.update(self._available_kw)
@@ -82,10 +87,10 @@ class Dispatcher(Simulator):
             **self._available_kw,
             **self._usable,
             "grid_kw": dispatch.grid_kw,
-            "unserved_kw": dispatch.unserved_kw,
+            "unserved_kw": unserved_kw,
             "dumped_kw": dispatch.dumped_kw,
             "loss_kw": room.loss_kw,
-            "load_kw": room.load_kw,
+            "load_kw": load_kw,
             "wind_kw": self.bus.wind_kw(dispatch.plant_kw),
             "unit_on": dispatch.unit_on,
             "unit_kw": dispatch.unit_kw,
@@ -113,7 +118,11 @@ class BusSim(Dispatcher):
             for attr in ("min_kw", "max_kw", "stored_kwh"):
                 signal = f"{battery.name}.{attr}"
                 wires[signal] = Wire("battery", signal, delayed=True)
-        for name in _plants_and_batteries(scenario):
+        for load in scenario.flexible_loads:
+            wires[f"{load.name}.max_kw"] = Wire(
+                "flexible_load", f"{load.name}.max_kw", delayed=True
+            )
+        for name in _plants_and_batteries(scenario) + [one.name for one in scenario.flexible_loads]:
             wires[f"{name}.setpoint_kw"] = Wire("agent", f"{name}.setpoint_kw")
         return wires
 
@@ -126,7 +135,7 @@ class BusSim(Dispatcher):
 
     def advance(self, step: int, inputs: Signals) -> Signals:
         try:
-            room = self._room(inputs)
+            room = self._room(step, inputs)
         except KeyError as missing:
             raise RunError(
                 f"step {step}: the bus has no value for its input {missing}. "
@@ -146,7 +155,7 @@ class BusSim(Dispatcher):
         request = {"room": vars(room), "setpoints": vars(setpoints), "dispatch": vars(dispatch)}
         return {"request": {**request, "available_kw": self._available_kw, "usable": self._usable}}
 
-    def _room(self, inputs: Signals) -> Room:
+    def _room(self, step: int, inputs: Signals) -> Room:
         scenario = self.scenario
         load_kw, wind_share = inputs["load_kw"], scenario.limits.wind_share
         self._available_kw = {signal: inputs[signal] for signal in self._available_kw}
@@ -161,11 +170,26 @@ class BusSim(Dispatcher):
                 range_kw = battery.power_range_kw(stored_kwh, 1.0, scenario.step_hours)
                 low_kw = range_kw[0] if low_kw is None else low_kw
                 high_kw = range_kw[1] if high_kw is None else high_kw
+            if battery.backup_kwh and self._usable["grid_usable"]:
+                stored_kwh = inputs[f"{battery.name}.stored_kwh"]
+                above_kw = battery.most_above_kw(
+                    stored_kwh, battery.backup_kwh, scenario.step_hours
+                )
+                high_kw = max(min(high_kw, above_kw), low_kw)
             battery_min_kw.append(low_kw)
             battery_max_kw.append(high_kw)
         grid = scenario.grid if self._usable["grid_usable"] else None
+        grid_min_kw, grid_max_kw = grid.range_kw(step) if grid else (0.0, 0.0)
+        flexible_kw = [
+            min(
+                max(0.0, inputs.get(f"{load.name}.setpoint_kw", math.inf)),
+                inputs[f"{load.name}.max_kw"],
+            )
+            for load in scenario.flexible_loads
+        ]
         return Room(
-            load_kw=load_kw,
+            load_kw=load_kw + sum(flexible_kw),
+            flexible_kw=flexible_kw,
             plant_min_kw=[
                 0.0 if plant.curtailable else high_kw
                 for plant, high_kw in zip(scenario.plants, plant_max_kw, strict=True)
@@ -174,8 +198,8 @@ class BusSim(Dispatcher):
             wind_max_kw=math.inf if wind_share is None else wind_share * load_kw,
             battery_min_kw=battery_min_kw,
             battery_max_kw=battery_max_kw,
-            grid_min_kw=0.0 - grid.export_limit_kw if grid else 0.0,
-            grid_max_kw=grid.import_limit_kw if grid else 0.0,
+            grid_min_kw=grid_min_kw,
+            grid_max_kw=grid_max_kw,
             **(inputs["unit_room"] if scenario.units else _NO_UNITS),
         )
 

@@ -6,6 +6,7 @@ Nothing here calls the components' own physics, so that a mistake there cannot h
 import numpy as np
 
 from ...components.battery import Battery
+from ...components.flexible_load import FlexibleLoad
 from ...components.generator import Unit
 from ...components.grid import Grid
 from ...components.inverter import Inverter
@@ -32,6 +33,7 @@ def audit_plant(sheet: Sheet, plant: Plant) -> None:
         sheet.limit("curtailable", name, "curtailed though not curtailable", curtailed)
 
     sheet.supply_kw += used
+    sheet.made_kw += used
     sheet.renewable_kw += used
     if plant.kind == "wind":
         sheet.wind_kw += used
@@ -85,6 +87,7 @@ def audit_unit(sheet: Sheet, unit: Unit) -> None:
     )
     low = np.where(goes_on, np.fmax(unit.min_kw, previous - fall_kw), unit.min_kw)
     sheet.supply_kw += power
+    sheet.made_kw += power
     sheet.up_reserve_kw += on * np.clip(high - power, 0.0, unit.max_reserve_kw)
     sheet.down_reserve_kw += on * np.clip(power - low, 0.0, unit.max_reserve_kw)
     sheet.can_rise_kw += on * np.clip(unit.max_kw - power, 0.0, rise_kw)
@@ -143,14 +146,15 @@ def audit_battery(sheet: Sheet, battery: Battery) -> None:
     error = np.abs(sheet.column(f"{name}.max_kwh", ceiling) - ceiling)
     sheet.limit("health", name, "max_kwh differs from what ageing leaves", error, "kWh")
 
-    # In a run, self-discharge and fade may carry a battery out of its range. It must not add to it.
-    leaked = (discharge <= sheet.tolerance) & (battery.self_discharge_per_hour > 0)
-    faded = (charge <= sheet.tolerance) & (health < 1)
-    for rule, what, excess, drifted in (
+    # A battery may start or leak below its range, and fade in a run may leave it above. It must
+    # not add to that.
+    drifts = battery.self_discharge_per_hour > 0 or battery.initial_kwh < battery.min_kwh
+    leaked = (discharge <= sheet.tolerance) & drifts
+    faded = (charge <= sheet.tolerance) & (health < 1) & sheet.closed_loop
+    for rule, what, excess, excused in (
         ("min_kwh", "stored energy below min_kwh", battery.min_kwh - stored, leaked),
         ("max_kwh", "stored energy above max_kwh", stored - ceiling, faded),
     ):
-        excused = drifted & sheet.closed_loop
         sheet.limit(rule, name, what, np.where(excused, 0.0, excess), "kWh")
         sheet.limit(rule, name, what, np.where(excused, excess, 0.0), "kWh", count=True)
     if battery.final_kwh is not None and sheet.steps == sheet.scenario.steps:
@@ -158,7 +162,19 @@ def audit_battery(sheet: Sheet, battery: Battery) -> None:
         missed[-1] = abs(stored[-1] - battery.final_kwh)
         sheet.limit("final_kwh", name, "final_kwh missed", missed, "kWh", count=sheet.surprised)
 
-    above_min_kw = (stored - battery.min_kwh) * battery.discharge_efficiency / dt
+    least_kwh = np.maximum(battery.backup_kwh * sheet.grid_usable, battery.min_kwh)
+    if battery.backup_kwh > battery.min_kwh:
+        gives = (
+            sheet.grid_usable & (discharge > sheet.tolerance) & (stored < ceiling - sheet.tolerance)
+        )
+        what = "backup_kwh used while the grid is in service"
+        sheet.limit("backup_kwh", name, what, gives * (battery.backup_kwh - stored), "kWh")
+    if not battery.charge_from_grid:
+        sheet.own_charge_kw += charge
+    if battery.discharge_to_grid:
+        sheet.exportable_kw += discharge
+
+    above_min_kw = (stored - least_kwh) * battery.discharge_efficiency / dt
     room_kw = (ceiling - stored) / (battery.charge_efficiency * dt)
     up_kw = np.minimum(battery.discharge_kw - discharge, above_min_kw)
     down_kw = np.minimum(battery.charge_kw - charge, room_kw)
@@ -179,6 +195,41 @@ def audit_battery(sheet: Sheet, battery: Battery) -> None:
         "cycles": float(cycles[-1]) if sheet.steps else 0.0,
         "health": float(health[-1]) if sheet.steps else 1.0,
         "stored_kwh": float(stored[-1]) if sheet.steps else battery.initial_kwh,
+    }
+
+
+def audit_battery_rules(sheet: Sheet, grid_kw: Floats) -> None:
+    batteries = sheet.scenario.batteries
+    if names := ", ".join(one.name for one in batteries if not one.charge_from_grid):
+        what = "charge above the output of wind, PV and units, though charge_from_grid is false"
+        sheet.limit("charge_from_grid", names, what, sheet.own_charge_kw - sheet.made_kw)
+    if names := ", ".join(one.name for one in batteries if not one.discharge_to_grid):
+        what = "export above the rest of the site's output, though discharge_to_grid is false"
+        sheet.limit(
+            "discharge_to_grid", names, what, -grid_kw - sheet.made_kw - sheet.exportable_kw
+        )
+
+
+def audit_flexible_load(sheet: Sheet, load: FlexibleLoad) -> None:
+    name = load.name
+    taken = sheet.column(f"{name}.power_kw")
+    most_kw = load.most_kw[: sheet.steps]
+    sheet.limit("power_kw", name, "power below zero", -taken)
+    sheet.limit("hours", name, "power outside its hours", taken * (most_kw == 0))
+    sheet.limit("max_kw", name, "power above max_kw", (taken - most_kw) * (most_kw > 0))
+    missing_kwh, total_kwh = sheet.zeros(), np.append(0.0, taken.cumsum() * sheet.dt)
+    for first, end, due_kwh in load.spans:
+        if end <= sheet.steps:
+            missing_kwh[end - 1] = due_kwh - (total_kwh[end] - total_kwh[first])
+    sheet.limit("energy_kwh", name, "more than energy_kwh given in a span", -missing_kwh, "kWh")
+    missing_kwh[missing_kwh <= 1e-9 * load.energy_kwh] = 0.0
+    sheet.supply_kw -= taken
+    sheet.flexible_kw += taken
+    sheet.missing_kw += missing_kwh / sheet.dt
+    sheet.audit.equipment[name] = {
+        "kind": "flexible_load",
+        "energy_kwh": sheet.energy(taken),
+        "unserved_kwh": float(missing_kwh.sum()),
     }
 
 
@@ -212,8 +263,9 @@ def audit_grid(sheet: Sheet, grid: Grid | None) -> Floats:
         sheet.limit("grid", "grid", "power on an island", np.abs(power))
         return power
     power = sheet.column("grid.power_kw")
-    usable = sheet.usable("grid", grid.reliability)
-    import_room, export_room = grid.import_limit_kw - power, grid.export_limit_kw + power
+    usable = sheet.grid_usable = sheet.usable("grid", grid.reliability)
+    import_room = sheet.by_step(grid.import_limit_kw) - power
+    export_room = sheet.by_step(grid.export_limit_kw) + power
     sheet.limit("import_limit_kw", "grid", "import above import_limit_kw", -import_room)
     sheet.limit("export_limit_kw", "grid", "export above export_limit_kw", -export_room)
     sheet.limit("usable", "grid", "power in an outage", np.abs(power) * ~usable)
@@ -226,7 +278,7 @@ def audit_grid(sheet: Sheet, grid: Grid | None) -> Floats:
         "import_kwh": import_kwh,
         "export_kwh": sheet.energy(np.maximum(-power, 0.0)),
         "peak_import_kw": float(power.max(initial=0.0)),
-        "co2_kg": import_kwh * grid.co2_kg_per_kwh,
+        "co2_kg": sheet.energy(np.maximum(power, 0.0) * sheet.by_step(grid.co2_kg_per_kwh)),
         "out_of_service_hours": sheet.hours(~usable),
     }
     return power

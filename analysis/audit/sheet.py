@@ -77,6 +77,12 @@ class Sheet:
         self.cut_off = self.network_column("cut_off_buses") > 0
 
         self.supply_kw = self.zeros()
+        self.made_kw = self.zeros()  # by wind, PV and units
+        self.own_charge_kw = self.zeros()  # of the batteries that may not charge from the grid
+        self.exportable_kw = self.zeros()  # of those that may discharge to it
+        self.flexible_kw = self.zeros()
+        self.missing_kw = self.zeros()  # what flexible loads lack, in their spans' last steps
+        self.grid_usable = np.ones(self.steps, bool)
         self.wind_kw = self.zeros()
         self.renewable_kw = self.zeros()
         self.up_reserve_kw = self.zeros()
@@ -88,6 +94,10 @@ class Sheet:
 
     def zeros(self) -> Floats:
         return np.zeros(self.steps)
+
+    def by_step(self, value: float | Floats) -> float | Floats:
+        """A scenario's number, or as much of its series as the table covers."""
+        return value[: self.steps] if isinstance(value, np.ndarray) else value
 
     def column(self, name: str, default: ArrayLike | None = None) -> Floats:
         """A column's values. One that is missing, or holds no number, is a finding and reads 0."""

@@ -8,7 +8,15 @@ import numpy as np
 from ...components.operating_rules import ReserveNeed
 from ...scenarios.scenario import Scenario
 from .billing import audit_bill
-from .equipment import audit_battery, audit_grid, audit_inverter, audit_plant, audit_unit
+from .equipment import (
+    audit_battery,
+    audit_battery_rules,
+    audit_flexible_load,
+    audit_grid,
+    audit_inverter,
+    audit_plant,
+    audit_unit,
+)
 from .sheet import Audit, Finding, Floats, Sheet
 
 
@@ -66,6 +74,9 @@ def audit(
         audit_battery(sheet, battery)
     for inverter in scenario.inverters:
         audit_inverter(sheet, inverter)
+    audit_battery_rules(sheet, grid_kw)
+    for load in scenario.flexible_loads:
+        audit_flexible_load(sheet, load)
 
     load_kw = _audit_balance(sheet)
     _audit_reserve(sheet, load_kw)
@@ -92,7 +103,8 @@ def _audit_balance(sheet: Sheet) -> Floats:
     sheet.limit("balance", "bus", "supply and load out of balance", imbalance)
 
     totals = sheet.audit.totals
-    totals["load_kwh"] = sheet.energy(load)
+    unserved = unserved + sheet.missing_kw
+    totals["load_kwh"] = sheet.energy(load + sheet.flexible_kw + sheet.missing_kw)
     totals["network_loss_kwh"] = sheet.energy(loss)
     totals["unserved_hours"] = sheet.hours(unserved > sheet.tolerance)
     for kind, power_kw in (("unserved", unserved), ("dumped", dumped)):

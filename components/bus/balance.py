@@ -102,11 +102,16 @@ class Balance:
             if self.on[unit]:
                 up_kw += min(bus.reserve_kw[unit], room.unit_max_kw[unit] - power_kw)
                 down_kw += min(bus.reserve_kw[unit], power_kw - room.unit_min_kw[unit])
-        for index, (battery, power_kw) in enumerate(
-            zip(bus.batteries, self.battery_kw, strict=True)
-        ):
-            up_kw += min(battery.discharge_kw, room.battery_max_kw[index] - power_kw)
-            down_kw += min(battery.charge_kw, power_kw - room.battery_min_kw[index])
+        ups_kw, downs_kw = [0.0] * (len(bus.inverters) + 1), [0.0] * (len(bus.inverters) + 1)
+        for index, behind in enumerate(bus.battery_inverter):  # -1, the last, is no inverter
+            battery, power_kw = bus.batteries[index], self.battery_kw[index]
+            ups_kw[behind] += min(battery.discharge_kw, room.battery_max_kw[index] - power_kw)
+            downs_kw[behind] += min(battery.charge_kw, power_kw - room.battery_min_kw[index])
+        for index, inverter in enumerate(bus.inverters):
+            bus_kw = inverter.bus_kw(self.dc_kw[index])
+            ups_kw[index] = min(ups_kw[index], inverter.max_kw - bus_kw)
+            downs_kw[index] = min(downs_kw[index], inverter.max_kw + bus_kw)
+        up_kw, down_kw = up_kw + sum(ups_kw), down_kw + sum(downs_kw)
         renewable_kw = sum(self.plant_kw)
         need_up_kw, need_down_kw = (
             need.kw + need.load_fraction * room.load_kw + need.renewable_fraction * renewable_kw

@@ -37,6 +37,8 @@ class Equipment:
         index_of = {inverter.name: index for index, inverter in enumerate(inverters)}
         self.plant_inverter = [index_of.get(plant.inverter or "", -1) for plant in plants]
         self.battery_inverter = [index_of.get(each.inverter or "", -1) for each in batteries]
+        self.own_charge = [b for b, one in enumerate(batteries) if not one.charge_from_grid]
+        self.own_use = [b for b, one in enumerate(batteries) if not one.discharge_to_grid]
         self.is_wind = [plant.kind == "wind" for plant in plants]
         self.plants_by_price = sorted(
             range(len(plants)), key=lambda p: plants[p].price - plants[p].curtailment_price

@@ -4,10 +4,15 @@ Set-points that are possible and balanced pass unchanged. `docs/simulators.md` g
 which the rest is settled, which is that of `Balance` and then of `Bus.settle`.
 """
 
+import math
+from dataclasses import replace
+
 from ..generator import running_cost
 from .balance import Balance
 from .dispatch import Dispatch, Room, Setpoints
 from .equipment import Equipment
+
+_ROUNDS = 6
 
 
 class Bus(Equipment):
@@ -15,6 +20,43 @@ class Bus(Equipment):
 
     def settle(self, room: Room, setpoints: Setpoints) -> Dispatch:
         """Balance the step: with running equipment, then by switching units, then by shedding."""
+        dispatch = self._settle(room, setpoints)
+        if not (self.own_charge or self.own_use):
+            return dispatch
+        # Holding a battery back changes what the others give, so it may have to be done again.
+        for rounds_left in reversed(range(_ROUNDS)):
+            if (narrower := self._within_rules(room, dispatch, not rounds_left)) is None:
+                break
+            room, dispatch = narrower, self._settle(narrower, setpoints)
+        return dispatch
+
+    def _within_rules(self, room: Room, dispatch: Dispatch, wholly: bool) -> Room | None:
+        """The room less what batteries took from the grid or gave to it against their rules."""
+        powers_kw, made_kw = dispatch.battery_kw, sum(dispatch.plant_kw) + sum(dispatch.unit_kw)
+        bought_kw = sum(max(-powers_kw[b], 0.0) for b in self.own_charge) - made_kw
+        free_kw = sum(max(kw, 0.0) for b, kw in enumerate(powers_kw) if b not in self.own_use)
+        sold_kw = -dispatch.grid_kw - made_kw - free_kw
+        if max(bought_kw, sold_kw) <= self.tolerance_kw:
+            return None
+        lows_kw, highs_kw = room.battery_min_kw[:], room.battery_max_kw[:]
+        for b in self.own_charge if bought_kw > 0 or wholly else ():
+            less_kw = min(max(-powers_kw[b], 0.0), math.inf if wholly else bought_kw)
+            lows_kw[b], bought_kw = (
+                max(lows_kw[b], min(powers_kw[b] + less_kw, 0.0)),
+                bought_kw - less_kw,
+            )
+        if sold_kw <= 0 and not wholly:
+            return replace(room, battery_min_kw=lows_kw)
+        for b in self.own_use:
+            less_kw = min(max(powers_kw[b], 0.0), max(sold_kw, 0.0))
+            highs_kw[b], sold_kw = (
+                max(min(highs_kw[b], max(powers_kw[b] - less_kw, 0.0)), lows_kw[b]),
+                sold_kw - less_kw,
+            )
+        low_kw = 0.0 if wholly and self.own_use else room.grid_min_kw
+        return replace(room, battery_min_kw=lows_kw, battery_max_kw=highs_kw, grid_min_kw=low_kw)
+
+    def _settle(self, room: Room, setpoints: Setpoints) -> Dispatch:
         on, failed, clipped = self._commit(room, setpoints)
         step = Balance(self, room, setpoints, on)
         clipped += step.clipped

@@ -31,6 +31,12 @@ def check_rules(context: Context) -> None:
     _check_pv_that_must_be_taken(context)
     for battery in context.batteries:
         _check_final_energy(battery, context)
+        if battery.initial_kwh < battery.min_kwh:
+            context.warn(
+                f'battery "{battery.name}": initial_kwh',
+                f"is {battery.initial_kwh:g}, below min_kwh ({battery.min_kwh:g}). "
+                "It gives nothing until it has recovered.",
+            )
 
 
 def _check_size(file: ScenarioFile, context: Context) -> None:
@@ -40,7 +46,7 @@ def _check_size(file: ScenarioFile, context: Context) -> None:
         context.fail(
             "generator", f"has {units} units, above the limit of {MAX_UNITS}. Lower count."
         )
-    pieces = units + len(file.wind) + len(file.pv) + len(file.battery)
+    pieces = units + len(file.wind) + len(file.pv) + len(file.battery) + len(file.flexible_load)
     if pieces * time.steps > MAX_TABLE_VALUES:
         context.fail(
             "time.steps",
@@ -57,7 +63,7 @@ def _check_size(file: ScenarioFile, context: Context) -> None:
 
 def _check_names(file: ScenarioFile, context: Context) -> None:
     owners: dict[str, str] = {}
-    for kind in ("wind", "pv", "generator", "battery", "inverter"):
+    for kind in ("wind", "pv", "generator", "battery", "inverter", "flexible_load"):
         for number, section in enumerate(getattr(file, kind), start=1):
             place = f'{kind} "{section.name}"'
             units = section.unit_names() if kind == "generator" else []
@@ -151,7 +157,9 @@ def _most_room_kw(context: Context, ramp: str) -> float:
     rising = ramp == "ramp_up_kw_per_hour"
     room_kw += sum(one.discharge_kw if rising else one.charge_kw for one in context.batteries)
     if grid:
-        room_kw += min(grid.max_reserve_kw, grid.import_limit_kw + grid.export_limit_kw)
+        room_kw += min(
+            grid.max_reserve_kw, float(np.max(grid.import_limit_kw + grid.export_limit_kw))
+        )
     return room_kw
 
 
@@ -225,7 +233,7 @@ def _most_powers_kw(battery: Battery, context: Context) -> tuple[Floats, float]:
     inverter = next((one for one in context.inverters if one.name == battery.inverter), None)
     beside_kw, across_kw = np.zeros(context.time.steps), np.zeros(context.time.steps)
     across_kw += sum(unit.max_kw for unit in context.units)
-    across_kw += context.grid.import_limit_kw if context.grid else 0.0
+    across_kw += context.grid.import_limit_kw if context.grid and battery.charge_from_grid else 0.0
     sources: list[tuple[str | None, Floats | float]] = [
         *((plant.inverter, plant.available_kw) for plant in context.plants),
         *((one.inverter, one.discharge_kw) for one in context.batteries if one is not battery),

@@ -10,10 +10,12 @@ from ...components.investment import FREE, Investment
 from ...components.operating_rules import Reserve, ReserveNeed
 from ...components.reliability import Reliability, Span
 from ...components.time_axis import TimeAxis
+from ...components.weather import Floats
 from ..schema.generator import GeneratorSection
 from ..schema.shared_keys import Fallible, Owned, Period
 from ..schema.storage import BatterySection, InverterSection
 from ..schema.system import GridSection, ReserveSection
+from .context import Context
 
 
 def build_units(section: GeneratorSection, time: TimeAxis) -> list[Unit]:
@@ -62,9 +64,20 @@ def build_inverter(section: InverterSection) -> Inverter:
     )
 
 
-def build_grid(section: GridSection, time: TimeAxis) -> Grid:
-    keys = section.model_dump(include=set(Grid.__dataclass_fields__))
-    return Grid(reliability=build_reliability(section, time), **keys)
+def build_grid(section: GridSection, context: Context) -> Grid:
+    def number_or_series(name: str, unit: str) -> float | Floats:
+        value = getattr(section, name)
+        if isinstance(value, float) and value >= 0:
+            return value
+        return context.series(value, f"grid.{name}", unit, low=0.0)
+
+    return Grid(
+        import_limit_kw=number_or_series("import_limit_kw", "kW"),
+        export_limit_kw=number_or_series("export_limit_kw", "kW"),
+        max_reserve_kw=section.max_reserve_kw,
+        co2_kg_per_kwh=number_or_series("co2_kg_per_kwh", ""),
+        reliability=build_reliability(section, context.time),
+    )
 
 
 def build_reserve(section: ReserveSection) -> Reserve:

@@ -16,6 +16,7 @@ from ..schema.tariff import TariffSection
 from .checks import check_file, check_rules
 from .context import Context
 from .equipment import build_battery, build_grid, build_inverter, build_reserve, build_units
+from .flexible_load import build_flexible_load
 from .forecast import build_forecast
 from .plants import build_plants
 from .synthetic import drawn
@@ -48,7 +49,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     context.plants, weather = build_plants(file, context)
     context.units = tuple(unit for one in file.generator for unit in build_units(one, time))
     context.batteries = tuple(build_battery(one) for one in file.battery if one.present)
-    context.grid = build_grid(file.grid, time) if file.grid else None
+    context.grid = build_grid(file.grid, context) if file.grid else None
     context.tariff = build_tariff(file.tariff or TariffSection(), context) if file.grid else None
     context.inverters = tuple(build_inverter(one) for one in file.inverter)
     context.limits = Limits(**dict(file.limits))
@@ -67,6 +68,9 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         units=context.units,
         batteries=context.batteries,
         inverters=context.inverters,
+        flexible_loads=tuple(
+            build_flexible_load(one, context) for one in file.flexible_load if one.energy_kwh
+        ),
         grid=context.grid,
         reserve=build_reserve(file.reserve),
         limits=context.limits,

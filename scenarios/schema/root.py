@@ -6,6 +6,7 @@ from ..caps import MAX_ITEMS, MAX_UNITS
 from .agent import AgentSection
 from .base import Name, Section, key
 from .bidding import BiddingSection
+from .flexible_load import FlexibleLoadSection
 from .forecast import ForecastSection
 from .generator import GeneratorSection
 from .network import NetworkSection
@@ -34,6 +35,7 @@ class ScenarioFile(Section):
     generator: list[GeneratorSection] = Field([], max_length=MAX_UNITS)
     battery: list[BatterySection] = Field([], max_length=MAX_ITEMS)
     inverter: list[InverterSection] = Field([], max_length=MAX_ITEMS)
+    flexible_load: list[FlexibleLoadSection] = Field([], max_length=MAX_ITEMS)
     grid: GridSection | None = None
     tariff: TariffSection | None = None
     bidding: BiddingSection | None = None

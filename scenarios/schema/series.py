@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Discriminator, StrictFloat, Tag
 
+from .base import Limit
 from .series_file import SeriesFile
 
 FILE_KEYS = {"file", "column"}
@@ -41,3 +42,10 @@ Series = Annotated[Forms, _choice(_form)]
 # For `Annotated[Forms | Annotated[Model, SYNTHETIC], OR_SYNTHETIC]`: a table with no file is drawn.
 SYNTHETIC = Tag("<synthetic>")
 OR_SYNTHETIC = _choice(_form_or_synthetic)
+# A limit that is one number may be `inf`, which a plain document holds as text.
+LimitSeries = Annotated[
+    Annotated[Limit, Tag("<number>")]
+    | Annotated[list[StrictFloat], Tag("<list>")]
+    | Annotated[SeriesFile, Tag("<file>")],
+    _choice(lambda value: "<number>" if isinstance(value, str) else _form(value)),
+]

@@ -50,6 +50,12 @@ class BatterySection(Owned, Connected):
         ge=0,
         le=1,
     )
+    charge_from_grid: bool = key(
+        True, "", "If false, such batteries together take at most what wind, PV and units give."
+    )
+    discharge_to_grid: bool = key(
+        True, "", "If false, export is at most what the site gives without such batteries."
+    )
     inverter: str | None = key(None, "", "Name of the `[[inverter]]` that it is behind.")
     life_cycles: float | None = key(
         None,
@@ -80,7 +86,6 @@ class BatterySection(Owned, Connected):
         for name in ("min_kwh", "initial_kwh", "final_kwh", "backup_kwh"):
             self._check_energy(name, "above", "capacity_kwh")
             self._check_energy(name, "above", "max_kwh")
-        self._check_energy("initial_kwh", "below", "min_kwh")
         self._check_energy("final_kwh", "below", "min_kwh")
         self._check_energy("final_kwh", "below", "backup_kwh")
         return self

@@ -6,16 +6,17 @@ from typing import Self
 from pydantic import model_validator
 
 from .base import Amount, Limit, Section, key
+from .series import LimitSeries, Series
 from .shared_keys import Fallible
 
 
 class GridSection(Fallible):
     """The connection to the utility. Without it the system is an island."""
 
-    import_limit_kw: Limit = key(math.inf, "kW", "Most import.")
-    export_limit_kw: Limit = key(0.0, "kW", "Most export.")
+    import_limit_kw: LimitSeries = key(math.inf, "kW", "Most import.")
+    export_limit_kw: LimitSeries = key(0.0, "kW", "Most export.")
     max_reserve_kw: Limit = key(math.inf, "kW", "Most reserve that the grid holds, each way.")
-    co2_kg_per_kwh: Amount = key(0.0, "kg/kWh", "CO₂ of imports.")
+    co2_kg_per_kwh: Series = key(0.0, "kg/kWh", "CO₂ of imports.")
 
 
 class ReserveSide(Section):

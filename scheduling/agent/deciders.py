@@ -8,15 +8,17 @@ from ...components.bus.dispatch import Setpoints
 from ...errors import RunError
 from ...scenarios.scenario import Scenario
 from ...scenarios.user_code import users_traceback
-from ..problem import Floats, Problem
+from ..problem import Floats, Plan, Problem
 from ..registry import METHODS, make_planner
+from .choosing import cheapest
+from .floors import can_leak, plan_above_floors
 from .hedge import Hedge
 from .network_limits import restrict
 from .observation import observe, read_answer
 from .planning import plan_whole, timed_plan
 from .policy import Choice, start_policy
 from .setpoints import setpoints_of
-from .window import surprises
+from .window import Sight, Windows, surprises
 
 
 class MethodDecider:
@@ -39,13 +41,32 @@ class MethodDecider:
         self.window_steps = scenario.agent.horizon_steps(scenario.time)
         if not method.looks_ahead:
             self.window_steps = scenario.agent.replan_every_steps
+        self._optimises, self._leaks = method.optimises, can_leak(scenario)
+        sight: Sight = "values" if method.optimises else "prices" if method.looks_ahead else "none"
+        self.windows = Windows(scenario, self.window_steps, self.hedge, sight)
 
     def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
         """The set-points from now until the next plan is due."""
-        problem = restrict(problem, network_limits, shared=self._choice.name in ("fast", "exact"))
-        plan, seconds = timed_plan(self._scenario, self._planner, problem)
+        shared = self._choice.name in ("fast", "exact")
+
+        def timed(problem: Problem) -> Plan:
+            plan, seconds = timed_plan(self._scenario, self._planner, problem)
+            self._totals["solve_seconds"] += seconds
+            return plan
+
+        def solve(problem: Problem) -> Plan:
+            problem = restrict(problem, network_limits, shared=shared)
+            if not self._optimises:
+                return timed(problem)
+            return plan_above_floors(problem, timed, self._leaks, thorough=False)[0]
+
+        if (pricing := self.windows.pricing) is None:
+            plan = solve(problem)
+        else:
+            problem, terms, plan = cheapest(pricing, solve, refine=False)
+            self.windows.forced = terms.choices.taken
+        problem = restrict(problem, network_limits, shared=shared)
         self._totals["plans"] += 1
-        self._totals["solve_seconds"] += seconds
         if self._certain and not plan.feasible and not self._whole_study_checked:
             self._check_whole_study()
         count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
@@ -57,7 +78,7 @@ class MethodDecider:
         self._whole_study_checked = True
         method = "exact" if self._choice.name == "exact" else "fast"
         options = self._choice.options if method == self._choice.name else {}
-        plan_whole(self._scenario, method, options, may_leak=True)
+        plan_whole(self._scenario, method, options)
 
     def state(self) -> Any:
         return self._planner.state() if hasattr(self._planner, "state") else None
@@ -71,6 +92,7 @@ class MethodDecider:
     def checkpoint(self) -> None:
         """Forget what a resumed run would not know."""
         self.restore(self.state())
+        self.windows.checkpoint()
 
 
 class PolicyDecider:
@@ -84,6 +106,7 @@ class PolicyDecider:
         )
         self.hedge = None  # a policy is told the forecast's spread, and hedges as it sees fit
         self.window_steps = scenario.agent.horizon_steps(scenario.time)
+        self.windows = Windows(scenario, self.window_steps)
 
     def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
         observation = observe(self._scenario, problem, spread_kw, network_limits)

@@ -1,19 +1,27 @@
 """Demand charges as the peaks and readings of a window."""
 
 from bisect import bisect_left, bisect_right
+from typing import NamedTuple
 
 import numpy as np
 
 from ...components.meter import Meter
 from ...components.tariff import group_edges
 from ..problem import Floats, Records, make_peaks, make_readings
-from .recurrence import Recurrence
+from .linear import Choices
 
 _NO_PEAKS, _NO_READINGS = make_peaks(0), make_readings(0)
 _READY_WINDOWS = 8  # readings are laid out this far ahead, and sliced for each window
 
 Piece = tuple[float, float]  # a price per kW, and the floor above which it is due
 Owner = tuple[int, int]  # a charge and one of its periods
+
+
+class Demand(NamedTuple):
+    peaks: Records
+    readings: Records
+    owners: list[Owner]  # of each peak
+    offsets: dict[Owner, float]  # what a choice of tier adds to the charge at the floor
 
 
 class DemandTerms:
@@ -23,50 +31,76 @@ class DemandTerms:
         self._meter, self._charges = meter, meter.tariff.demand_charges
         self._interval_edges = np.array(group_edges(meter.tariff.interval))
         self._whole_steps = len(self._interval_edges) == len(meter.tariff.interval) + 1
-        self.recurrences = [Recurrence(c, meter.tariff.step_hours) for c in self._charges]
+        self.edges = [group_edges(charge.period) for charge in self._charges]
+        self._counted = [np.append(0, np.cumsum(charge.counts)) for charge in self._charges]
         self._owners: list[Owner] = []
         self._ready_end = 0
         self._ready = _NO_READINGS
         self._ready_firsts: list[int] = []
 
-    def window(self, net_load_kw: Floats) -> tuple[Records, Records]:
-        """The peaks and readings of the window that begins at the first step not yet read."""
+    def window(self, grid_kw: Floats, choices: Choices, foreseen: bool = False) -> Demand:
+        """For the steps from the first not yet read, in which this power is expected.
+
+        With `foreseen`, that power also tells what excess the earlier charges will bill.
+        """
         first = self._meter.steps_read
-        end = first + len(net_load_kw)
+        end = first + len(grid_kw)
         pieces: list[Piece] = []
         owners: list[Owner] = []
-        for index, recurrence in enumerate(self.recurrences):
-            recurrence.foresee(first, net_load_kw)
-            edges = recurrence.edges
+        offsets: dict[Owner, float] = {}
+        for index, (charge, edges) in enumerate(zip(self._charges, self.edges, strict=True)):
             for period in range(bisect_right(edges, first) - 1, bisect_left(edges, end)):
-                new_pieces = self._pieces(index, period, end, net_load_kw)
-                pieces += new_pieces
-                owners += [(index, period)] * len(new_pieces)
+                begin, finish = max(edges[period], first), min(edges[period + 1], end)
+                is_read = self._counted[index][finish] > self._counted[index][begin]
+                if not is_read and not (begin > first and charge.ratchet[period]):
+                    continue
+                seen_kw = grid_kw[begin - first : finish - first]
+                floor_kw, starts_kw, prices = self._tiers(
+                    index, period, seen_kw if foreseen else None
+                )
+                if prices != sorted(prices):
+                    peak_kw = max(floor_kw, (seen_kw * charge.counts[begin:finish]).max())
+                    likely = bisect_right(starts_kw, peak_kw) - 1
+                    # Counted from the top, so that a choice outlasts a rise of the floor.
+                    top = len(prices) - 1
+                    tier = top - choices.pick(("demand", index, period), top + 1, top - likely)
+                    convex = _convex(prices, tier)
+                    lower = np.subtract(prices, convex)[:tier]
+                    offsets[index, period] = float(lower @ np.diff(starts_kw)[:tier])
+                    prices = convex
+                for start_kw, price, below in zip(starts_kw, prices, [0.0, *prices], strict=False):
+                    if price > below:
+                        pieces.append((price - below, start_kw))
+                        owners.append((index, period))
         if not pieces:
-            return _NO_PEAKS, _NO_READINGS
-        prices, floors_kw = zip(*pieces, strict=True)
-        peaks = make_peaks(len(pieces), price=prices, floor_kw=floors_kw)
-        return peaks, self._readings(owners, first, end)
+            return Demand(_NO_PEAKS, _NO_READINGS, owners, offsets)
+        peaks = make_peaks(len(pieces))
+        peaks["price"], peaks["floor_kw"] = zip(*pieces, strict=True)
+        return Demand(peaks, self._readings(owners, first, end), owners, offsets)
 
-    def _pieces(self, index: int, period: int, end: int, net_load_kw: Floats) -> list[Piece]:
-        charge, recurrence = self._charges[index], self.recurrences[index]
-        first = self._meter.steps_read
-        begin, finish = recurrence.edges[period : period + 2]
-        is_read = recurrence.counted_steps(max(begin, first), min(finish, end))
-        if not is_read and not (begin > first and charge.ratchet[period]):
-            return []
-        floor_kw = self._meter.billed_kw(index, period)
-        starts_kw, prices = charge.above_kw[period].tolist(), charge.price[period].tolist()
-        if prices != sorted(prices):
-            prices = _convex(prices, bisect_right(starts_kw, max(floor_kw, net_load_kw.max())) - 1)
-        pieces, price_below = [], 0.0
-        for tier in range(bisect_right(starts_kw, floor_kw) - 1, len(prices)):
-            start_kw = max(starts_kw[tier], floor_kw)
-            price = prices[tier] and prices[tier] * recurrence.share(period, first, end, start_kw)
-            if price > price_below:
-                pieces.append((price - price_below, start_kw))
-                price_below = price
-        return pieces
+    def next_price(self, index: int, period: int) -> Piece:
+        """The first price that a higher peak would pay, and from where."""
+        _, starts_kw, prices = self._tiers(index, period, None)
+        return next(
+            (piece for piece in zip(prices, starts_kw, strict=True) if piece[0]), (0.0, 0.0)
+        )
+
+    def _tiers(
+        self, index: int, period: int, seen_kw: Floats | None
+    ) -> tuple[float, list[float], list[float]]:
+        """The demand that is billed already, and the starts and prices of the tiers from there."""
+        charge, meter = self._charges[index], self._meter
+        floor_kw, paid_kw = meter.billed_kw(index, period), 0.0
+        for other in charge.less_excess_of:
+            peak_kw = meter.billed_kw(other, period)
+            if seen_kw is not None:
+                begin = self.edges[index][period]
+                counts = self._charges[other].counts[begin : begin + len(seen_kw)]
+                peak_kw = max(peak_kw, (seen_kw * counts).max())
+            paid_kw = max(paid_kw, peak_kw - charge.contract_kw)
+        starts_kw = [0.0, *(charge.above_kw[period, 1:] + paid_kw).tolist()]
+        tier = bisect_right(starts_kw, floor_kw) - 1
+        return floor_kw, [floor_kw, *starts_kw[tier + 1 :]], charge.price[period, tier:].tolist()
 
     def _readings(self, owners: list[Owner], first: int, end: int) -> Records:
         if owners != self._owners or end > self._ready_end:
@@ -96,7 +130,7 @@ class DemandTerms:
         for peak, (index, period) in enumerate(owners):
             charge = self._charges[index]
             for source in (*charge.remembered_by(period), period):
-                begin, finish = self.recurrences[index].edges[source : source + 2]
+                begin, finish = self.edges[index][source : source + 2]
                 span = max(begin, self._interval_start(first)), min(finish, end)
                 intervals = np.arange(*np.searchsorted(edges, span))
                 intervals = intervals[charge.counts[edges[intervals]]]

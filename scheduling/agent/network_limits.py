@@ -30,6 +30,8 @@ def restrict(problem: Problem, limits: Any, *, shared: bool = False) -> Problem:
         idle = {"charge_kw": 0, "discharge_kw": 0, "min_kwh": 0}
         for name, value in (idle | {"final_min_kwh": -np.inf, "final_max_kwh": np.inf}).items():
             problem.batteries[name][batteries] = value
+        if len(problem.floor_kwh):
+            problem = problem._replace(floor_kwh=np.where(batteries, 0.0, problem.floor_kwh))
 
     own_inverters = len(problem.inverters)
     for cut in reversed(limits["cuts"]):

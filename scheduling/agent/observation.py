@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from numbers import Real
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...components.bus.dispatch import Setpoints
+from ...components.flexible_load import FlexibleLoad
 from ...scenarios.scenario import Scenario
 from ..problem import Floats, Problem, unit_range_kw
 
@@ -42,6 +43,13 @@ class BatteryObservation:
 
 
 @dataclass(frozen=True)
+class FlexibleLoadObservation:
+    owed_kwh: float  # in the span that is open; 0 between spans
+    hours_left: float  # of that span, with this step
+    max_kw: float  # the most that it can take in this step
+
+
+@dataclass(frozen=True)
 class Observation:
     """Arrays are forecasts over the horizon; item 0 is the step to decide."""
 
@@ -60,6 +68,7 @@ class Observation:
     units: dict[str, UnitObservation]
     batteries: dict[str, BatteryObservation]
     network_limits: Any = None  # what a controlled network has refused so far
+    flexible_loads: dict[str, FlexibleLoadObservation] = field(default_factory=dict)
 
 
 def observe(
@@ -69,12 +78,19 @@ def observe(
     rules, steps = problem.rules[0], problem.steps
     step, renewable_kw = int(rules["first_step"]), problem.available_kw.sum(axis=1)
     batteries = {}
-    for battery, record in zip(scenario.batteries, problem.batteries, strict=True):
+    for index, (battery, record) in enumerate(
+        zip(scenario.batteries, problem.batteries, strict=True)
+    ):
         stored_kwh, max_kwh = float(record["initial_kwh"]), float(record["max_kwh"])
         health = max_kwh / battery.max_kwh if battery.max_kwh else 1.0
         low_kw, high_kw = battery.power_range_kw(stored_kwh, health, scenario.step_hours)
+        floor_kwh = problem.floor_kwh.item(0, index) if len(problem.floor_kwh) else battery.min_kwh
+        high_kw = max(
+            min(high_kw, battery.most_above_kw(stored_kwh, floor_kwh, scenario.step_hours)),
+            min(low_kw, high_kw),
+        )
         batteries[battery.name] = BatteryObservation(
-            stored_kwh, battery.min_kwh, max_kwh, max(0.0, -low_kw), high_kw
+            stored_kwh, floor_kwh, max_kwh, max(0.0, -low_kw), high_kw
         )
     return Observation(
         step=step,
@@ -102,7 +118,22 @@ def observe(
         },
         batteries=batteries,
         network_limits=copy.deepcopy(network_limits),
+        flexible_loads={
+            load.name: _observe_flexible_load(problem, index, load)
+            for index, load in enumerate(scenario.flexible_loads)
+        },
     )
+
+
+def _observe_flexible_load(
+    problem: Problem, index: int, load: FlexibleLoad
+) -> FlexibleLoadObservation:
+    hours, dues = float(problem.rules[0]["step_hours"]), problem.dues
+    for due in dues[(dues["load"] == index) & (dues["first"] == 0)]:
+        owed_kwh, most_kw = float(due["energy_kwh"]), problem.flexible_kw[: due["end"], index]
+        hours_left = float(most_kw.sum() * hours + due["later_kwh"].sum()) / load.max_kw
+        return FlexibleLoadObservation(owed_kwh, hours_left, min(most_kw.item(0), owed_kwh / hours))
+    return FlexibleLoadObservation(0.0, 0.0, 0.0)
 
 
 def _observe_unit(unit: np.void, usable: bool) -> UnitObservation:
@@ -134,7 +165,7 @@ def read_answer(scenario: Scenario, problem: Problem, answer: Any) -> tuple[Setp
             f"it returned {type(answer).__name__}. Return a dictionary from names to kW."
         )
     seen = observe(scenario, problem, np.zeros(0))  # afresh: the policy may have changed its copy
-    names = [*seen.units, *seen.batteries, *seen.available_kw]
+    names = [*seen.units, *seen.batteries, *seen.available_kw, *seen.flexible_loads]
     names += ["grid"] if scenario.grid else []
     for name, value in answer.items():
         if name not in names:
@@ -165,8 +196,13 @@ def read_answer(scenario: Scenario, problem: Problem, answer: Any) -> tuple[Setp
         within(name, -battery.charge_kw, battery.discharge_kw, 0.0)
         for name, battery in seen.batteries.items()
     ]
+    flexible_kw = [
+        within(name, 0.0, load.max_kw, load.max_kw) for name, load in seen.flexible_loads.items()
+    ]
     # Left alone, the grid takes what the others leave, and so does not undo their set-points.
     left_kw = seen.load_kw[0] - np.minimum(plant_kw, problem.available_kw[0]).sum()
-    left_kw = float(left_kw) - sum(unit_kw) - sum(battery_kw)
+    left_kw = float(left_kw) + sum(flexible_kw) - sum(unit_kw) - sum(battery_kw)
     grid_kw = within("grid", -seen.export_limit_kw, seen.import_limit_kw, left_kw)
-    return Setpoints(unit_on, unit_kw, plant_kw, battery_kw, grid_kw), clipped
+    return Setpoints(
+        unit_on, unit_kw, plant_kw, battery_kw, grid_kw, flexible_kw=flexible_kw
+    ), clipped

@@ -1,23 +1,26 @@
 """Asking a method for a plan: of one window, or of the whole study."""
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ...errors import InputError
 from ...scenarios.scenario import Scenario
-from ..problem import Floats, Plan, Planner, Problem
-from ..registry import make_planner
+from ..problem import Plan, Planner, Problem
+from ..registry import METHODS, make_planner
+from .choosing import cheapest
+from .floors import can_leak, plan_above_floors, rank
 from .unmet import unmet_rules
-from .window import whole_problem
+from .window import unpriced_problem, whole_pricing
 
 
 class WholePlan(NamedTuple):
     problem: Problem
     plan: Plan
     seconds: list[float]  # of each plan that it took
+    proven_gap: float | None  # of the objective that is billed
+    approximated: tuple[str, ...]  # what stands in the way of a proof
 
 
 def timed_plan(scenario: Scenario, planner: Planner, problem: Problem) -> tuple[Plan, float]:
@@ -31,43 +34,63 @@ def timed_plan(scenario: Scenario, planner: Planner, problem: Problem) -> tuple[
 
 
 def plan_whole(
-    scenario: Scenario,
-    method: str,
-    options: Mapping[str, Any],
-    *,
-    may_leak: bool = False,
-    prove: bool = False,
+    scenario: Scenario, method: str, options: Mapping[str, Any], *, prove: bool = False
 ) -> WholePlan:
     """A feasible plan for the whole study, or an error that names the rule in the way.
 
-    With `may_leak`, self-discharge may take a battery below its minimum, as it may in a run.
-    With `prove`, the plan has a lower bound wherever the method can prove one.
+    With `prove`, it has a proven gap wherever the method can prove one.
     """
     seconds: list[float] = []
+    approximated: dict[str, None] = {}
+    optimises, unpriced = METHODS[method].optimises, unpriced_problem(scenario)
 
-    def solve(problem: Problem) -> Plan:
+    def timed(problem: Problem) -> Plan:
         planner = make_planner(method, options, scenario.seed, prove=prove)
         plan, spent = timed_plan(scenario, planner, problem)
         seconds.append(spent)
         return plan
 
-    def attempt(grid_kw: Floats | None) -> tuple[Problem, Plan]:
-        problem = whole_problem(scenario, grid_kw)
-        if may_leak:
-            problem.batteries["min_kwh"][problem.batteries["kept_per_step"] < 1] = 0.0
-        plan = solve(problem)
-        if (other := _with_fade_stopped(scenario, problem, plan)) is None:
-            return problem, plan
-        best = min(plan, solve(other), key=lambda each: (not each.feasible, each.objective))
-        return problem, best._replace(lower_bound=-np.inf)
+    def above_floors(problem: Problem) -> Plan:
+        if not optimises:
+            return timed(problem)
+        plan, dormant = plan_above_floors(problem, timed, can_leak(scenario), thorough=True)
+        if dormant:
+            approximated["when a battery that lies below its floor recovers"] = None
+        return plan
 
-    problem, plan = attempt(None)
-    if scenario.bidding and scenario.bidding.programme:
+    def solve(problem: Problem) -> Plan:
+        plan = above_floors(problem)
+        if (other := _with_fade_stopped(scenario, problem, plan)) is None:
+            return plan
+        approximated["the fade that stops at min_health"] = None
+        return min(plan, above_floors(other), key=rank)
+
+    problem, offset = unpriced, 0.0
+    if scenario.tariff is None:
+        plan = solve(problem)
+    else:
+        bidding, baselines_kw = scenario.bidding, None
         # A bid's baseline comes from the plan itself, so a second plan takes it from the first.
-        problem, plan = attempt(plan.grid_kw)
+        for _ in range(2 if bidding and bidding.programme else 1):
+            pricing = whole_pricing(scenario, unpriced, baselines_kw, optimises)
+            if optimises:
+                problem, terms, plan = cheapest(pricing, solve, refine=True)
+            else:
+                problem, terms = pricing({}, None)
+                plan = solve(problem)
+            baselines_kw = plan.grid_kw
+        offset = terms.offset
+        approximated |= dict.fromkeys(terms.approximated)
+        if bidding and bidding.programme:
+            approximated["the baselines of the bids"] = None
+        if bidding and bidding.strategy != "optimal":
+            approximated[f'the bids, by the strategy "{bidding.strategy}"'] = None
     if not plan.feasible:
         raise unmet_rules(scenario, method, problem, plan)
-    return WholePlan(problem, plan, seconds)
+    gap = None
+    if math.isfinite(plan.lower_bound) and not approximated:
+        gap = max(plan.objective - plan.lower_bound, 0.0) / (abs(plan.objective + offset) or 1.0)
+    return WholePlan(problem, plan, seconds, gap, tuple(approximated) if optimises else ())
 
 
 def _with_fade_stopped(scenario: Scenario, problem: Problem, plan: Plan) -> Problem | None:

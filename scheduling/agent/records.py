@@ -10,16 +10,17 @@ from ...components.generator import Unit
 from ...scenarios.scenario import Scenario
 from ..problem import (
     LONG_AGO_STEPS,
+    Flags,
     Floats,
     Records,
     make_batteries,
     make_inverters,
     make_plants,
     make_rules,
-    make_steps,
     make_units,
 )
 
+GRID_FIELDS = ("import_limit_kw", "export_limit_kw", "grid_reserve_kw")
 _ROUNDING = 1e-9  # of a step, so that 0.1 h × 3 is three steps of six minutes
 
 
@@ -36,17 +37,15 @@ def rule_records(scenario: Scenario) -> Records:
     )
 
 
-def step_records(scenario: Scenario, count: int) -> Records:
-    """Steps with the grid in service, and nothing yet that depends on the load."""
-    grid = scenario.grid
-    if grid is None:
-        return make_steps(count)
-    return make_steps(
-        count,
-        import_limit_kw=grid.import_limit_kw,
-        export_limit_kw=grid.export_limit_kw,
-        grid_reserve_kw=grid.max_reserve_kw,
-    )
+def grid_records(scenario: Scenario, usable: Flags) -> Floats:
+    """[field, step of the study]: the `GRID_FIELDS`."""
+    grid, limits_kw = scenario.grid, np.zeros((len(GRID_FIELDS), scenario.steps))
+    if grid is not None:
+        for row, limit_kw in enumerate(
+            (grid.import_limit_kw, grid.export_limit_kw, grid.max_reserve_kw)
+        ):
+            limits_kw[row] = np.where(usable, limit_kw, 0.0)
+    return limits_kw
 
 
 def set_load(scenario: Scenario, steps: Records, load_kw: Floats) -> None:
@@ -131,6 +130,7 @@ def battery_records(scenario: Scenario) -> Records:
         inverter=[_inverter_index(scenario, battery.inverter) for battery in batteries],
         **_alike(batteries, "charge_kw", "discharge_kw", "charge_price", "discharge_price"),
         **_alike(batteries, "charge_efficiency", "discharge_efficiency"),
+        **_alike(batteries, "charge_from_grid", "discharge_to_grid"),
     )
     for index, battery in enumerate(batteries):
         set_battery_state(records[index], battery, battery.initial_kwh, battery.max_kwh, hours)
@@ -142,7 +142,6 @@ def set_battery_state(
 ) -> None:
     """Write what a battery holds, and the most that ageing still lets it hold."""
     record["initial_kwh"] = stored_kwh
-    # Once below its minimum a battery may go no lower, and so cannot discharge.
     record["min_kwh"] = min(battery.min_kwh, stored_kwh)
     record["max_kwh"] = max_kwh
     if battery.ages:
@@ -157,3 +156,11 @@ def _alike(items: Sequence[object], *fields: str) -> dict[str, list[object]]:
 
 def _inverter_index(scenario: Scenario, name: str | None) -> int:
     return -1 if name is None else [inverter.name for inverter in scenario.inverters].index(name)
+
+
+def ask_final_energy(scenario: Scenario, batteries: Records) -> None:
+    """For a problem that ends with the study."""
+    for record, battery in zip(batteries, scenario.batteries, strict=True):
+        free = battery.final_kwh is None
+        record["final_min_kwh"] = -np.inf if free else battery.final_kwh
+        record["final_max_kwh"] = np.inf if free else battery.final_kwh

@@ -20,6 +20,8 @@ def setpoints_of(problem: Problem, plan: Plan, step: int, hedge: Hedge | None) -
         battery_kw=plan.battery_kw[step].tolist(),
         grid_kw=float(plan.grid_kw[step]),
     )
+    if len(problem.flexible_kw):
+        setpoints.flexible_kw = plan.flexible_kw[step].tolist()
     if hedge is None:
         setpoints.unserved_kw = float(plan.unserved_kw[step])
         setpoints.dumped_kw = float(plan.dumped_kw[step])

@@ -1,7 +1,7 @@
 """The tariff and the bids as a window of the scheduling problem sees them."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,10 @@ from ...components.bidding import (
 )
 from ...components.meter import Meter, Registers
 from ...components.tariff import Tariff, tier_starts_kwh
-from ..problem import Floats, Records, make_bids
-from .demand_terms import DemandTerms
+from ..problem import Floats, Problem, Records, make_bids
+from .bill_terms import Rest, price_bill
+from .demand_terms import DemandTerms, Owner
+from .linear import Choices, Key
 
 _NO_BIDS = make_bids(0)
 
@@ -32,6 +34,30 @@ class Terms(NamedTuple):
     peaks: Records
     readings: Records
     bids: Records
+    owners: list[Owner]  # of each peak
+    choices: Choices
+    bill: tuple[Records, Records, Records] | None = None  # extras, links and terms
+    offset: float = 0.0  # the bill, less what the problem makes of it
+    approximated: tuple[str, ...] = ()
+
+    def into(self, problem: Problem) -> Problem:
+        """The problem under these terms. Its steps are written to."""
+        problem.steps["import_price"] = self.import_price
+        problem.steps["export_price"] = self.export_price
+        problem = problem._replace(peaks=self.peaks, readings=self.readings, bids=self.bids)
+        if self.bill is None:
+            return problem
+        return problem._replace(extras=self.bill[0], links=self.bill[1], terms=self.bill[2])
+
+
+class Billing(NamedTuple):
+    """How to plan for the whole bill."""
+
+    most_kw: float  # more than could flow at the meter
+    forced: Mapping[Key, int]
+    grid_kw: Floats | None = None  # an earlier plan's power, in place of the net load
+    rest: Rest | None = None
+    whole_study: bool = False
 
 
 class TariffOutlook:
@@ -40,56 +66,92 @@ class TariffOutlook:
     def __init__(self, tariff: Tariff, bidding: Bidding | None = None) -> None:
         self.meter = Meter(tariff)
         self._tariff, self._bidding = tariff, bidding
-        self._demand = DemandTerms(self.meter)
+        self.demand = DemandTerms(self.meter)
+        netted, least = tariff.net_metering is not None, tariff.minimum_charge is not None
+        self.by_month = bool(tariff.energy_tiers) or netted or least  # whether its energy matters
         self._recent_kw: deque[float] = deque(maxlen=longest_event_steps(bidding))
         self._listed = [event.notice() for event in bidding.events] if bidding else []
 
     def record(self, grid_kw: float) -> None:
         """Read the step that has just ended."""
-        for recurrence in self._demand.recurrences:
-            recurrence.record(self.meter.steps_read, grid_kw)
         self.meter.record(grid_kw)
         self._recent_kw.append(grid_kw)
 
     def state(self) -> dict[str, Any]:
         """All that it remembers, as plain JSON."""
-        return {
-            "meter": self.meter.state(),
-            "recent_kw": list(self._recent_kw),
-            "days": [recurrence.state() for recurrence in self._demand.recurrences],
-        }
+        return {"meter": self.meter.state(), "recent_kw": list(self._recent_kw)}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Go on from an earlier `state`."""
         self.meter.restore(state["meter"])
         self._recent_kw.extend(state["recent_kw"])
-        for recurrence, days in zip(self._demand.recurrences, state["days"], strict=True):
-            recurrence.restore(days)
 
-    def window(self, load_kw: Floats, net_load_kw: Floats, notices: Sequence[Notice] = ()) -> Terms:
+    def window(
+        self,
+        load_kw: Floats,
+        net_load_kw: Floats,
+        notices: Sequence[Notice] = (),
+        billing: Billing | None = None,
+    ) -> Terms:
         """The terms from the first step not yet read, for as long as the forecasts go.
 
-        `net_load_kw` is the load less wind and PV; `notices` are the utility's open ones.
+        `net_load_kw` is the load less wind and PV; `notices` are the utility's open ones. Without
+        `billing`, tiers are only the prices that the month is heading for.
         """
-        first = self.meter.steps_read
+        tariff, first = self._tariff, self.meter.steps_read
         end = first + len(load_kw)
-        import_price = self._tariff.import_price[first:end]
-        if self._tariff.energy_tiers:
-            import_price = import_price + self._tier_prices(first, end, net_load_kw)
+        choices, whole = Choices(billing and billing.forced), bool(billing and billing.whole_study)
+        grid_kw = net_load_kw if billing is None or billing.grid_kw is None else billing.grid_kw
+        demand = self.demand.window(grid_kw, choices, whole)
+        prices = tariff.import_price[first:end], tariff.export_price[first:end]
+        terms = Terms(*prices, demand.peaks, demand.readings, _NO_BIDS, demand.owners, choices)
+        if billing is not None and (self.by_month or whole):
+            priced = price_bill(self.meter, demand, grid_kw, billing.most_kw, billing.rest, choices)
+            terms = terms._replace(offset=priced.offset, approximated=priced.approximated)
+            if self.by_month:
+                terms = terms._replace(
+                    import_price=priced.import_price,
+                    export_price=priced.export_price,
+                    peaks=priced.peaks,
+                    bill=(priced.extras, priced.links, priced.terms),
+                )
+        elif tariff.energy_tiers:
+            terms = terms._replace(import_price=prices[0] + self.heading_prices(net_load_kw))
+        elif demand.offsets:
+            terms = terms._replace(offset=sum(demand.offsets.values()))
+        if self._bidding is None:
+            return terms
+        import_price = terms.import_price
         bids, bidding = _NO_BIDS, self._bidding
-        if bidding is not None:
-            events = [e for e in (*self._listed, *notices) if e["first"] < end and e["end"] > first]
-            if bidding.raise_baseline:
-                import_price = self._raising_prices(bidding, import_price, load_kw, events)
-            if events and bidding.strategy == "optimal":
-                bids = self._bids(bidding, events, end)
-            elif events and bidding.strategy == "virtual-prices":
-                import_price = self._reducing_prices(bidding, import_price, load_kw, events)
-        peaks, readings = self._demand.window(net_load_kw)
-        return Terms(import_price, self._tariff.export_price[first:end], peaks, readings, bids)
+        events = [e for e in (*self._listed, *notices) if e["first"] < end and e["end"] > first]
+        if bidding.raise_baseline:
+            import_price = self._raising_prices(bidding, import_price, load_kw, events)
+        if events and bidding.strategy == "optimal":
+            bids = self._bids(bidding, events, end)
+        elif events and bidding.strategy == "virtual-prices":
+            import_price = self._reducing_prices(bidding, import_price, load_kw, events)
+        return terms._replace(import_price=import_price, bids=bids)
 
-    def _tier_prices(self, first: int, end: int, net_load_kw: Floats) -> Floats:
-        """What one more kWh adds through the tiers, if each month goes on as the window does."""
+    def month_end(self, step: int) -> int:
+        return self.meter.month_edges[self._tariff.month[step] + 1]
+
+    def margins(self, steps: slice) -> list[Floats]:
+        """What may come to be added to these steps' import prices, by how the month ends."""
+        tariff = self._tariff
+        added = [np.zeros(steps.stop - steps.start)]
+        for tier in range(max((len(one.extra_price) for one in tariff.energy_tiers), default=0)):
+            parts = [
+                one.extra_price[: tier + 1][-1] * one.share[steps] for one in tariff.energy_tiers
+            ]
+            added.append(np.sum(parts, axis=0))
+        if tariff.minimum_charge is not None or tariff.net_metering is not None:
+            added.append(-tariff.import_price[steps])
+        return added
+
+    def heading_prices(self, net_load_kw: Floats) -> Floats:
+        """What one more kWh adds through the tiers, if each month goes on as these steps do."""
+        first = self.meter.steps_read
+        end = first + len(net_load_kw)
         tariff, meter = self._tariff, self.meter
         import_kw = np.maximum(net_load_kw, 0.0)
         extra = np.zeros(end - first)
@@ -155,21 +217,10 @@ class TariffOutlook:
         return self._tariff.import_price[max(end - round(24 / self._tariff.step_hours), 0) : end]
 
 
-def study_terms(
-    tariff: Tariff,
-    bidding: Bidding | None,
-    load_kw: Floats,
-    net_load_kw: Floats,
-    grid_kw: Floats | None = None,
-) -> Terms:
-    """The terms for a whole study, knowing which offers the utility will accept.
-
-    Their baselines depend on the plan itself. They are taken from `grid_kw`, an earlier plan's
-    power, and without one from the net load.
-    """
+def accepted_offers(bidding: Bidding | None, power_kw: Floats) -> list[Notice]:
+    """The events of a whole study, with the baselines that this power at the meter gives them."""
     notices = []
     if bidding is not None and (programme := bidding.programme) is not None:
-        power_kw = net_load_kw if grid_kw is None else grid_kw
         windows = zip(programme.first, programme.end, strict=True)
         peak_kw = [float(power_kw[first:end].max(initial=0.0)) for first, end in windows]
         event_days: list[int] = []
@@ -179,4 +230,4 @@ def study_terms(
                 event_days.append(day)
                 baseline = baseline_kw(programme, answer.baseline_from, peak_kw)
                 notices.append(programme.notice_for(day, baseline))
-    return TariffOutlook(tariff, bidding).window(load_kw, net_load_kw, notices)
+    return notices

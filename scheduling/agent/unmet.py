@@ -31,11 +31,6 @@ def unmet_rules(scenario: Scenario, method: str, problem: Problem, plan: Plan) -
                 f"{place}: final_kwh is {battery.final_kwh:g}, but the nearest that was reached "
                 f"is {stored_kwh[-1]:.6g} kWh. Change or remove it."
             )
-        if (low := stored_kwh < battery.min_kwh - tolerance).any():
-            faults.append(
-                f"{place}: at {first(low)} nothing can make up for self-discharge at min_kwh "
-                f"({battery.min_kwh:g}). Lower it, or add supply."
-            )
     wind_kw = plan.plant_kw[:, problem.plants["is_wind"]].sum(axis=1)
     if (high := wind_kw > problem.steps["wind_limit_kw"] + tolerance).any():
         faults.append(

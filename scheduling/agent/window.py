@@ -1,23 +1,32 @@
 """A scenario as a `Problem`: the whole study at once, or a window from the true state."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from ...components.bidding import Notice
 from ...components.forecast import Forecast
+from ...components.generator import running_cost
 from ...components.reliability import Reliability
 from ...scenarios.outages import planned_outages, true_outages
 from ...scenarios.scenario import Scenario
-from ..problem import Floats, Problem, Records, make_bids, make_peaks, make_readings
+from ..problem import Floats, Problem, Records, make_bids, make_peaks, make_readings, make_steps
 from . import records
+from .beyond.outlook import Outlook
+from .choosing import Pricing
+from .corridor import Corridor
+from .dues import with_dues
+from .floors import floors_kwh, needs_floors
 from .hedge import Hedge
-from .tariff_terms import TariffOutlook, Terms, study_terms
-from .window_end import WindowEnd
+from .linear import Key
+from .tariff_terms import Billing, TariffOutlook, Terms, accepted_offers
 
-_GRID_FIELDS = ("import_limit_kw", "export_limit_kw", "grid_reserve_kw")
+_TIE_PER_HOUR = 1e-5
+Sight = Literal["none", "prices", "values"]
+"""What a method takes from beyond its window: nothing, a price for stored energy, or all values."""
 
 
 def whole_problem(scenario: Scenario, grid_kw: Floats | None = None) -> Problem:
@@ -25,26 +34,55 @@ def whole_problem(scenario: Scenario, grid_kw: Floats | None = None) -> Problem:
 
     `grid_kw` is an earlier plan's grid power, from which bids' baselines are taken.
     """
-    outages = true_outages(scenario)
-    available_kw = np.empty((scenario.steps, len(scenario.plants)))
-    for index, plant in enumerate(scenario.plants):
-        available_kw[:, index] = plant.available_kw * outages.plant_share[:, index]
-
-    problem = _blank_problem(scenario, scenario.steps)
-    steps = problem.steps
-    records.set_load(scenario, steps, scenario.load_kw)
-    _take_own_power(scenario, steps, 0)
-    for field in _GRID_FIELDS:
-        steps[field][~outages.grid_usable] = 0.0
-    WindowEnd(scenario).write(problem.batteries, scenario.steps, scenario.load_kw)
-    problem = problem._replace(
-        available_kw=available_kw, unit_usable=np.array(outages.unit_usable, order="C")
-    )
+    problem = unpriced_problem(scenario)
     if scenario.tariff is None:
         return problem
-    net_load_kw = steps["load_kw"] - available_kw.sum(axis=1)
-    terms = study_terms(scenario.tariff, scenario.bidding, scenario.load_kw, net_load_kw, grid_kw)
-    return _with_terms(problem, terms)
+    return whole_pricing(scenario, problem, grid_kw)({}, None)[0]
+
+
+def unpriced_problem(scenario: Scenario) -> Problem:
+    """The whole study, but for its tariff."""
+    outages = true_outages(scenario)
+    problem = _blank_problem(scenario, scenario.steps)
+    for index, plant in enumerate(scenario.plants):
+        problem.available_kw[:, index] = plant.available_kw * outages.plant_share[:, index]
+    problem.unit_usable[:] = outages.unit_usable
+    steps, batteries = problem.steps, problem.batteries
+    records.set_load(scenario, steps, scenario.load_kw)
+    _take_own_power(scenario, steps, 0)
+    if scenario.grid is not None:
+        _write_grid(steps, records.grid_records(scenario, outages.grid_usable))
+    records.ask_final_energy(scenario, batteries)
+    if needs_floors(scenario, batteries["initial_kwh"].tolist()):
+        floor_kwh = floors_kwh(scenario, batteries["initial_kwh"], outages.grid_usable)
+        problem = problem._replace(floor_kwh=floor_kwh)
+    if scenario.flexible_loads:
+        owed_kwh = initial_state(scenario).owed_kwh
+        problem = with_dues(problem, scenario.flexible_loads, owed_kwh, np.empty(0))
+    return problem
+
+
+def whole_pricing(
+    scenario: Scenario, problem: Problem, baselines_kw: Floats | None, whole_bill: bool = True
+) -> Pricing:
+    """The whole study's tariff, knowing which offers the utility will accept.
+
+    Their baselines depend on the plan itself. They are taken from `baselines_kw`, an earlier plan's
+    power, and without one from the net load.
+    """
+    assert scenario.tariff is not None
+    bill, most_kw = TariffOutlook(scenario.tariff, scenario.bidding), _most_kw(problem)
+    net_load_kw = problem.steps["load_kw"] - problem.available_kw.sum(axis=1)
+    notices = accepted_offers(
+        scenario.bidding, net_load_kw if baselines_kw is None else baselines_kw
+    )
+
+    def pricing(forced: Mapping[Key, int], grid_kw: Floats | None) -> tuple[Problem, Terms]:
+        billing = Billing(most_kw, forced, grid_kw, whole_study=True) if whole_bill else None
+        terms = bill.window(scenario.load_kw, net_load_kw, notices, billing)
+        return terms.into(problem._replace(steps=problem.steps.copy())), terms
+
+    return pricing
 
 
 @dataclass
@@ -61,6 +99,7 @@ class State:
     grid_usable: bool = True
     loss_kw: float = 0.0  # expected in the network
     notices: Sequence[Notice] = ()
+    owed_kwh: Sequence[float] = ()  # to each flexible load, in the span of the next step
 
 
 def initial_state(scenario: Scenario) -> State:
@@ -73,6 +112,10 @@ def initial_state(scenario: Scenario) -> State:
         stored_kwh=[battery.initial_kwh for battery in scenario.batteries],
         max_kwh=[battery.max_kwh for battery in scenario.batteries],
         plant_share=[1.0] * len(scenario.plants),
+        owed_kwh=[
+            sum(span.due_kwh for span in load.spans[:1] if span.first == 0)
+            for load in scenario.flexible_loads
+        ],
     )
 
 
@@ -87,16 +130,36 @@ class Windows:
     It writes each window over the one before, so a `Problem` is good until the next call.
     """
 
-    def __init__(self, scenario: Scenario, window_steps: int, hedge: Hedge | None = None) -> None:
-        self.outlook = TariffOutlook(scenario.tariff, scenario.bidding) if scenario.tariff else None
+    def __init__(
+        self,
+        scenario: Scenario,
+        window_steps: int,
+        hedge: Hedge | None = None,
+        sight: Sight = "none",
+    ) -> None:
+        self.bill = TariffOutlook(scenario.tariff, scenario.bidding) if scenario.tariff else None
         self._scenario = scenario
         self._hedge = hedge
-        self._end = WindowEnd(scenario)
+        self._sight = sight
+        self._corridor = Corridor(scenario)
         self._planned = planned_outages(scenario)
+        self.outlook = None
+        if sight != "none":
+            self.outlook = Outlook(scenario, self._planned, self.bill, window_steps)
+        self.pricing: Pricing | None = (
+            None  # of the last window, if its bill leaves choices to search
+        )
+        self.forced: Mapping[Key, int] = {}  # those that the last search took
         self._blank = _blank_problem(scenario, min(window_steps, scenario.steps))
         self._plants_stop = not (self._planned.plant_share == 1).all()
-        self._grid_stops = scenario.grid is not None and not scenario.grid.reliability.perfect
-        self._grid_kw = {field: self._blank.steps[field][0] for field in _GRID_FIELDS}
+        self._grid_kw = records.grid_records(scenario, self._planned.grid_usable)
+        self._later_price = (
+            _later_price(scenario, self._grid_kw[0]) if scenario.flexible_loads else None
+        )
+        # Where prices tie, energy above a backup is spent sooner: an outage would leave it unused.
+        self._discount = None
+        if any(battery.backup_kwh for battery in scenario.batteries):
+            self._discount = 1 - _TIE_PER_HOUR * scenario.step_hours * np.arange(window_steps)
         self._uneven_units = [
             index
             for index, unit in enumerate(scenario.units)
@@ -120,8 +183,13 @@ class Windows:
         available_kw[:] = forecast.power_kw[:, 1:]
         if self._plants_stop or min(state.plant_share, default=1) < 1:
             self._derate_plants(step, available_kw, state)
-        if self._grid_stops:
-            self._set_grid(step, steps, state)
+        grid_usable = self._planned.grid_usable[step:end]
+        if scenario.grid is not None:
+            _write_grid(steps, self._grid_kw[:, step:end])
+            if not state.grid_usable and self._planned.grid_usable[step - 1]:
+                out = self._repair_steps(scenario.grid.reliability)
+                _write_grid(steps[:out], np.zeros((len(records.GRID_FIELDS), 1)))
+                grid_usable = grid_usable & (np.arange(count) >= out)
         unit_usable = blank.unit_usable[:count]
         if scenario.units:
             unit_usable[:] = self._planned.unit_usable[step:end]
@@ -134,19 +202,73 @@ class Windows:
                 state.max_kwh[index],
                 scenario.step_hours,
             )
-        self._end.write(blank.batteries, end, load_kw)
 
         problem = blank
         if count < len(blank.steps):
             problem = blank._replace(
                 steps=steps, available_kw=available_kw, unit_usable=unit_usable
             )
+        if needs_floors(scenario, state.stored_kwh, self._sight != "prices"):
+            floor_kwh = floors_kwh(scenario, blank.batteries["initial_kwh"], grid_usable)
+            problem = problem._replace(floor_kwh=floor_kwh)
+        if self._later_price is not None:
+            problem = with_dues(problem, scenario.flexible_loads, state.owed_kwh, self._later_price)
+        if self.outlook is not None:
+            problem = self.outlook.close(problem, step, forecast.power_kw)
+        if self._sight != "values":
+            self._corridor.write(blank.batteries, end, load_kw)
+        if self._sight == "prices":
+            problem = _with_one_price(problem)
         if self._hedge is not None:
             self._hedge.add(problem, forecast.spread_kw)
-        if self.outlook is None:
-            return problem
-        net_load_kw = steps["load_kw"] - available_kw.sum(axis=1)
-        return _with_terms(problem, self.outlook.window(load_kw, net_load_kw, state.notices))
+        return problem if self.bill is None else self._priced(self.bill, problem, load_kw, state)
+
+    def _priced(
+        self, bill: TariffOutlook, problem: Problem, load_kw: Floats, state: State
+    ) -> Problem:
+        net_load_kw = problem.steps["load_kw"] - problem.available_kw.sum(axis=1)
+        outlook = self.outlook
+        if outlook is None or self._sight != "values":
+            return bill.window(load_kw, net_load_kw, state.notices).into(problem)
+        most_kw = _most_kw(problem) if bill.by_month else 0.0
+
+        def terms_for(forced: Mapping[Key, int], grid_kw: Floats | None) -> Terms:
+            billing = Billing(most_kw, forced, grid_kw, outlook.rest)
+            terms = bill.window(load_kw, net_load_kw, state.notices, billing)
+            for index, owner in enumerate(terms.owners):
+                if owner in outlook.reliefs:
+                    outlook.reliefs[owner].write(terms.peaks[index])
+            if self._discount is not None:
+                paid, earned = self._discount[: len(load_kw)] * terms[:2]
+                terms = terms._replace(import_price=paid, export_price=earned)
+            return terms
+
+        def pricing(forced: Mapping[Key, int], grid_kw: Floats | None) -> tuple[Problem, Terms]:
+            terms = terms_for(forced, grid_kw)
+            return terms.into(problem._replace(steps=problem.steps.copy())), terms
+
+        if outlook.renewed:
+            self.forced = {}
+        terms = terms_for(self.forced, None)
+        self.pricing = None if terms.choices.sides.keys() <= self.forced.keys() else pricing
+        return terms.into(problem)
+
+    def checkpoint(self) -> None:
+        """Forget what a resumed run would not know."""
+        if self.outlook is not None:
+            self.outlook.forget()
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "outlook": self.bill and self.bill.state(),
+            "days": self.outlook and self.outlook.state(),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        if self.bill is not None:
+            self.bill.restore(state["outlook"])
+        if self.outlook is not None and state.get("days"):  # the first release kept no such days
+            self.outlook.restore(state["days"])
 
     def news(self, step: int, state: State) -> list[object]:
         """What the agent knows before `step` that was not announced at the start, as plain JSON."""
@@ -182,14 +304,6 @@ class Windows:
                 out = self._repair_steps(self._scenario.plants[index].reliability)
                 available_kw[:out, index] *= share / planned[step - 1, index]
 
-    def _set_grid(self, step: int, steps: Records, state: State) -> None:
-        assert self._scenario.grid is not None
-        usable = self._planned.grid_usable[step : step + len(steps)].copy()
-        if not state.grid_usable and self._planned.grid_usable[step - 1]:
-            usable[: self._repair_steps(self._scenario.grid.reliability)] = False
-        for field, limit_kw in self._grid_kw.items():
-            steps[field] = np.where(usable, limit_kw, 0.0)
-
     def _repair_steps(self, reliability: Reliability) -> int:
         """How long equipment that has failed is expected to stay out."""
         if reliability.mean_hours_to_repair:
@@ -207,7 +321,7 @@ def _blank_problem(scenario: Scenario, count: int) -> Problem:
     """`count` steps with no load, wind, sun or prices, and the equipment's initial state."""
     return Problem(
         rules=records.rule_records(scenario),
-        steps=records.step_records(scenario, count),
+        steps=make_steps(count),
         plants=records.plant_records(scenario),
         available_kw=np.zeros((count, len(scenario.plants))),
         units=records.unit_records(scenario),
@@ -220,7 +334,37 @@ def _blank_problem(scenario: Scenario, count: int) -> Problem:
     )
 
 
-def _with_terms(problem: Problem, terms: Terms) -> Problem:
-    problem.steps["import_price"] = terms.import_price
-    problem.steps["export_price"] = terms.export_price
-    return problem._replace(peaks=terms.peaks, readings=terms.readings, bids=terms.bids)
+def _write_grid(steps: Records, limits_kw: Floats) -> None:
+    for field, limit_kw in zip(records.GRID_FIELDS, limits_kw, strict=True):
+        steps[field] = limit_kw
+
+
+def _most_kw(problem: Problem) -> float:
+    """More than could flow at the meter."""
+    stored_kw = problem.batteries["max_kwh"].sum() / problem.rules[0]["step_hours"]
+    stored_kw = min(
+        stored_kw, problem.batteries["charge_kw"].sum() + problem.batteries["discharge_kw"].sum()
+    )
+    flows_kw = np.abs(problem.steps["load_kw"]).max() + problem.available_kw.sum(axis=1).max()
+    flows_kw += problem.flexible_kw.sum(axis=1).max(initial=0) + problem.units["max_kw"].sum()
+    return 4 * float(flows_kw + stored_kw) + 1e-6
+
+
+def _later_price(scenario: Scenario, import_limit_kw: Floats) -> Floats:
+    """[step]: what a kWh is taken to cost after a window. It counts on no wind or sun."""
+    prices = [running_cost(unit, unit.max_kw) / unit.max_kw for unit in scenario.units]
+    price = np.full(scenario.steps, min([scenario.unserved_price / 2, *prices]))
+    if scenario.tariff is None:
+        return price
+    return np.where(import_limit_kw > 0, np.minimum(price, scenario.tariff.import_price), price)
+
+
+def _with_one_price(problem: Problem) -> Problem:
+    """The problem with each battery's mean worth for the energy left, and no other values."""
+    batteries = problem.batteries
+    edges_kwh = np.maximum(batteries["lack_kwh"], batteries["min_kwh"][:, None])
+    widths_kwh = -np.diff(edges_kwh, append=batteries["min_kwh"][:, None])
+    span_kwh = np.maximum(batteries["max_kwh"] - batteries["min_kwh"], 1e-9)
+    batteries["final_price"] += (widths_kwh * batteries["lack_price"]).sum(axis=1) / span_kwh
+    batteries["lack_price"] = 0.0
+    return problem._replace(switch_costs=problem.switch_costs[:0])

@@ -21,7 +21,7 @@ from .program import Columns, Solution
 _MOST_ROUNDS = 40
 _ROUGH_GAP = 0.02
 _LEAST_GAP = 1e-6  # HiGHS's tolerances allow no finer proof
-_ROUNDING = 1e-12
+_ROUNDING = 1e-9
 
 
 class Options(BaseModel):
@@ -39,22 +39,20 @@ class Options(BaseModel):
 
 
 def planner(options: Options, seed: int) -> Planner:
-    _first_planner(options, prove=False)  # so that no plan's time includes compiling
-    return partial(solve, options=options)
+    return partial(solve, options=options, fast=_first_planner(options, prove=False))
 
 
 def prover(options: Options, seed: int) -> Planner:
     """Where time runs out, the bound of `fast` may be the better one."""
-    _first_planner(options, prove=True)
-    return partial(solve, options=options, prove=True)
+    return partial(solve, options=options, fast=_first_planner(options, prove=True))
 
 
 def _first_planner(options: Options, prove: bool) -> Planner | None:
     return make_planner("fast", prove=prove) if options.warm_start else None
 
 
-def solve(problem: Problem, options: Options, prove: bool = False) -> Plan:
-    fast = _first_planner(options, prove)
+def solve(problem: Problem, options: Options, fast: Planner | None = None) -> Plan:
+    fast = fast or _first_planner(options, prove=False)
     gap, deadline = max(options.gap, _LEAST_GAP), time.monotonic() + options.time_limit_seconds
     first = fast(problem) if fast else None
     if first is None or not first.feasible:
@@ -63,7 +61,8 @@ def solve(problem: Problem, options: Options, prove: bool = False) -> Plan:
     if not plan.feasible:
         return first
     bound = max(plan.lower_bound, first.lower_bound)
-    if first.objective < plan.objective - _ROUNDING * abs(plan.objective):
+    # Where the two tie, the first is taken: in a run it keeps to the plan before it.
+    if first.objective <= plan.objective + _ROUNDING * abs(plan.objective):
         plan = first
     return plan._replace(lower_bound=min(bound, plan.objective))
 

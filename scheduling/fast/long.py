@@ -20,9 +20,12 @@ def look_ahead_steps(problem: Problem) -> int:
     """How far a decision can reach: a day and a half, a few battery cycles, any unit's times."""
     hours, step_hours = float(LOOK_AHEAD_HOURS), problem.rules[0]["step_hours"]
     load_kw = max(np.abs(problem.steps["load_kw"]).mean(), 1e-9)
+    supply_kw = problem.unit_usable @ problem.units["max_kw"] + problem.available_kw.sum(axis=1)
+    spare_kw = supply_kw + problem.steps["import_limit_kw"] - problem.steps["load_kw"]
     for battery in problem.batteries:
         span_kwh = battery["max_kwh"] - battery["min_kwh"]
-        powers_kw = [min(battery[key], load_kw) for key in ("charge_kw", "discharge_kw")]
+        in_kw = spare_kw.clip(0, min(battery["charge_kw"], battery["max_kwh"] / step_hours)).mean()
+        powers_kw = [min(in_kw, load_kw), min(battery["discharge_kw"], load_kw)]
         if max(powers_kw) > 0:
             hours = max(hours, CYCLES_AHEAD * sum(span_kwh / max(kw, 1e-9) for kw in powers_kw))
     cycle_steps = problem.units["min_up_steps"] + problem.units["min_down_steps"]

@@ -75,6 +75,16 @@ def refuse(method: str, problem: Problem, *lacking: str) -> None:
         found.append("more than one battery")
     if len(problem.inverters) > 1:
         found.append("more than one inverter")
+    found += [
+        feature
+        for feature, used in (
+            ("a flexible load", len(problem.flexible_kw)),
+            ("backup_kwh or a start below min_kwh", len(problem.floor_kwh)),
+            ("charge_from_grid = false", not problem.batteries["charge_from_grid"].all()),
+            ("discharge_to_grid = false", not problem.batteries["discharge_to_grid"].all()),
+        )
+        if used
+    ]
     if found:
         raise InputError(
             f'method "{method}" cannot express {" or ".join(found)}. '

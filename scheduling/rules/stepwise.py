@@ -10,10 +10,12 @@ from typing import ClassVar
 import numpy as np
 
 from ..compiled import pin
-from ..problem import BY_STEP, Floats, Plan, Problem, unit_range_kw
+from ..problem import BY_STEP, Floats, Plan, Problem, make_dues, unit_range_kw
 from ..registry import make_planner
 from . import plain
 from .corridor import corridor
+
+_WAITING = 0.9  # of `unserved_price`: what a flexible load pays for a kWh that it has to wait for
 
 
 class Rule:
@@ -40,6 +42,8 @@ class Rule:
         state, whole = _blind(problem), _blank_plan(problem)
         pinned, may_be_plain = pin(state), plain.may_be_plain(problem)
         workspace = self._workspace(len(problem.units), len(problem.plants))
+        hours, unserved_price = problem.rules[0]["step_hours"], problem.rules[0]["unserved_price"]
+        owed_kwh = problem.dues["energy_kwh"].copy()
         t, objective, feasible = 0, 0.0, True
         while t < count:
             if may_be_plain:
@@ -47,7 +51,12 @@ class Rule:
                 objective += cost
                 if t == count:
                     break
-            plan = self.decide(_one_step(state, course, t))
+            plan = self._decide_step(_one_step(state, course, t, owed_kwh))
+            for index in _open_dues(state, t):
+                given_kwh = plan.flexible_kw[0, state.dues["load"][index]] * hours
+                waiting_kwh = _asked_kwh(state, t, index, owed_kwh) - given_kwh
+                objective -= waiting_kwh * _WAITING * unserved_price
+                owed_kwh[index] = max(owed_kwh[index] - given_kwh, 0.0)
             for name in BY_STEP:
                 if (array := getattr(whole, name)).size:
                     array[t] = getattr(plan, name)[0]
@@ -55,10 +64,26 @@ class Rule:
             feasible &= plan.feasible
             plain.advance(pinned, course, whole, t)
             t += 1
+        if len(owed_kwh):
+            missing_kwh = (owed_kwh - problem.dues["later_kwh"].sum(axis=1)).clip(min=0.0)
+            objective += missing_kwh.sum() * unserved_price
         if len(problem.peaks) or len(problem.bids):
             objective += _peaks_less_bids(problem, whole)
         worth = float(batteries["final_price"] @ whole.stored_kwh[-1])
         return whole._replace(objective=objective - worth, feasible=feasible)
+
+    def _decide_step(self, step: Problem) -> Plan:
+        """`decide`, with a battery let leak below its minimum rather than load shed for it."""
+        batteries = step.batteries
+        kept_kwh = batteries["initial_kwh"] * batteries["kept_per_step"]
+        if (kept_kwh >= batteries["min_kwh"]).all():
+            return self.decide(step)
+        cycles = self.cycles.copy()
+        plan = self.decide(step)
+        if plan.feasible and not plan.unserved_kw.any():
+            return plan
+        self.cycles[:], batteries["min_kwh"] = cycles, np.minimum(batteries["min_kwh"], kept_kwh)
+        return self.decide(step)
 
     def follow_load(self, step: Problem, discharge_price: Floats | float) -> Plan:
         """Wind and PV first; their surplus is stored, and batteries serve only the load."""
@@ -103,11 +128,33 @@ def _blind(problem: Problem) -> Problem:
     )
 
 
-def _one_step(state: Problem, course: plain.Course, t: int) -> Problem:
+def _one_step(state: Problem, course: plain.Course, t: int, owed_kwh: Floats) -> Problem:
     batteries = state.batteries
     batteries["final_min_kwh"], batteries["final_max_kwh"] = course.low_kwh[t], course.high_kwh[t]
-    by_step = ("steps", "available_kw", "unit_usable", "floor_kwh", "flexible_kw")
-    return state._replace(**{name: getattr(state, name)[t : t + 1] for name in by_step})
+    by_step = ("steps", "available_kw", "unit_usable", "flexible_kw")
+    step = state._replace(**{name: getattr(state, name)[t : t + 1] for name in by_step})
+    if len(state.floor_kwh):  # a battery that lies below its floor goes no lower
+        batteries["min_kwh"] = np.minimum(state.floor_kwh[t], batteries["initial_kwh"])
+        step = step._replace(floor_kwh=state.floor_kwh[:0])
+    if not len(state.dues):
+        return step
+    # A flexible load is given all that it can take, unless other load would be shed for it.
+    indices = _open_dues(state, t)
+    dues = make_dues(len(indices), load=state.dues["load"][indices], end=1)
+    dues["energy_kwh"] = [_asked_kwh(state, t, index, owed_kwh) for index in indices]
+    dues["later_kwh"][:, 0] = dues["energy_kwh"]
+    dues["later_price"][:, 0] = _WAITING * state.rules[0]["unserved_price"]
+    return step._replace(dues=dues)
+
+
+def _open_dues(state: Problem, t: int) -> list[int]:
+    dues = state.dues
+    return np.flatnonzero((dues["first"] <= t) & (t < dues["end"])).tolist() if len(dues) else []
+
+
+def _asked_kwh(state: Problem, t: int, index: int, owed_kwh: Floats) -> float:
+    most_kw = state.flexible_kw[t, state.dues["load"][index]]
+    return float(min(owed_kwh[index], most_kw * state.rules[0]["step_hours"]))
 
 
 def _blank_plan(problem: Problem) -> Plan:

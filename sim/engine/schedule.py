@@ -1,6 +1,5 @@
 """`schedule`: one plan for the whole study, knowing the future."""
 
-import math
 import os
 import warnings
 from typing import Any
@@ -14,7 +13,7 @@ from ...errors import ChronogridWarning
 from ...scenarios.load import load_scenario
 from ...scenarios.outages import true_outages
 from ...scenarios.scenario import Scenario
-from ...scheduling.agent.planning import plan_whole
+from ...scheduling.agent.planning import WholePlan, plan_whole
 from ...scheduling.agent.policy import Policy, resolve
 from ...scheduling.agent.window import whole_problem
 from ...scheduling.problem import Floats, Plan, Problem
@@ -81,8 +80,8 @@ def schedule(
             stacklevel=2,
         )
     with ResultWriter(scenario, output, kind="schedule", method=choice.name) as writer:
-        problem, plan, seconds = plan_whole(scenario, choice.name, choice.options, prove=True)
-        result = _finish(writer, scenario, problem, plan, len(seconds), sum(seconds))
+        whole = plan_whole(scenario, choice.name, choice.options, prove=True)
+        result = _finish(writer, scenario, whole)
     if choice.name == "fast" and (gap := result.summary.get("proven_gap", 0.0)) > LARGE_GAP:
         warnings.warn(
             f"{scenario.source}: fast can prove only that its plan is within {100 * gap:.1f} % of "
@@ -97,25 +96,24 @@ def schedule(
 def result_of(scenario: Scenario, plan: Plan, method: str, solve_seconds: float = 0.0) -> Result:
     """The audited result, in memory, of a plan for `whole_problem(scenario)`."""
     with ResultWriter(scenario, None, kind="schedule", method=method) as writer:
-        return _finish(writer, scenario, whole_problem(scenario), plan, 1, solve_seconds)
+        whole = WholePlan(whole_problem(scenario), plan, [solve_seconds], None, ())
+        return _finish(writer, scenario, whole)
 
 
-def _finish(
-    writer: ResultWriter,
-    scenario: Scenario,
-    problem: Problem,
-    plan: Plan,
-    plans: int,
-    seconds: float,
-) -> Result:
+def _finish(writer: ResultWriter, scenario: Scenario, whole: WholePlan) -> Result:
+    problem, plan, seconds = whole[:3]
     writer.append(_columns(scenario, problem, plan))
     figures: dict[str, Any] = {}
-    if math.isfinite(plan.lower_bound):
-        figures["proven_gap"] = max(plan.objective - plan.lower_bound, 0.0) / (
-            abs(plan.objective) or 1.0
-        )
+    if whole.proven_gap is not None:
+        figures["proven_gap"] = whole.proven_gap
+    if whole.approximated:
+        figures["notes"] = [
+            f"No gap is proven: the plan approximates {'; '.join(whole.approximated)}."
+        ]
     tables = bill_tables(scenario, plan.grid_kw) if scenario.grid else {}
-    return writer.finish(plans=plans, solve_seconds=seconds, tables=tables, figures=figures)
+    return writer.finish(
+        plans=len(seconds), solve_seconds=sum(seconds), tables=tables, figures=figures
+    )
 
 
 def _columns(scenario: Scenario, problem: Problem, plan: Plan) -> dict[str, Floats]:
@@ -143,6 +141,8 @@ def _columns(scenario: Scenario, problem: Problem, plan: Plan) -> dict[str, Floa
             for step_kw in power_kw.tolist():
                 health.append(battery.health_after(health[-1], step_kw, scenario.step_hours))
             columns[f"{battery.name}.max_kwh"] = battery.max_kwh * np.array(health[1:])
+    for index, load in enumerate(scenario.flexible_loads):
+        columns[f"{load.name}.power_kw"] = plan.flexible_kw[:, index]
     for index, inverter in enumerate(scenario.inverters):
         columns[f"{inverter.name}.loss_kw"] = plan.inverter_loss_kw[:, index]
     columns["grid.power_kw"] = plan.grid_kw

@@ -86,7 +86,10 @@ def test_a_result_opens_whole_and_runs_again(row):
 @pytest.mark.parametrize("row", STUDIES, ids=lambda row: row["file"])
 def test_a_study_opens_whole(row):
     study = chronogrid.open_study(HERE / "files" / row["file"])
-    assert float(row["objective"]) in study.table["objective"].tolist()
+    if isinstance(study, chronogrid.Sweep):
+        assert study.rows[0]["objective"] == float(row["objective"])
+    else:
+        assert study.methods["fast"]["mean"] == float(row["objective"])
     assert len(study.table) == len(study.rows) > 1 and study.failures == []
 
 

@@ -219,12 +219,12 @@ def test_a_run_goes_on_where_nothing_can_make_up_for_self_discharge(small, metho
         battery=[battery | {"self_discharge_per_hour": 0.1}],
         pv=[{"name": "pv", "available_kw": [0, 0, 60, 0]}],
     )
-    columns = run(scenario, method).columns
-    assert columns["store.stored_kwh"][:2] == approx([18, 16.2])
-    assert columns["store.power_kw"][:2] == approx([0, 0], abs=1e-6)
-    assert columns["store.stored_kwh"][2:].min() >= 20 - 1e-6
-    with pytest.raises(InputError, match=r"self-discharge at min_kwh \(20\)"):
-        chronogrid.schedule(scenario, method=method)
+    for result in (run(scenario, method), chronogrid.schedule(scenario, method=method)):
+        columns = result.columns
+        assert columns["store.stored_kwh"][:2] == approx([18, 16.2])
+        assert columns["store.power_kw"][:2] == approx([0, 0], abs=1e-6)
+        assert columns["store.stored_kwh"][2:].min() >= 20 - 1e-6
+        assert result.summary["violations"] == [] and "proven_gap" not in result.summary
 
 
 def test_schedule_counts_on_fade_stopping_at_min_health(small, method):

@@ -7,7 +7,7 @@ import pytest
 
 import chronogrid
 from chronogrid.components.meter import monthly_bills
-from chronogrid.scheduling.agent.tariff_terms import TariffOutlook, study_terms
+from chronogrid.scheduling.agent.tariff_terms import TariffOutlook, accepted_offers
 
 BATTERY = {"name": "b", "capacity_kwh": 200, "charge_kw": 50, "discharge_kw": 50}
 LOSSY = BATTERY | {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
@@ -97,31 +97,13 @@ def test_with_the_whole_study_in_view_a_run_costs_what_a_schedule_does():
     assert ran.summary["violations"] == planned.summary["violations"] == []
 
 
-def test_a_day_bears_less_of_the_months_price_the_more_days_are_like_it():
-    def price_on_the_eleventh(usual_kw):
-        outlook = TariffOutlook(site({"demand_price": 30}, [0] * 744).tariff)
-        for _ in range(240):
-            outlook.record(usual_kw)
-        return outlook.window(np.full(24, 100.0), np.full(24, 100.0)).peaks["price"].item()
-
-    assert 30 / 21 <= price_on_the_eleventh(100) < price_on_the_eleventh(50) / 3 < 30 / 3
-
-
-def test_plans_see_the_tier_that_the_month_is_heading_for():
+def test_rules_see_the_tier_that_the_month_is_heading_for():
     tariff = site(
         {"import_price": 1, "tier": [{"above_kwh": 1000, "import_price": 3}]}, [0] * 744
     ).tariff
     for load_kw, price in (1.0, 1), (2.0, 3):
         window_kw = np.full(24, load_kw)
         assert set(TariffOutlook(tariff).window(window_kw, window_kw).import_price) == {price}
-
-
-def test_a_falling_demand_price_is_planned_at_the_likely_tier():
-    demand = {"name": "d", "price": 10, "tier": [{"above_kw": 50, "price": 4}]}
-    for load_kw, price in (40.0, 10), (80.0, 4):
-        scenario = site({"demand": [demand]}, [load_kw] * 4)
-        terms = study_terms(scenario.tariff, None, scenario.load_kw, scenario.load_kw)
-        assert terms.peaks[["price", "floor_kw"]].tolist() == [(price, 0)]
 
 
 def test_virtual_prices_follow_the_load_in_the_window():
@@ -138,7 +120,8 @@ def test_virtual_prices_follow_the_load_in_the_window():
         {"name": "night", "import_price": 1},
     ]
     scenario = site({"period": periods}, np.arange(48.0), bidding=bidding)
-    terms = study_terms(scenario.tariff, scenario.bidding, scenario.load_kw, scenario.load_kw)
+    notices, load_kw = accepted_offers(scenario.bidding, scenario.load_kw), scenario.load_kw
+    terms = TariffOutlook(scenario.tariff, scenario.bidding).window(load_kw, load_kw, notices)
     assert terms.import_price[12:16].tolist() == [4, 4, 1, 4]  # an ordinary day
     assert terms.import_price[36:40].tolist() == [4, 4.02, 6, 4]  # the event
     assert not len(terms.bids)
@@ -154,5 +137,5 @@ def test_an_outlook_goes_on_from_its_state():
         unbroken.record(load_kw[step])
     resumed.restore(json.loads(json.dumps(unbroken.state())))
     one, other = (outlook.window(load_kw[63:87], load_kw[63:87]) for outlook in (unbroken, resumed))
-    assert [part.tolist() for part in one] == [part.tolist() for part in other]
+    assert all(np.array_equal(*parts) for parts in zip(one[:5], other[:5], strict=True))
     assert one.bids["floor_kw"] == load_kw[61:63].max()

@@ -1,0 +1,162 @@
+"""What the energy left in each battery is worth, wherever a window may end.
+
+The coarse plan is made twice. On typical days it gives the worth in money. On the hardest days,
+with no wind or sun and nothing priced but shed load, it gives the energy needed to serve them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....components.battery import Battery
+from ...compiled import kernel
+from ...problem import PIECES, Floats, Records, make_batteries
+from .coarse import MOST_PIECES, PIECE, Coarse, append, look_back
+
+FIELDS = ["final_min_kwh", "final_max_kwh", "final_price", "lack_kwh", "lack_price"]
+# A kWh is worth a little more now than later: used now, it makes room for wind and sun.
+_DISCOUNT = 0.99
+_FEARED = 0.5  # of its price: load is never shed now for load that may be shed later
+_MOST_MARGIN = 0.15  # on the load of a stage that the firm supply cannot serve
+_FINAL = 1e4  # times `unserved_price`: marks the energies from which `final_kwh` is out of reach
+_OUT_OF_REACH = 300  # what is left of that mark after self-discharge, at least
+
+
+class Scale(NamedTuple):
+    """From a curve's energies to a battery's."""
+
+    share: float  # of the site, that the battery serves
+    min_kwh: float
+    floor_kwh: float  # with what it keeps for an outage
+    max_kwh: float
+    shed_worth: float  # of a stored kWh that could be had only by shedding load
+
+
+def without_prices(coarse: Coarse) -> Coarse:
+    """The same stages, asking only whether the load is served."""
+    stages = coarse.stages
+    stages["import_price"] = stages["export_price"] = 0.0
+    short = stages["load_kw"] > stages["import_kw"] + coarse.unit_kw.sum(axis=1)
+    if short.any():  # a load that varies within the day is taken to vary between days too
+        varies = stages["load_kw"].std() / stages["load_kw"].mean()
+        stages["load_kw"][short] *= 1 + min(varies / 2, _MOST_MARGIN)
+    return coarse._replace(unit_price=np.zeros_like(coarse.unit_price))
+
+
+def last_worth(coarse: Coarse, store: np.void) -> float:
+    """Of a kWh after the last stage: a little under the least that it could save."""
+    prices = coarse.stages["import_price"][coarse.stages["import_kw"] > 0]
+    least = min(prices.min(initial=np.inf), coarse.unit_price.min(initial=np.inf))
+    saved = (least - store["discharge_price"]) * store["discharge_efficiency"]
+    return max(0.9 * saved, 0.0) if least < np.inf else 0.0
+
+
+def curves_of(
+    coarse: Coarse, store: Records, worth: float, final_kwh: float | None = None
+) -> Records:
+    """[stage, piece], from a last curve of one `worth`, or one that asks for `final_kwh`."""
+    curves, span_kwh = np.zeros((len(coarse.stages) + 1, MOST_PIECES), PIECE), store["span_kwh"][0]
+    pieces = [(span_kwh, worth)]
+    if final_kwh is not None:
+        final_kwh, price = min(max(final_kwh, 0.0), span_kwh), _FINAL * coarse.unserved_price
+        pieces = [(final_kwh, price), (span_kwh - final_kwh, -price)]
+    for index, (width_kwh, price) in enumerate(piece for piece in pieces if piece[0] > 0):
+        curves[-1, index] = width_kwh, price, False
+    look_back(coarse, store, curves)
+    return curves
+
+
+def end_values(
+    typical: Coarse,
+    hardest: Coarse | None,
+    batteries: tuple[Battery, ...],
+    stores: Records,
+    max_kwh: Floats,
+    count: int,
+    ends_study: bool,
+) -> Records:
+    """[stage, battery]: the `FIELDS` of a window that ends before one of the first stages.
+
+    Each battery serves its share of the site, which is as if it were so much larger and alone.
+    """
+    values = make_batteries(count * len(batteries)).reshape(len(batteries), count)
+    shares = _shares(hardest, stores, max_kwh - [battery.min_kwh for battery in batteries])
+    for index, battery in enumerate(batteries):
+        store, share, floor_kwh = stores[index : index + 1].copy(), shares[index], battery.floor_kwh
+        if not share:
+            continue
+        for name in ("span_kwh", "charge_kw", "discharge_kw"):
+            store[name] /= share
+        final_kwh = battery.final_kwh if ends_study else None
+        above_kwh = None if final_kwh is None else (final_kwh - floor_kwh) / share
+        worth = 0.0 if ends_study else last_worth(typical, store[0])
+        money = curves_of(typical, store, worth, above_kwh)
+        needed = money[:0]
+        if hardest is not None:
+            store["span_kwh"] = (max_kwh[index] - battery.min_kwh) / share
+            store["charge_price"] = store["discharge_price"] = 0.0
+            above_kwh = None if final_kwh is None else (final_kwh - battery.min_kwh) / share
+            needed = curves_of(hardest, store, 0.0, above_kwh)
+        shed_worth = typical.unserved_price / store["charge_efficiency"][0]
+        scale = Scale(float(share), battery.min_kwh, floor_kwh, float(max_kwh[index]), shed_worth)
+        _condense(money, needed, scale, _FEARED * typical.unserved_price, values[index])
+    return values.T
+
+
+def _shares(hardest: Coarse | None, stores: Records, spans_kwh: Floats) -> Floats:
+    """By what each can give through the longest want of firm supply, or through a night."""
+    hours = 8.0
+    if hardest is not None and len(stores) > 1:
+        stages = hardest.stages
+        short = stages["load_kw"] > stages["import_kw"] + hardest.unit_kw.sum(axis=1)
+        edges = np.flatnonzero(np.diff(short, prepend=False, append=False))
+        hours = np.diff(edges)[::2].max() * stages["hours"][0] if short.any() else hours
+    able_kwh = np.maximum(np.minimum(spans_kwh, stores["discharge_kw"] * hours), 1e-3 * spans_kwh)
+    able_kwh = able_kwh.clip(min=0.0)
+    return able_kwh / (able_kwh.sum() or 1.0)
+
+
+@kernel
+def _piece_at(curve: Records, begin_kwh: float, share: float, at_kwh: float) -> tuple[float, float]:
+    """The worth at an energy, and where it next changes. Below a curve, its first piece holds."""
+    for piece in curve:
+        begin_kwh += piece.width * share
+        if piece.width <= 0.0:
+            break
+        if begin_kwh > at_kwh:
+            return piece.price, begin_kwh
+    return 0.0, np.inf
+
+
+@kernel
+def _condense(
+    money: Records, needed: Records, scale: Scale, feared: float, values: Records
+) -> None:
+    """Write the higher of the two worths, in the few pieces that a `Problem` has."""
+    curve, sliver_kwh = np.zeros(PIECES + 2, PIECE), 1e-9 * scale.max_kwh
+    for t, value in enumerate(values):
+        at_kwh, count, highest = scale.min_kwh, 0, np.inf
+        while at_kwh + sliver_kwh < scale.max_kwh:
+            worth, end_kwh = _piece_at(money[t], scale.floor_kwh, scale.share, at_kwh + sliver_kwh)
+            if at_kwh + sliver_kwh < scale.floor_kwh:
+                end_kwh = scale.floor_kwh
+            elif worth > _OUT_OF_REACH * feared:
+                value.final_min_kwh = min(end_kwh, scale.max_kwh)
+            elif worth < -_OUT_OF_REACH * feared:
+                value.final_max_kwh, worth = min(value.final_max_kwh, at_kwh), 0.0
+            worth = _DISCOUNT * min(max(worth, -feared), scale.shed_worth)
+            if len(needed):
+                need, until_kwh = _piece_at(
+                    needed[t], scale.min_kwh, scale.share, at_kwh + sliver_kwh
+                )
+                worth = max(worth, min(_FEARED * need, feared)) if need > 0.0 else worth
+                end_kwh = min(end_kwh, until_kwh)
+            end_kwh, highest = min(end_kwh, scale.max_kwh), min(highest, worth)
+            count, at_kwh = append(curve, count, end_kwh - at_kwh, highest), end_kwh
+        value.final_price = curve[count - 1].price if count else 0.0
+        for k in range(count - 1):
+            at_kwh -= curve[count - 1 - k].width
+            value.lack_kwh[k] = at_kwh
+            value.lack_price[k] = max(
+                curve[count - 2 - k].price - value.final_price, 1e-12 * feared
+            )

@@ -1,0 +1,102 @@
+"""All that is known of a study beforehand, laid out as the stages of the coarse plan."""
+
+import numpy as np
+
+from ....components.generator import running_cost
+from ....scenarios.outages import Outages
+from ....scenarios.scenario import Scenario
+from ...problem import Floats, Records
+from .coarse import STAGE, STORE, Coarse
+
+
+class Known:
+    """Prices, limits and maintenance by slot. It reads none of the load, wind or sun."""
+
+    def __init__(self, scenario: Scenario, planned: Outages, slot_steps: int) -> None:
+        self._scenario = scenario
+        self.starts = np.arange(0, scenario.steps, slot_steps)
+        self._counts = np.diff(self.starts, append=scenario.steps)
+        self._stages = stages = np.zeros(len(self.starts), STAGE)
+        stages["hours"], stages["cap_kw"] = self._counts * scenario.step_hours, np.inf
+        if (grid := scenario.grid) is not None and (tariff := scenario.tariff) is not None:
+            for name in ("import", "export"):
+                limit_kw = np.where(planned.grid_usable, getattr(grid, f"{name}_limit_kw"), 0.0)
+                stages[f"{name}_kw"] = np.minimum.reduceat(limit_kw, self.starts)
+            stages["import_price"] = self.mean(tariff.import_price)
+            stages["export_price"] = self.mean(tariff.export_price)
+        for load in scenario.flexible_loads:
+            stages["load_kw"] += self.mean(load.even_kw(scenario.step_hours))
+        if scenario.network is not None and scenario.network.own_kw is not None:
+            stages["load_kw"] -= self.mean(scenario.network.own_kw)
+
+        units = scenario.units
+        self.unit_usable = np.logical_and.reduceat(planned.unit_usable, self.starts)
+        self.full_price = np.array([running_cost(one, one.max_kw) / one.max_kw for one in units])
+        self._unit_price, group = np.unique(self.full_price, return_inverse=True)
+        ratings_kw = np.zeros((len(units), len(self._unit_price)))
+        ratings_kw[np.arange(len(units)), group] = [unit.max_kw for unit in units]
+        self._unit_kw = self.unit_usable @ ratings_kw
+        self._plant_share = self.mean(planned.plant_share)
+        self._is_wind = np.array([plant.kind == "wind" for plant in scenario.plants], float)
+        self.firm_kw = self._unit_kw.sum(axis=1) + stages["import_kw"]
+        self.hours, self.load_kw = stages["hours"], stages["load_kw"]
+
+    def mean(self, values: Floats) -> Floats:
+        """A series by step, as one by slot."""
+        if len(self.starts) == len(values):
+            return values
+        return (np.add.reduceat(values, self.starts).T / self._counts).T
+
+    def mean_from(self, values: Floats, first: int) -> Floats:
+        """The same for a series that begins with slot `first`."""
+        starts = np.arange(0, len(values), self._counts[0])
+        return np.add.reduceat(values, starts) / self._counts[first : first + len(starts)]
+
+    def by_step(self, values: Floats, first: int) -> Floats:
+        """Series that begin at slot `first` along their last axis, by step."""
+        return values.repeat(self._counts[first : first + values.shape[-1]], axis=-1)
+
+    def coarse(self, first: int, power_kw: Floats) -> Coarse:
+        """The stages from slot `first` on, with this load and these plants' power."""
+        scenario, slots = self._scenario, slice(first, first + len(power_kw))
+        stages, plants_kw = self._stages[slots].copy(), power_kw[:, 1:] * self._plant_share[slots]
+        renewable_kw, load_kw = plants_kw.sum(axis=1), stages["load_kw"] + power_kw[:, 0]
+        if (share := scenario.limits.wind_share) is not None:
+            renewable_kw -= np.maximum(plants_kw @ self._is_wind - share * power_kw[:, 0], 0.0)
+        stages["load_kw"] = np.maximum(load_kw, 0.0)
+        stages["renewable_kw"] = renewable_kw + stages["load_kw"] - load_kw
+        if scenario.grid is not None:  # finite, so that a merit order can be added up
+            far_kw = 100 * (np.abs(load_kw).max() + renewable_kw.max())
+            far_kw += 100 * sum(battery.capacity_kwh for battery in scenario.batteries) + 1e-6
+            for name in ("import_kw", "export_kw"):
+                np.minimum(stages[name], far_kw, out=stages[name])
+        return Coarse(stages, self._unit_kw[slots], self._unit_price, scenario.unserved_price)
+
+    def stores(self, max_kwh: Floats) -> Records:
+        """The batteries, above the energy that they keep for an outage."""
+        inverters = {inverter.name: inverter for inverter in self._scenario.inverters}
+        stores = np.zeros(len(max_kwh), STORE)
+        for index, battery in enumerate(self._scenario.batteries):
+            inverter = inverters.get(battery.inverter or "")
+            passed, most_kw = (inverter.efficiency, inverter.max_kw) if inverter else (1.0, np.inf)
+            stores[index] = (
+                max(max_kwh[index] - max(battery.min_kwh, battery.backup_kwh), 0.0),
+                min(battery.charge_kw / passed, most_kw),
+                min(battery.discharge_kw * passed, most_kw),
+                battery.charge_efficiency * passed,
+                battery.discharge_efficiency * passed,
+                battery.kept(1.0),
+                battery.charge_price * passed,
+                battery.discharge_price / passed,
+            )
+        return stores
+
+
+def pooled(stores: Records) -> Records:
+    """All the stores as one; one that holds nothing if there are none."""
+    pool, spans_kwh = np.zeros(1, STORE), stores["span_kwh"]
+    pool["charge_efficiency"] = pool["discharge_efficiency"] = pool["kept_per_hour"] = 1.0
+    for name in STORE.names or () if spans_kwh.any() else ():
+        adds_up = name.endswith(("_kw", "_kwh"))
+        pool[name] = stores[name].sum() if adds_up else np.average(stores[name], weights=spans_kwh)
+    return pool

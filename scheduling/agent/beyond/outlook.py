@@ -1,0 +1,236 @@
+"""Makes the coarse plan now and then, and writes its values into each window's end."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ....scenarios.outages import Outages
+from ....scenarios.scenario import Scenario
+from ...problem import Floats, Problem, Records
+from ..bill_terms import Rest
+from ..records import ask_final_energy
+from ..tariff_terms import TariffOutlook
+from . import energy
+from .coarse import Coarse, Ends, follow
+from .history import History
+from .known import Known, pooled
+from .peaks import Relief, relief
+from .units import UnitValues
+
+_RENEW_HOURS = 12
+_LEAST_HOURS, _MOST_DAYS = 72, 28  # how far the coarse plan looks, if not to a month's end
+_CYCLES = 3  # of the slowest battery
+_PEAK_HOURS = 4  # at least, over which later days would spread a kWh above their peak
+_NEAR_HOURS = 4  # a unit's state at the end matters where steps so near it are carried out
+
+
+class Outlook:
+    """It knows the calendar, prices, maintenance and past forecasts, and never the truth."""
+
+    def __init__(
+        self, scenario: Scenario, planned: Outages, bill: TariffOutlook | None, window_steps: int
+    ) -> None:
+        self._scenario, self._bill, hours = scenario, bill, scenario.step_hours
+        charges = scenario.tariff.demand_charges if scenario.tariff else ()
+        days = _MOST_DAYS if charges else 7
+        self.history = History(scenario.steps, hours, 1 + len(scenario.plants), days)
+        self._known = Known(scenario, planned, self.history.slot_steps)
+        every = scenario.agent.replan_every_steps
+        self._lasts_steps = (math.ceil(_RENEW_HOURS / hours / every) - 1) * every + 1
+        unused_hours = (window_steps - every) * hours
+        held_hours = np.array([max(one.min_up_hours, one.min_down_hours) for one in scenario.units])
+        self._outlasting = held_hours > max(unused_hours / 2, hours)
+        self._valued = self._outlasting | (unused_hours < _NEAR_HOURS)
+        self.renewed = False  # whether the last window had a new coarse plan
+        self.forget()
+
+    def forget(self) -> None:
+        """Have the next window make the coarse plan afresh, as a resumed run would."""
+        self._until = self._first = 0
+        self._energy: Records | None = None
+        self._units: UnitValues | None = None
+        self.reliefs: dict[tuple[int, int], Relief] = {}  # by charge and period
+        self.rest: Rest | None = None
+
+    def close(self, problem: Problem, step: int, power_kw: Floats) -> Problem:
+        """Give a window with this forecast the values of what it leaves behind."""
+        scenario, batteries, end = self._scenario, problem.batteries, step + len(power_kw)
+        self.history.record(step, power_kw)
+        self.renewed = step >= self._until
+        if self.renewed:
+            self.forget()
+            self._until = step + self._lasts_steps
+            if end < scenario.steps:
+                self._renew(problem, end)
+        if end == scenario.steps:
+            batteries["final_price"] = batteries["lack_price"] = problem.units["lot"] = 0
+            ask_final_energy(scenario, batteries)
+            return problem
+        stage = self.history.slot(end) - self._first
+        if self._energy is not None:
+            batteries[energy.FIELDS] = self._energy[stage]
+        if self._units is None:
+            return problem
+        costs = self._units.switch_costs(stage, len(power_kw))
+        lots: dict[bytes, int] = {}
+        problem.units["lot"] = [
+            lots.setdefault(one.tobytes(), len(lots)) for one in costs.swapaxes(0, 1)
+        ]
+        return problem._replace(switch_costs=costs)
+
+    def _renew(self, problem: Problem, end: int) -> None:
+        scenario, history, known = self._scenario, self.history, self._known
+        max_kwh = problem.batteries["max_kwh"]
+        stores = known.stores(max_kwh)
+        self._first = first = end // history.slot_steps
+        latest = min(end + self._lasts_steps - 1, scenario.steps - 1)  # that a window may end at
+        last, hard = self._reach(first, history.slot(latest), stores)
+        money = self._bill is not None and self._bill.by_month
+        if money and self._bill is not None:
+            last = max(last, history.slot(self._bill.month_end(latest)))
+        typical = known.coarse(first, history.typical(first, last))
+        hardest = None
+        if hard or self._valued.any():
+            hardest = energy.without_prices(known.coarse(first, history.hardest(first, last)))
+        if self._bill is not None:
+            pool, floors_kwh = pooled(stores), [battery.floor_kwh for battery in scenario.batteries]
+            above_kwh = float((problem.batteries["initial_kwh"] - floors_kwh).clip(min=0).sum())
+            self._cap_peaks(self._bill, typical, pool, latest, above_kwh)
+            if money:
+                self._plan_rest(self._bill, typical, pool, above_kwh)
+        if len(stores):
+            count, ends_study = history.slot(latest) - first + 1, last == len(known.starts)
+            values = energy.end_values(
+                typical, hardest, scenario.batteries, stores, max_kwh, count, ends_study
+            )
+            self._energy = values[energy.FIELDS]
+        if hardest is not None and self._valued.any():
+            self._units = UnitValues(
+                known,
+                first,
+                (typical, hardest),
+                problem.units,
+                self._outlasting,
+                self._valued,
+                pooled(stores),
+                scenario.step_hours,
+            )
+
+    def _reach(self, first: int, latest: int, stores: Records) -> tuple[int, bool]:
+        """The slot at which the coarse plan ends, and whether anything needs preparing for."""
+        scenario, known = self._scenario, self._known
+        slot_hours, slots = known.hours[0], len(known.hours)
+        day_kw = self.history.hardest(
+            self.history.known, self.history.known + self.history.day_slots
+        )
+        load_kw = max(day_kw[:, 0].mean(), 1e-9)
+        hours = [
+            _LEAST_HOURS,
+            *(2 * (one.min_up_hours + one.min_down_hours) for one in scenario.units),
+        ]
+        for span_kwh, charge_kw, discharge_kw, *_ in stores.tolist():
+            hours.append(_CYCLES * span_kwh / max(min(charge_kw, discharge_kw, load_kw), 1e-9))
+        most = min(latest + math.ceil(24 * _MOST_DAYS / slot_hours), slots)
+        last = min(latest + math.ceil(min(max(hours), 24 * _MOST_DAYS) / slot_hours), slots)
+        if most == slots and any(battery.final_kwh is not None for battery in scenario.batteries):
+            return slots, True
+        short = np.flatnonzero(
+            known.firm_kw[first:most] < known.load_kw[first:most] + day_kw[:, 0].max()
+        )
+        return (max(last, first + int(short[-1]) + 1), True) if short.size else (last, False)
+
+    def _cap_peaks(
+        self, bill: TariffOutlook, typical: Coarse, pool: Records, latest: int, stored_kwh: float
+    ) -> None:
+        """Find what later days make of each peak, and cap the typical days at the likely one."""
+        history, known, stages, day = (
+            self.history,
+            self._known,
+            typical.stages,
+            self.history.day_slots,
+        )
+        soon = min(history.slot(latest) + day, len(known.starts)) - 1
+        lasts_hours = pool["span_kwh"][0] / max(stages["load_kw"].mean(), 1e-9)
+        spread_hours = max(_PEAK_HOURS, 2 * lasts_hours, known.hours[0])
+        for index, charge in enumerate(bill.meter.tariff.demand_charges):
+            edges, likely_kw = bill.demand.edges[index], 0.0
+            counts, periods = charge.counts[known.starts], charge.period[known.starts]
+            ahead = slice(self._first, self._first + len(stages))
+            over_price = 0.0
+            for period in range(periods[self._first], periods[soon] + 1):
+                begin, finish = (history.slot(edge) for edge in edges[period : period + 2])
+                # The days that are left to every window until the next coarse plan, if any are.
+                later = max(history.slot(latest), begin)
+                first = later if later < finish else max(self._first, begin)
+                price, floor_kw = bill.demand.next_price(index, period)
+                if not (price and counts[first:finish].any()):
+                    continue
+                futures = [known.coarse(first, one) for one in history.samples(first, finish)]
+                ends = self._ends(futures[0], pool, stored_kwh, finish == len(known.starts), price)
+                found = relief(futures, pool, counts[first:finish], price, floor_kw, ends)
+                if later < finish and finish - begin > day + 1 / known.hours[0]:
+                    self.reliefs[index, period] = found
+                likely_kw, over_price = found.likely_kw, price / spread_hours
+                capped = counts[ahead] & (periods[ahead] == period)
+                _cap(stages, capped, likely_kw, over_price)
+            if over_price:
+                _cap(
+                    stages, counts[ahead] & (periods[ahead] > periods[soon]), likely_kw, over_price
+                )
+
+    def _ends(
+        self, future: Coarse, pool: Records, stored_kwh: float, ends_study: bool, price: float
+    ) -> Ends:
+        """The days left of a period start with what the batteries hold now, and hand as much on.
+
+        A battery that is filled daily may be taken to be full.
+        """
+        store, worth = pool[0], energy.last_worth(future, pool[0])
+        stages, finals = future.stages, [one for one in self._scenario.batteries if one.final_kwh]
+        refilled_kwh = _PEAK_HOURS * min(store["charge_kw"], stages["load_kw"].mean() / 2)
+        begin_kwh = float(min(max(stored_kwh, refilled_kwh), store["span_kwh"]))
+        bought = stages["import_price"].max() / store["charge_efficiency"]
+        if not ends_study:
+            return Ends(begin_kwh, begin_kwh, max(bought, worth), worth)
+        final_kwh = sum(max((one.final_kwh or 0.0) - one.floor_kwh, 0.0) for one in finals)
+        return Ends(begin_kwh, float(final_kwh), max(bought, 0.0) + price, 0.0)
+
+    def _plan_rest(
+        self, bill: TariffOutlook, typical: Coarse, pool: Records, stored_kwh: float
+    ) -> None:
+        """Plan the rest of the month at each price that its last kWh may have."""
+        stages, known = typical.stages, self._known
+        prices = stages["import_price"].copy(), stages["export_price"].copy()
+        begin, plans = int(known.starts[self._first]), []
+        steps = slice(
+            begin, min(begin + len(stages) * self.history.slot_steps, self._scenario.steps)
+        )
+        netted = bill.meter.tariff.net_metering is not None
+        for added in bill.margins(steps):
+            stages["import_price"] = prices[0] + known.mean_from(added, self._first)
+            stages["export_price"] = stages["import_price"] if netted else prices[1]
+            curves = energy.curves_of(typical, pool, energy.last_worth(typical, pool[0]))
+            grid_kw, cost = follow(typical, pool, curves, min(stored_kwh, pool["span_kwh"][0]))
+            plans.append(known.by_step(np.array([grid_kw, cost / stages["hours"]]), self._first))
+        grid_kw, cost_per_hour = np.swapaxes(plans, 0, 1)
+        self.rest = Rest(begin, grid_kw, cost_per_hour)
+        before = begin - bill.meter.steps_read  # the window's own steps, taken to be like the rest
+        ahead_kw = np.append(
+            np.full(max(before, 0), grid_kw[0].clip(min=0).mean()), grid_kw[0][max(-before, 0) :]
+        )
+        added = bill.heading_prices(ahead_kw)
+        added = np.append(np.full(max(-before, 0), added[0]), added[max(before, 0) :])
+        stages["import_price"] = prices[0] + known.mean_from(added, self._first)
+        stages["export_price"] = stages["import_price"] if netted else prices[1]
+
+    def state(self) -> Any:
+        return self.history.state()
+
+    def restore(self, state: Any) -> None:
+        self.history.restore(state)
+
+
+def _cap(stages: Records, capped: Records, cap_kw: float, over_price: float) -> None:
+    lower = capped & (cap_kw < stages["cap_kw"])
+    stages["cap_kw"][lower], stages["over_price"][lower] = cap_kw, over_price
