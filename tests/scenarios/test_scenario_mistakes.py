@@ -97,8 +97,8 @@ MISTAKES = [
     ({"battery.main.finl_kwh": None}, "cannot be removed"),
     ({"battery.main.initial_kwh": 250}, "initial_kwh is 250, above capacity_kwh (180)"),
     (
-        {"battery.main.initial_kwh": 10, "battery.main.min_kwh": 20},
-        "initial_kwh is 10, below min_kwh (20)",
+        {"battery.main.final_kwh": 10, "battery.main.min_kwh": 20},
+        "final_kwh is 10, below min_kwh (20)",
     ),
     (
         {"battery.main.final_kwh": 100},

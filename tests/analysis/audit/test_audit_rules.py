@@ -251,12 +251,12 @@ def test_a_wrong_forecast_excuses_no_physical_limit():
     assert [finding.rule for finding in found.violations] == ["max_kw"]
 
 
-def test_a_battery_may_leak_below_its_minimum_in_a_run_but_not_discharge_there():
+def test_a_battery_may_leak_below_its_minimum_but_not_discharge_there():
     keys = {B + "self_discharge_per_hour": 0.19, B + "min_kwh": 50}
     idle = {"b.power_kw": [0, 0, 0, 0], "b.stored_kwh": [45, 40.5, 36.45, 32.805]}
     found = check(keys, idle, closed_loop=True)
     assert (found.violations, found.counted[0].steps) == ([], 4)
-    assert check(keys, idle).violations[0].rule == "min_kwh"
+    assert check(keys, idle).violations == []
     used = {"b.power_kw": [0, 0, 0, 8], "b.stored_kwh": [45, 40.5, 36.45, 27.805]}
     assert check(keys, used, closed_loop=True).violations[0].first_step == 3
 

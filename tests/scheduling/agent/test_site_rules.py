@@ -84,7 +84,8 @@ def test_a_policy_sets_a_flexible_load_or_leaves_it(small):
 @pytest.mark.parametrize("rule", RULES)
 def test_the_rules_keep_the_backup(cases, rule):
     for result in both(chronogrid.load_scenario(cases / "site/backup_energy.toml"), rule):
-        assert (result.summary["cost"], result.summary["penalty"]) == (approx(1.2), 0)
+        assert result.summary["penalty"] == 0
+        assert result.columns["battery.stored_kwh"][:5].min() == approx(4)
 
 
 def site(small, **keys):
