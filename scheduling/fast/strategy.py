@@ -3,10 +3,14 @@
 The effort is the same for all problems at first, and grows while searches disagree.
 """
 
-from ..problem import Floats, Plan, Problem
+from functools import partial
+
+import numpy as np
+
+from ..problem import Floats, Plan, Problem, Records
 from .choices import follow
 from .relaxed.relaxation import constant_cost
-from .relaxed.search import RelaxedSearch
+from .relaxed.search import NEAR, RelaxedSearch
 from .window import Basis, Width, Window
 
 NARROW = Width(bands=5, depth=2)
@@ -23,7 +27,7 @@ MOST_EDITED_STEPS = 800  # the local search grows with the square of the steps
 MANY_BANKS = 5  # with fewer, the beam alone does well
 MOST_BEAM_UNITS = 16  # where they are of many makes
 MOST_BEAM_BANKS = 20
-NEAR = 3e-3  # a plan from the beam within this share of the bound is left as it is
+FAR = 0.01  # a gap to the bound that calls for the beam as well
 # Limits on steps times banks.
 MOST_SHAKEN_CHOICES = 700
 MOST_RETRIED_CHOICES = 1000
@@ -39,15 +43,26 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
     """
     window.load(problem)
     relaxed, choices = None, window.banks * len(problem.steps)
+    polish, small = partial(_local_search, window), 0 < choices <= MOST_RETRIED_CHOICES
     if _is_large(window) and choices <= MOST_RELAXED_CHOICES:
         relaxed = RelaxedSearch(window)
-    if not (relaxed and relaxed.find()):
+    if relaxed and (counts := relaxed.dive()) is not None:
+        window.site.counts[:] = counts
+        window.begin()
+        if relaxed.gap > NEAR:
+            polish()
+        relaxed.improve(polish)
+        if small and relaxed.gap > FAR:  # the relaxation is a poor guide here
+            _restart(window)
+    else:
         doubtful = _search_by_beam(window) and window.banks >= MANY_BANKS
-        if not relaxed and 0 < choices <= MOST_RETRIED_CHOICES and (doubtful or proves):
+        if small and not relaxed and (doubtful or proves):
             cost = window.cost + constant_cost(problem)
             relaxed = RelaxedSearch(window, enough=cost - NEAR * abs(cost))
-            if relaxed.gap(cost) > NEAR and relaxed.improve(patience=3 if doubtful else 1):
-                _local_search(window)
+            if doubtful and relaxed.gap > NEAR and (counts := relaxed.dive()) is not None:
+                _search_from(window, counts)
+            if relaxed.gap > NEAR:
+                relaxed.improve(polish, patience=2 if doubtful else 1)
     window.finish(nodes=100, finer=8)
     return relaxed
 
@@ -142,14 +157,21 @@ def _restart(window: Window) -> int:
         window.propose(width, slack)
         if (window.proposal == best).all():
             return turn
-        if window.adopt(window.proposal, loss=2.0):
-            _local_search(window)
-            found = window.cost
-            if window.adopt(best):
-                _local_search(window)
-            if _agree(before, found):
-                return turn
+        if _agree(before, _search_from(window, window.proposal)):
+            return turn
     return len(VARIANTS)
+
+
+def _search_from(window: Window, counts: Records) -> float:
+    """Search from other counts, and keep the best of both plans. Gives the cost that it reached."""
+    best = window.site.counts.copy()
+    if not window.adopt(counts, loss=2.0):
+        return np.inf
+    _local_search(window)
+    found = window.cost
+    if window.adopt(best):
+        _local_search(window)
+    return found
 
 
 def _intensify(window: Window, disagreements: int) -> None:

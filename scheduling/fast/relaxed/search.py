@@ -4,7 +4,7 @@ Each search frees a few choices and fixes the rest, which leaves a much smaller 
 neighbourhood search). Effort is counted in pivots, never in seconds, so that a plan repeats.
 """
 
-import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,9 +19,11 @@ CUT_ROUNDS = 3
 # Shares of the objective.
 MARGIN = 5e-5  # by which a plan must beat the last
 CLOSE = 5e-4  # a gap to the bound that is not worth searching
+NEAR = 2e-3  # one that is not worth another kind of search
 GAP_PER_ROOT = 1e-3  # each such gap earns the search the effort that the root took
 MOST_ROOTS = 3
 MOST_TURNS = 12
+FIRST_DIVE_ROOTS = 10
 LEAST_ROOT_EFFORT = 800
 NEIGHBOURHOOD_SHARE = 0.3  # of the root's effort
 NEIGHBOURHOOD_EFFORT = 50  # of setting one up
@@ -45,8 +47,7 @@ class RelaxedSearch:
         self._pseudocosts = Pseudocosts(np.append(guesses, worths) + 1e-4 * step_cost)
         self._solve_root(enough)
         self._scale = max(abs(self._tree.bound), 0.1 * step_cost * len(problem.steps))
-        self._best: Records | None = None
-        self._cost, self._effort = np.inf, 0  # the cost is the relaxation's, a little too low
+        self._found_cost, self._effort = np.inf, 0
 
     def _solve_root(self, enough: float) -> None:
         relaxation, knapsacks = relax_window(self._window)
@@ -72,57 +73,54 @@ class RelaxedSearch:
         """Proven: no plan costs less."""
         return self._tree.bound
 
-    def gap(self, cost: float) -> float:
+    @property
+    def gap(self) -> float:
+        """Of the window's present plan."""
+        return self._gap(self._window.cost + self._relaxation.constant)
+
+    def _gap(self, cost: float) -> float:
         return (cost - self.bound) / self._scale
 
-    def find(self) -> bool:
-        """Solve the window's program for the best choices found from nothing, if any are."""
-        if self._solved:
-            self._search(*self._near(self._root, self._root, 2, nimble=True))
-        if self._best is None:
-            return False
-        for turn in itertools.count():
-            gap = self.gap(self._cost)
-            if (
-                gap < CLOSE
-                or self._effort > min(gap / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort
-            ):
-                break
-            self._search(*self._neighbourhood(self._best, turn))
-        self._window.site.counts[:] = self._counts(self._best)
-        self._window.begin()
-        self._offer(self._best)
-        return True
+    def dive(self) -> Records | None:
+        """Counts from nothing but the root, or None."""
+        if not self._solved:
+            return None
+        found = self._search(*self._near(self._root, self._root, 2, nimble=True), np.inf)
+        return None if found is None else self._propose(found)
 
-    def improve(self, patience: int) -> bool:
-        """Search on from the window's choices, until so many searches in a row do not pay."""
-        window, improved, misses = self._window, False, 0
+    def improve(self, polish: Callable[[], object], patience: int = MOST_TURNS) -> None:
+        """Search on from the window's plan, until so many searches in a row have not paid.
+
+        `polish` is a quicker search, for each new plan that is not near the bound.
+        """
+        window, misses, cost = self._window, 0, np.inf
         for turn in range(MOST_TURNS * self._solved):
-            self._cost = min(self._cost, window.cost + self._relaxation.constant)
-            if misses == patience or self.gap(self._cost) < CLOSE:
-                break
-            self._best = now = np.append(window.site.counts[:, : window.banks], window.site.won)
-            self._search(*self._neighbourhood(now, turn))
-            paid = (self._best != now).any() and self._offer(self._best)
-            improved, misses = improved or paid, 0 if paid else misses + 1
-        return improved
+            # The relaxation's cost of the same choices is a little lower, once it is known.
+            cost = min(cost, self._found_cost, window.cost + self._relaxation.constant)
+            earned = min(self._gap(cost) / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort
+            if misses == patience or self._gap(cost) < CLOSE or self._effort > earned:
+                return
+            now = np.append(window.site.counts[:, : window.banks], window.site.won)
+            found, misses = self._search(*self._neighbourhood(now, turn), cost), misses + 1
+            if found is not None and (found != now).any() and window.adopt(self._propose(found)):
+                misses = 0
+                if self.gap > NEAR:
+                    polish()
 
     def prove(self, cost: float, enough: float) -> None:
         """Raise the bound by branching, for a while or until `cost` is within the gap `enough`."""
         tree = self._tree
         tree.cutoff, tree.margin = cost, MARGIN * self._scale
         effort = tree.effort + self._root_effort
-        while not tree.finished and tree.effort < effort and self.gap(cost) > enough:
+        while not tree.finished and tree.effort < effort and self._gap(cost) > enough:
             tree.split_lowest()
 
-    def _counts(self, choices: Records) -> Records:
+    def _propose(self, choices: Records) -> Records:
+        """Make these the window's bids to try. Gives the counts that go with them."""
+        self._window.site.trial_won[:] = choices[self._counted :]
         counts = self._window.site.counts.copy()
         counts[:, : self._shape[1]] = choices[: self._counted].reshape(self._shape)
         return counts
-
-    def _offer(self, choices: Records) -> bool:
-        self._window.site.trial_won[:] = choices[self._counted :]
-        return self._window.adopt(self._counts(choices))
 
     def _neighbourhood(self, best: Records, turn: int) -> tuple[Floats, Floats]:
         """By turns: wherever `best` and the root differ, or all units for a stretch."""
@@ -152,19 +150,23 @@ class RelaxedSearch:
         low[self._counted :], high[self._counted :] = 0, 1
         return low, high
 
-    def _search(self, low: Floats, high: Floats) -> None:
+    def _search(self, low: Floats, high: Floats, cutoff: float) -> Records | None:
+        """The best choices found in these ranges, if any cost less than `cutoff`."""
         smaller, kept, free, choices = self._relaxation.within(low, high)
         solver = Solver(smaller.matrix, self._like)
         solver.go_to(self._vertex.part(kept))
         tree = Tree(smaller, solver, self._pseudocosts)
-        tree.cutoff, tree.margin = self._cost, MARGIN * self._scale
-        tree.greedy = self._best is None
+        tree.cutoff, tree.margin, tree.greedy = cutoff, MARGIN * self._scale, cutoff == np.inf
         effort = NEIGHBOURHOOD_SHARE * self._root_effort
-        while not tree.finished and self.gap(self._cost) > CLOSE:
-            if tree.effort > (10 * self._root_effort if self._best is None else effort):
+        while not tree.finished and self._gap(tree.cutoff) > CLOSE:
+            needed = tree.cutoff == np.inf
+            if tree.effort > (FIRST_DIVE_ROOTS * self._root_effort if needed else effort):
                 break
-            found = tree.dive(np.inf if self._best is None else 2 * effort)
+            found = tree.dive(FIRST_DIVE_ROOTS * self._root_effort if needed else 2 * effort)
             if found is not None:
                 choices[free] = found
-                self._best, self._cost = choices.copy(), tree.cutoff
         self._effort += tree.effort + NEIGHBOURHOOD_EFFORT
+        if tree.cutoff == cutoff:
+            return None
+        self._found_cost = tree.cutoff
+        return choices
