@@ -24,6 +24,7 @@ VARIANTS = (
 )
 AGREEMENT = 2e-4  # two searches whose costs differ by less than this share agree
 MOST_EDITED_STEPS = 800  # the local search grows with the square of the steps
+MOST_EDITED_BANKS = 150  # and with the cube of the banks
 MANY_BANKS = 5  # with fewer, the beam alone does well
 MOST_BEAM_UNITS = 16  # where they are of many makes
 MOST_BEAM_BANKS = 20
@@ -126,7 +127,7 @@ def plan_again(
 def _local_search(window: Window, moves: int = 60, loss: float = 0.02) -> bool:
     """Local search. True if it found much to improve."""
     before = window.cost
-    if window.banks and len(window.problem.steps) <= MOST_EDITED_STEPS:
+    if 0 < window.banks <= MOST_EDITED_BANKS and len(window.problem.steps) <= MOST_EDITED_STEPS:
         window.edit(moves, loss)
     window.improve_bids()
     return not _agree(before, window.cost)
