@@ -27,7 +27,6 @@ class Machine:
         self.free = False  # to switch in the coming step
         self.rise_kw = unit.ramp_up_kw_per_hour * clock.step_hours
         self.fall_kw = unit.ramp_down_kw_per_hour * clock.step_hours
-        self.start_max_kw = min(unit.max_kw, unit.start_ramp_kw)
         self._clock = clock
         self._order = clock.event()
         clock.process(self._operate(step))
@@ -64,6 +63,8 @@ class Fleet:
             Machine(clock, unit, Service(clock, unit.name, unit.reliability), step)
             for unit in units
         ]
+        self._least_kw = [unit.min_kw for unit in units]
+        self._start_max_kw = [min(unit.max_kw, unit.start_ramp_kw) for unit in units]
         self._starts_may_fail = any(unit.start_failure_probability > 0 for unit in units)
         self._start_fails: list[list[int]] = []
         self._drawn_block = -1
@@ -81,7 +82,9 @@ class Fleet:
         lows_kw, highs_kw = room["unit_min_kw"], room["unit_max_kw"]
         for index, machine in enumerate(self.machines):
             runs = may_run[index] if on[index] else not may_rest[index]
-            if runs and not machine.on and room["unit_start_fails"][index]:
+            if not (runs or machine.on):
+                continue
+            if not machine.on and room["unit_start_fails"][index]:
                 failed.append(index)
                 continue
             if machine.on != runs:
@@ -107,26 +110,22 @@ class Fleet:
 
     def room(self, step: int) -> dict[str, Any]:
         """What each unit can do in `step`, under the names that `dispatch.Room` uses."""
-        was_on, may_run, may_rest, lows_kw, highs_kw = [], [], [], [], []
-        for machine in self.machines:
-            unit, usable = machine.unit, machine.service.share > 0
-            low_kw = unit.min_kw
+        count = len(self.machines)
+        was_on, may_run, may_rest = [0] * count, [0] * count, [1] * count
+        lows_kw, highs_kw = self._least_kw[:], self._start_max_kw[:]
+        for index, machine in enumerate(self.machines):
             if machine.on:
-                high_kw, power_kw = unit.max_kw, machine.power_kw
+                power_kw, low_kw, high_kw = machine.power_kw, lows_kw[index], machine.unit.max_kw
                 # A comparison with nan is false, which frees an unknown output from the ramps.
                 if power_kw + machine.rise_kw < high_kw:
                     high_kw = max(power_kw + machine.rise_kw, low_kw)
                 if power_kw - machine.fall_kw > low_kw:
-                    low_kw = min(power_kw - machine.fall_kw, high_kw)
-                runs, rests = usable, machine.free or not usable
-            else:
-                high_kw = machine.start_max_kw
-                runs, rests = usable and machine.free and low_kw <= high_kw, True
-            was_on.append(1 if machine.on else 0)
-            may_run.append(1 if runs else 0)
-            may_rest.append(1 if rests else 0)
-            lows_kw.append(low_kw)
-            highs_kw.append(high_kw)
+                    lows_kw[index] = min(power_kw - machine.fall_kw, high_kw)
+                was_on[index], highs_kw[index] = 1, high_kw
+                if machine.service.share:
+                    may_run[index], may_rest[index] = 1, 1 if machine.free else 0
+            elif machine.free and machine.service.share and lows_kw[index] <= highs_kw[index]:
+                may_run[index] = 1
         return {
             "unit_was_on": was_on,
             "unit_may_run": may_run,

@@ -45,11 +45,14 @@ class FleetSim(Simulator):
             inputs.get("setpoint_on") or before["on"],
             inputs.get("setpoint_kw") or before["power_kw"],
         )
-        for unit in sorted({*failed, *inputs.get("failed_starts", ())}):
+        failed += inputs.get("failed_starts", ())
+        for unit in sorted(set(failed)) if failed else ():
             usable[unit] = 0
             self.log("events", step=step, name=self.scenario.units[unit].name, event="failed start")
-        steps = [
-            _one_step_on(count, machine.on)
+        steps = [  # on (+) or off (-)
+            (1 if count < 0 else count + (count < LONG_AGO_STEPS))
+            if machine.on
+            else (-1 if count > 0 else count - (count > -LONG_AGO_STEPS))
             for count, machine in zip(before["steps"], fleet.machines, strict=True)
         ]
         self._incidents = fleet.reach(step + 1)
@@ -74,10 +77,3 @@ class FleetSim(Simulator):
             "usable": usable,
             "room": room,
         }
-
-
-def _one_step_on(steps: int, on: bool) -> int:
-    """The count of steps on (+) or off (-), after another."""
-    if on:
-        return 1 if steps < 0 else steps + (steps < LONG_AGO_STEPS)
-    return -1 if steps > 0 else steps - (steps > -LONG_AGO_STEPS)
