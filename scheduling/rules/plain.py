@@ -44,7 +44,6 @@ def may_be_plain(problem: Problem) -> bool:
         len(batteries) > 1
         or len(problem.inverters)
         or problem.rules[0]["wind_fluctuation"]
-        or problem.floor_kwh.size
         or problem.flexible_kw.size
         or not all(each["charge_from_grid"] and each["discharge_to_grid"] for each in batteries)
     )
@@ -209,6 +208,11 @@ def take_plain_steps(
     """Fill the plan from step `first` up to one that is not plain. Gives that step and the cost."""
     cost = 0.0
     for t in range(first, len(problem.steps)):
+        for battery in problem.batteries:
+            if len(problem.floor_kwh):
+                battery.min_kwh = min(problem.floor_kwh[t, 0], battery.initial_kwh)
+            if not 0 <= battery.min_kwh <= battery.initial_kwh * battery.kept_per_step:
+                return t, cost  # it lies dormant, or would leak below its floor
         if not _decide(problem, scratch, trial, best, course, t):
             return t, cost
         if course.rule[0].kind == CYCLE_CHARGING and len(problem.batteries):

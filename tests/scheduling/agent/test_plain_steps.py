@@ -37,6 +37,7 @@ def random_site(seed):
     battery |= some(0.7, charge_kw=45, discharge_kw=55) | some(0.3, discharge_price=0.27)
     battery |= some(0.8, charge_efficiency=0.9, discharge_efficiency=0.94)
     battery |= some(0.2, fade_per_cycle=0.002, fade_per_year=0.5) | some(0.2, final_kwh=70)
+    battery |= some(0.15, self_discharge_per_hour=0.002) | some(0.15, backup_kwh=40)
     wind = {"available_kw": series(-50, 120)} | some(0.3, price=0.03) | some(0.1, curtailable=False)
     site = {
         "time": {"start": "2024-01-01T00:00:00", "steps": STEPS} | some(0.3, step_minutes=30),
