@@ -12,7 +12,7 @@ import chronogrid
 
 ROOT = Path(chronogrid.__file__).parent
 LAYERS = ["errors", "operating_system", "components", "scenarios", "scheduling", "analysis", "sim"]
-LAYERS += ["studies", "cli"]
+LAYERS += ["gym", "studies", "cli"]
 HEAVY = ["numba", "pandas", "pandapower", "numpy", "h5py", "mosaik", "dask", "plotly", "pvlib"]
 
 
