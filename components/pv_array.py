@@ -101,8 +101,9 @@ class PvArray:
             "poa_ground_diffuse": _diffuse_transmission(self.tilt_deg, "ground"),
         }
         # With the sun down, Perez's sky has no value.
-        parts = {name: np.nan_to_num(light[name]) for name in shares}
-        return sum(parts.values()), sum(parts[name] * shares[name] for name in shares)
+        kinds_w_m2 = [np.nan_to_num(light[name]) for name in shares]
+        passed_w_m2 = [one * share for one, share in zip(kinds_w_m2, shares.values(), strict=True)]
+        return np.sum(kinds_w_m2, axis=0), np.sum(passed_w_m2, axis=0)
 
 
 @cache

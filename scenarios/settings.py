@@ -18,8 +18,10 @@ from .schema.series_file import INLINE, SeriesFile
 _MAX_DEPTH = 20
 _EQUIPMENT = ("wind", "pv", "generator", "battery", "inverter")  # a nameless one has this name
 _SERIES_UNITS = ("_kw", "_m_s", "_c", "_w_m2", "_pa")
-# They take a value for each month or hour, and no series.
-_LIST_KEYS = re.compile(r"(monthly_\w+|values|previous_peaks_kw|demand_price|demand\..*price)$")
+# They take a value for each month or hour, or go to other people's code, and so take no series.
+_LIST_KEYS = re.compile(
+    r"^simulator|^agent|(monthly_\w+|values|previous_peaks_kw|demand_price|demand\..*price)$"
+)
 _UNDECODED = re.compile("[\ud800-\udfff]")
 _PART = re.compile(r'"([^"]*)"|([^.]*)')
 _ASSIGNMENT = re.compile(r'((?:"[^"]*"|[^="])+)=(.*)', re.DOTALL)

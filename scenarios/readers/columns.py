@@ -47,7 +47,7 @@ def table_of(block: Block, options: DataFile) -> Table:
         times.stamps,
         step_seconds=times.step_seconds,
         notes=tuple(times.notes),
-        meters=times.stamps and meters_in(block, times.stamps.wall, times.columns),
+        meters=meters_in(block, times.stamps.wall, times.columns) if times.stamps else None,
     )
     return _day_rows_unfolded(table)
 

@@ -247,7 +247,7 @@ def _as_intervals(
     timeline = aligned.timeline
     totals = column.values[timeline.rows]
     rises = np.diff(totals[~np.isnan(totals)])
-    if source.cumulative is None and unit.per_interval and len(rises) >= 12 and rises.min() >= 0:
+    if source.cumulative is None and unit.per_interval and len(rises) >= 5 and rises.min() >= 0:
         far_above = np.nanmin(totals) > 200 * rises.mean() > 0
         if far_above or (len(rises) > 100 and (rises > 0).mean() > 0.3):
             raise InputError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -38,10 +39,11 @@ _HEADINGS = {
 _PVGIS = {"ghi": "gh", "dni": "gbn", "dhi": "gdh", "poa": "gi"}
 _ON_THE_PLANE = ("gbi", "gdi", "gri")
 # Where the air's unit is not stated its size tells it: the unit, and the range of the median.
-_BY_SIZE = {
+_BY_SIZE: dict[str, dict[str, tuple[float, float]]] = {
     "temperature": {"K": (180, 340)},
     "pressure": {"atm": (0.3, 1.2), "kPa": (30, 120), "hPa": (300, 1200)},
 }
+_POSSIBLE = {"temperature": (-100, 100), "pressure": (30_000, 115_000)}
 _USUAL_ALBEDO = 0.2
 _MOST_HEIGHTS = 30
 
@@ -100,11 +102,12 @@ def read_weather(
         if name not in columns or not needs:
             return None
         gaps = "previous-day" if source.gaps == "previous-day" else "interpolate"
-        try:
-            return read(columns[name], name, source.model_copy(update={"gaps": gaps}))
-        except InputError:
-            aligned.notes.append(f"its {name} cannot be read, and is not used")
-            return None
+        with suppress(InputError):
+            values = read(columns[name], name, source.model_copy(update={"gaps": gaps}))
+            if _POSSIBLE[name][0] <= values.min() and values.max() <= _POSSIBLE[name][1]:
+                return values
+        aligned.warnings.append(f"its {name} is unreadable or impossible, and is not used")
+        return None
 
     if "wind" in needs and "wind" not in columns:
         raise _lacking(table, "wind speed")
@@ -119,6 +122,7 @@ def read_weather(
         sun = {name: read(columns[name], "irradiance") for name in names}
         if "albedo" in columns:
             sun["albedo"] = _albedo(table, columns["albedo"], aligned, source)
+    temperature: np.ndarray | None
     if "sun" in needs and "temperature" in columns:
         temperature = read(columns["temperature"], "temperature")
     else:

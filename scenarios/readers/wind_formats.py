@@ -37,8 +37,8 @@ def wind_table(grid: Grid, options: DataFile) -> Table | None:
             site = next((grid.row(one) for one in top[:at] if len(grid.filled(one)) > 4), None)
             if site and not any(map(is_number, units)) and all(map(is_number, heights)):
                 return _srw(grid, site, [row, *below], options)
-        if "windspeed" in names and (heights := _row_of_heights(grid, top[at : at + 5])):
-            return _windpowerlib(grid, row, heights, options)
+        if "windspeed" in names and (second := _row_of_heights(grid, top[at : at + 5])):
+            return _windpowerlib(grid, row, second, options)
     return None
 
 

@@ -91,3 +91,9 @@ def test_wind_in_km_per_hour_and_air_in_fahrenheit():
         site(weather={"wind_speed_m_s": 25 + SUN / 100})
     with pytest.warns(ChronogridWarning, match="°F"):
         site(weather={"temperature_c": 75})
+
+
+def test_an_impossible_pressure_stops_no_study():
+    weather = {"file": pd.DataFrame({"wind_speed": 12.0, "pressure (hPa)": 0.0}, TIMES)}
+    with pytest.warns(ChronogridWarning, match="pressure is unreadable or impossible"):
+        assert site(weather=weather, wind=[{"rated_kw": 9}]).plants[0].available_kw[0] == 9

@@ -210,3 +210,11 @@ def test_a_list_picks_a_meter_and_its_channel(read):
     assert read(lines, 3, meter=[2, "gc"]).values.tolist() == [4, 4, 4]
     with pytest.raises(InputError, match='for each "Channel"'):
         read(lines, 3, meter=2)
+
+
+def test_a_few_readings_of_a_meters_registers_are_not_taken_for_intervals(read):
+    lines = ["time,Import kWh,Export kWh"]
+    lines += [f"2024-03-01 0{hour}:00,{6200 + hour},70" for hour in range(7)]
+    with pytest.raises(InputError, match="like a meter's running total"):
+        read(lines, 6)
+    assert read(lines, 6, cumulative=True).values.tolist() == [1] * 6
