@@ -135,6 +135,13 @@ def test_an_outage_starts_from_the_normal_run_and_wraps_round():
     assert chronogrid.survive(scenario, 12).mean_hours_by_start == [4, 3, 4, 4, 4]
 
 
+@pytest.mark.parametrize("method", ["fast", "npb"])
+def test_the_backup_is_there_for_every_outage(method):
+    store = {"capacity_kwh": 50, "min_kwh": 10, "backup_kwh": 40, "initial_share": 1}
+    lasted = chronogrid.survive(site(steps=6, battery=store), 12, method=method).mean_hours_by_start
+    assert lasted[0] == 4 and min(lasted) >= 3
+
+
 def test_the_sun_refills_the_battery_and_spares_the_tank():
     # 20 kWh carry each night once the battery is full, so only the first night may need fuel.
     pv, unit = {"available_kw": [30, 0, 0] * 2}, TANK | {"tank_l": 2.5}
