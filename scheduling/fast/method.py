@@ -45,7 +45,7 @@ class _Fast:
         self._last_inputs: list[bytes] = []
 
     def __call__(self, problem: Problem) -> Plan:
-        steps, first_step = len(problem.steps), int(problem.rules[0]["first_step"])
+        steps, first_step = len(problem.steps), problem.rules["first_step"].item()
         last, shift, window = self._last, first_step - self._last_step, self._window
         self._last, self._last_step = None, first_step
         news = self._has_news(problem, shift)
@@ -53,7 +53,7 @@ class _Fast:
         if last is not None and window is not None and overlaps:
             basis = window.basis
             window = self._window_for(problem)
-            plan_again(window, problem, last, basis, shift, news)
+            plan_again(window, problem, last, basis, first_step, shift, news)
             if not window.out_of_room:
                 self._last = window.read(steps)
                 return self._last

@@ -33,6 +33,8 @@ FAR = 0.01  # a gap to the bound that calls for the beam as well
 MOST_SHAKEN_CHOICES = 700
 MOST_RETRIED_CHOICES = 1000
 MOST_RELAXED_CHOICES = 50_000
+LEAST_SEARCHES = 8  # that a step meets on its way through the windows of a run
+MOST_PLANS_PER_SEARCH = 3
 # Shares of the power at hand by which re-plans, in turn, move demand peaks and bids.
 LEVEL_SHIFTS = (-0.1, 0.1, -0.3, 0.3, -0.6, 0.6, -1.0)
 
@@ -99,25 +101,39 @@ def _search_by_beam(window: Window) -> bool:
 
 
 def plan_again(
-    window: Window, problem: Problem, last: Plan, basis: Basis, shift: int, news: bool
+    window: Window,
+    problem: Problem,
+    last: Plan,
+    basis: Basis,
+    first_step: int,
+    shift: int,
+    news: bool,
 ) -> None:
     """Improve on the plan of a window that began `shift` steps earlier.
 
     A step is planned many times before it comes, so each time tries one variant of the search.
-    Without `news` of the steps that were planned before, most variants search only the far end.
+    Without `news` of the steps that were planned before, most variants search only the far end, and
+    in a long window only every few plans search at all. Each solves the dispatch.
     """
-    window.load(problem)
-    if not follow(window.problem, window.site, last.unit_on, shift):
+    window.load(problem, searching=False)
+    followed = follow(window.problem, window.site, last.unit_on, shift)
+    turn, resting, levels_kw = first_step // shift, 0, None
+    if followed and not (news or window.capped or window.resells):
+        every = len(problem.steps) // (shift * LEAST_SEARCHES)
+        turn, resting = divmod(turn, min(max(every, 1), MOST_PLANS_PER_SEARCH))
+    searches = window.searched and not resting
+    if searches:
+        window.summarise()
+    if not followed:
         window.propose(NARROW, slack=0.0)
         window.site.counts[:] = window.proposal
     window.begin(basis, shift)
-    if window.searched:
-        turn, levels_kw = int(problem.rules[0]["first_step"]) // shift, None
+    if searches:
         if turn % 2 and window.capped:
             share = LEVEL_SHIFTS[turn // 2 % len(LEVEL_SHIFTS)]
             levels_kw = window.levels_kw + share * _at_hand_kw(window)
         window.guide(levels_kw=levels_kw)
-        whole = news or turn % 4 == 3 or levels_kw is not None or window.layout["resale"]
+        whole = news or turn % 4 == 3 or levels_kw is not None or window.resells
         first = 0 if whole else max(len(problem.steps) * 2 // 3 - shift + 1, 0)
         window.propose(NARROW, turn % 3 / 2, first)
         window.adopt(window.proposal)

@@ -1,5 +1,6 @@
 """One window's working memory, and the steps of which a plan is made."""
 
+import operator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,6 +54,8 @@ class Window:
         columns = len(problem.steps) * (24 + 8 * len(problem.units)) + 64
         self.lp = pin(empty_program(columns, 6 * columns + 4096))
         self.banks = 0
+        self.resells = 0  # steps in which export pays more than import costs
+        self._given: Problem | None = None
         self.searched = False  # whether there are choices for the beam to make
         self._beam: Beam | None = None
 
@@ -60,17 +63,24 @@ class Window:
     def surrogate(self) -> Surrogate:
         return pin(empty_surrogate(self.problem))
 
-    def load(self, problem: Problem) -> None:
-        self.problem = problem = pin(problem)
+    def load(self, problem: Problem, searching: bool = True) -> None:
+        """Write the program. Unless `searching`, call `summarise` before the beam is used."""
+        # A run writes each window into the same arrays.
+        if self._given is None or not all(map(operator.is_, problem, self._given)):
+            self._given, self.problem = problem, pin(problem)
+        problem = self.problem
         survey(problem, self.site, PRECISION)
         while not write(self.lp, problem, self.site):
             self.grow()
         self.banks = int(self.layout["banks"])
         # A few steps in which the grid could go either way are settled by branching alone.
-        trades = len(problem.batteries) > 0 and int(self.layout["resale"]) > 16
-        self.searched = self.banks > 0 or trades
-        if self.searched:
-            fill_surrogate(problem, self.site, self.surrogate)
+        self.resells = int(self.layout["resale"])
+        self.searched = self.banks > 0 or (len(problem.batteries) > 0 and self.resells > 16)
+        if self.searched and searching:
+            self.summarise()
+
+    def summarise(self) -> None:
+        fill_surrogate(self.problem, self.site, self.surrogate)
 
     def grow(self) -> None:
         state = self.lp.state[0]
