@@ -41,6 +41,10 @@ def plan_in_stretches(problem: Problem, ahead: int, solve: Callable[[Problem, in
         while uncut[kept]:
             kept += 1
         end = min(kept + ahead, steps)
+        # Seen in part, the next period's peak seems cheap to lower, at this one's cost. With
+        # units, seeing all of it would double the slow search.
+        while uncut[end] and not len(problem.units):
+            end += 1
         if end == steps:
             kept = steps
         plan = solve(_stretch(state, first, end), kept - first)

@@ -163,3 +163,16 @@ def test_mistakes_are_refused_before_any_run(island, words, message, capsys, mon
 def test_a_range_needs_two_numbers(island):
     with pytest.raises(InputError, match="has no range"):
         chronogrid.size(island, {COUNT: [0, 5, 10]}, progress=no_run)
+
+
+def test_a_schedule_of_months_is_as_cheap_as_the_linear_program():
+    benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "size_foresight.py"))
+    # A long peak closes January, and February's own comes only after its first days.
+    load_kw = np.full(1000, 50.0)
+    load_kw[736:744], load_kw[744:746], load_kw[950] = 100, 90, 200
+    site = benchmark["Site"]("2025-01-01", load_kw, np.zeros(1000))
+    sizes, program = (0, 200, 50), site.program()
+    program["bounds"][:3] = [(size, size) for size in sizes]
+    variants = {"": dict(zip(site.ranges, sizes, strict=True))}
+    (row,) = chronogrid.sweep(site.scenario(), variants=variants, schedule=True, workers=0).rows
+    assert row["net_present_cost"] == pytest.approx(linprog(**program).fun, rel=1e-7)
