@@ -11,9 +11,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .chance import correlated_noise, stream
+from .time_axis import TimeAxis
 from .weather import Floats
 
-Kind = Literal["perfect", "noisy", "persistence", "given"]
+Kind = Literal["perfect", "noisy", "persistence", "learned", "given"]
 
 # A noisy forecast's error is a sum of independent parts. Each part fades as the lead time falls
 # through its band, so a forecast keeps what the one before it did not yet know better.
@@ -27,16 +28,22 @@ class Source:
 
     name: str
     kind: Kind
-    daily: bool  # persistence repeats the last day, not the last value
+    quantity: str  # "load", "wind" or "pv"
     error: float = 0.0  # standard deviation of the relative error 24 hours ahead
     correlation_hours: float = 6.0
     max_kw: float = np.inf
     given_kw: Floats | None = None
 
+    @property
+    def daily(self) -> bool:
+        """True if persistence repeats the last day, not the last value."""
+        return self.quantity != "wind"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Forecasting:
     sources: tuple[Source, ...]
+    sun: Floats | None = None  # [step]: the sine of its height, where a source is learned
 
     @cached_property
     def perfect(self) -> bool:
@@ -45,12 +52,18 @@ class Forecasting:
     @cached_property
     def measured(self) -> list[int]:
         """The sources whose error no setting gives, so that it is measured as the run goes."""
-        return [i for i, s in enumerate(self.sources) if s.kind in ("persistence", "given")]
+        return [i for i, s in enumerate(self.sources) if s.kind not in ("perfect", "noisy")]
+
+    @cached_property
+    def learned(self) -> list[int]:
+        return [i for i, s in enumerate(self.sources) if s.kind == "learned"]
 
 
 class Forecast(NamedTuple):
     power_kw: Floats
-    spread_kw: Floats  # [step]: what the forecast of that step will miss by when the step comes
+    # [step]: the standard deviation of the net load's error. A learned source's is that of this
+    # forecast; another's is what will be left of it when the step comes.
+    spread_kw: Floats
 
 
 def error_weights(steps: int, step_hours: float) -> Floats:
@@ -69,11 +82,12 @@ class Forecaster:
         truth_kw: Sequence[Floats],
         *,
         seed: int,
-        step_hours: float,
+        time: TimeAxis,
         horizon_steps: int,
         first_load_kw: float,
     ) -> None:
-        """`first_load_kw` is what persistence takes the load to be before it has measured any."""
+        """`first_load_kw` is what the load is taken to be before any has been measured."""
+        step_hours = time.step_hours
         self._sources = sources = forecasting.sources
         self._horizon_steps = horizon_steps
         self._base_kw = np.column_stack(
@@ -84,7 +98,8 @@ class Forecaster:
         )
         steps = len(self._base_kw)
         self._persistent = [i for i, s in enumerate(sources) if s.kind == "persistence"]
-        self._base_kw[:, self._persistent] = 0.0
+        self._learned = learned = forecasting.learned
+        self._base_kw[:, self._persistent + learned] = 0.0
         self._base_kw.flags.writeable = False
         self._no_spread_kw = np.zeros(horizon_steps)
         self._perfect = forecasting.perfect
@@ -105,7 +120,19 @@ class Forecaster:
         errors = np.array([s.error if s.kind == "noisy" else 0.0 for s in sources])
         self._relative_variance = errors**2 * (self._weights[0] ** 2).sum()
 
-        self._measured = forecasting.measured
+        self._learner = None
+        if forecasting.sun is not None and learned:
+            from .learning import Learner  # it loads numba
+
+            self._learner = Learner(
+                time,
+                [sources[index].quantity for index in learned],
+                [sources[index].max_kw for index in learned],
+                forecasting.sun,
+                first_load_kw,
+            )
+        self._all_learned = len(learned) == len(sources)
+        self._measured = [index for index in forecasting.measured if index not in learned]
         self._forgetting = min(step_hours / _ERROR_MEMORY_HOURS, 1.0)
         self._day_kw = np.zeros((max(round(24 / step_hours), 1), len(sources)))
         self._day_kw[:, 0] = first_load_kw
@@ -115,6 +142,10 @@ class Forecaster:
 
     def observe(self, measured_kw: Sequence[float]) -> None:
         """Learn the truth of the step that has just ended."""
+        if self._learner is not None:
+            self._learner.observe(np.array([measured_kw[index] for index in self._learned], float))
+            if self._all_learned:
+                return
         seen, day = self._steps_seen, len(self._day_kw)
         if seen < day:
             self._day_kw[seen:] = measured_kw
@@ -131,6 +162,12 @@ class Forecaster:
         steps = len(power_kw)
         if self._perfect:
             return Forecast(power_kw, self._no_spread_kw[:steps])
+        variance_kw2: float | Floats = self._variance_kw2
+        if self._learner is not None:
+            learned_kw, learned_kw2 = self._learner.predict(steps)
+            variance_kw2 = variance_kw2 + learned_kw2.sum(axis=1)
+            if self._all_learned:
+                return Forecast(learned_kw, np.sqrt(variance_kw2))
         if self._noisy:
             error = (self._weights[:steps] @ self._noise[step : step + steps])[:, 0]
             power_kw = np.minimum(power_kw * np.maximum(1 + error, 0.0), self._max_kw)
@@ -140,16 +177,19 @@ class Forecaster:
         for index in self._persistent:
             like = np.arange(step, step + steps) if self._sources[index].daily else step - 1
             power_kw[:, index] = self._day_kw[like % day, index]
+        if self._learner is not None:
+            power_kw[:, self._learned] = learned_kw
         self._expected_kw = power_kw[0]
-        return Forecast(
-            power_kw, np.sqrt(power_kw**2 @ self._relative_variance + self._variance_kw2)
-        )
+        return Forecast(power_kw, np.sqrt(power_kw**2 @ self._relative_variance + variance_kw2))
 
     def state(self) -> list[Any]:
         """What has been learnt from measurements, as plain JSON."""
         day_kw, expected_kw = self._day_kw.tolist(), self._expected_kw.tolist()
-        return [day_kw, self._steps_seen, self._variance_kw2, expected_kw]
+        learnt = [] if self._learner is None else self._learner.state()
+        return [day_kw, self._steps_seen, self._variance_kw2, expected_kw, *learnt]
 
     def restore(self, state: list[Any]) -> None:
-        day_kw, self._steps_seen, self._variance_kw2, expected_kw = state
+        day_kw, self._steps_seen, self._variance_kw2, expected_kw, *learnt = state
+        if self._learner is not None:
+            self._learner.restore(learnt)
         self._day_kw, self._expected_kw = np.array(day_kw), np.array(expected_kw)

@@ -3,8 +3,9 @@
 from typing import Any
 
 from ..components.forecast import Forecaster
+from ..components.forecast_errors import ForecastErrors
 from ..scenarios.scenario import Scenario
-from .base import Signals, Simulator, Wire
+from .base import CHECKPOINT_STEPS, Signals, Simulator, Wire
 
 
 def forecaster_for(scenario: Scenario) -> Forecaster:
@@ -18,7 +19,7 @@ def forecaster_for(scenario: Scenario) -> Forecaster:
         scenario.forecast,
         [scenario.load_kw, *(plant.available_kw for plant in scenario.plants)],
         seed=scenario.seed,
-        step_hours=scenario.step_hours,
+        time=scenario.time,
         horizon_steps=scenario.agent.horizon_steps(scenario.time),
         first_load_kw=running_kw,
     )
@@ -47,21 +48,31 @@ class ForecastSim(Simulator):
         self._forecaster = forecaster_for(scenario)
         self._columns = [f"forecast.{source.name}_kw" for source in scenario.forecast.sources]
         self._measured_kw = [0.0] * len(self._columns)
+        self._errors, self._scores = None, True
+        if not scenario.forecast.perfect:
+            horizon_steps = scenario.agent.horizon_steps(scenario.time)
+            self._errors = ForecastErrors(scenario.forecast.sources, scenario.time, horizon_steps)
         return {"forecast": None}
 
     def advance(self, step: int, inputs: Signals) -> Signals:
-        forecasting = self.scenario.forecast
-        if step and forecasting.measured:
+        errors = self._errors
+        if step and errors is not None:
             self._measure(step - 1, inputs)
-            self._forecaster.observe(self._measured_kw)
+            errors.measured(step - 1, self._measured_kw)
+            if self.scenario.forecast.measured:
+                self._forecaster.observe(self._measured_kw)
         forecast = self._forecaster.issue(step)
-        if not forecasting.perfect:
+        if errors is not None:
+            errors.issued(step, forecast.power_kw)
+            due = (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 == self.scenario.steps
+            if due and self._scores:
+                self.totals["forecast_errors"] = errors.score(step)
             self.row.update(zip(self._columns, forecast.power_kw[0].tolist(), strict=True))
         power_kw, spread_kw = forecast.power_kw.T.tolist(), forecast.spread_kw.tolist()
         return {"forecast": {"power_kw": power_kw, "spread_kw": spread_kw}}
 
     def _measure(self, step: int, inputs: Signals) -> None:
-        """Take the bus's readings of `step` or, in a world without a bus, the scenario's."""
+        """Take the bus's readings of `step` or, where none are wired, the scenario's."""
         scenario = self.scenario
         self._measured_kw[0] = inputs.get("load_kw", float(scenario.load_kw[step]))
         for index, plant in enumerate(scenario.plants, start=1):
@@ -71,8 +82,16 @@ class ForecastSim(Simulator):
                 self._measured_kw[index] = float(available_kw) / share
 
     def state(self) -> Any:
-        return {"measured_kw": self._measured_kw, "learnt": self._forecaster.state()}
+        return {
+            "measured_kw": self._measured_kw,
+            "learnt": self._forecaster.state(),
+            "errors": self._errors and self._errors.state(),
+        }
 
     def restore(self, step: int, state: Any) -> None:
         self._measured_kw = list(state["measured_kw"])
         self._forecaster.restore(state["learnt"])
+        if self._errors is not None and state.get("errors"):
+            self._errors.restore(state["errors"])
+        else:  # the first release kept none, and those of a part of the run would mislead
+            self._scores = False

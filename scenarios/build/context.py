@@ -50,6 +50,7 @@ class Context:
     limits: Limits
     tariff: Any
     currency = ""
+    site: tuple[float | None, float | None] = (None, None)  # latitude and longitude
     unserved_price = math.inf
 
     def __init__(self, time: TimeAxis, seed: int, inputs: Inputs) -> None:

@@ -3,9 +3,12 @@
 import numpy as np
 
 from ...components.forecast import Forecasting, Kind, Source
+from ...components.weather import Floats
 from ..schema.forecast import ForecastSection
 from ..schema.series import Series
 from .context import Context
+
+_SUN_MINUTES = 30  # at most, between two looks at the sun
 
 
 def build_forecast(section: ForecastSection, context: Context) -> Forecasting:
@@ -20,8 +23,33 @@ def build_forecast(section: ForecastSection, context: Context) -> Forecasting:
     sources = [_source(section, context, "load", "load", section.load_kw, np.inf)]
     for plant in context.plants:
         given = section.available_kw.get(plant.name)
-        sources.append(_source(section, context, plant.name, plant.kind, given, plant.rated_kw))
-    return Forecasting(tuple(sources))
+        # A given series may have set the rating by its highest value, which lies in the future.
+        max_kw = np.inf if section.kind == "learned" and plant.model is None else plant.rated_kw
+        sources.append(_source(section, context, plant.name, plant.kind, given, max_kw))
+    return Forecasting(tuple(sources), _sun(context) if section.kind == "learned" else None)
+
+
+def _sun(context: Context) -> Floats:
+    """[step]: the mean sine of the sun's height. At an unknown site it is up from 6 to 18."""
+    time, (latitude, longitude) = context.time, context.site
+    parts = -(-time.step_minutes // _SUN_MINUTES)
+    hours = (np.arange(time.steps * parts) + 0.5) * time.step_hours / parts
+    hours += time.start.hour + time.start.minute / 60
+    if latitude is None or longitude is None or all(one.kind != "pv" for one in context.plants):
+        height = -np.cos(hours * np.pi / 12)
+    else:
+        from pvlib import solarposition
+
+        offset = time.start.replace(tzinfo=time.zone).utcoffset()
+        zone_hours = round(longitude / 15) if offset is None else offset.total_seconds() / 3600
+        day = time.start.timetuple().tm_yday + hours / 24
+        hours += longitude / 15 - zone_hours + solarposition.equation_of_time_spencer71(day) / 60
+        declination = solarposition.declination_spencer71(day)
+        angle = (hours - 12) * np.pi / 12
+        height = np.cos(
+            solarposition.solar_zenith_analytical(np.radians(latitude), angle, declination)
+        )
+    return np.nan_to_num(height).clip(min=0.0).reshape(time.steps, parts).mean(axis=1)
 
 
 def _source(
@@ -41,7 +69,7 @@ def _source(
     return Source(
         name=name,
         kind=kind,
-        daily=quantity != "wind",
+        quantity=quantity,
         error=error,
         correlation_hours=section.correlation_hours,
         max_kw=max_kw,

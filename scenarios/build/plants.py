@@ -43,7 +43,7 @@ def build_plants(file: ScenarioFile, context: Context) -> tuple[tuple[Plant, ...
     site = SiteWeather(file.weather or WeatherSection(), needs, context, hub_height_m)
     plants = [_plant(one, "wind", site, context) for one in farms]
     plants += [_plant(one, "pv", site, context) for one in arrays]
-    series = site.means()
+    series, context.site = site.means(), (site.latitude, site.longitude)
     return tuple(plants), Weather(series=series) if series else None
 
 

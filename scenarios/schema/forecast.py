@@ -11,10 +11,11 @@ _ERROR = "Standard deviation of the relative error of {} 24 hours ahead."
 class ForecastSection(Section):
     """With no key set, forecasts are perfect."""
 
-    kind: Literal["noisy", "perfect", "persistence"] = key(
+    kind: Literal["noisy", "perfect", "persistence", "learned"] = key(
         "noisy",
         "",
-        "`noisy`: the truth with the errors below. `persistence`: from past measurements. "
+        "`noisy`: the truth with the errors below. `persistence`: the last day or value measured. "
+        "`learned`: from all measurements so far, the calendar and the sun's path. "
         "`perfect`: the truth, whatever else is set here.",
     )
     load_error: float = key(0.0, "", _ERROR.format("the load"), ge=0, le=1)
