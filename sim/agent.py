@@ -90,7 +90,8 @@ class AgentSim(Simulator):
         if not self._queue or self._surprised(step, state, inputs):
             count, sent = self._decider.window_steps, inputs["forecast"]
             forecast = Forecast(
-                np.array(sent["power_kw"]).T[:count], np.array(sent["spread_kw"][:count])
+                np.array(sent["power_kw"], float).T[:count],
+                np.array(sent["spread_kw"][:count], float),
             )
             if self._farms and self._decider.hedge is not None:
                 wind_kw = [

@@ -13,10 +13,10 @@ _NO_UNITS: dict[str, Any] = {
     f"unit_{what}": []
     for what in ("was_on", "may_run", "may_rest", "start_fails", "min_kw", "max_kw")
 }
-# The set-points that are one value for the whole bus, with their defaults.
+# The set-points that are one value for the whole bus, with their inputs' names.
 _PLAIN_SETPOINTS = {
-    name: default
-    for name, default in vars(Setpoints()).items()
+    name: f"setpoint.{name}"
+    for name in vars(Setpoints())
     if name not in ("unit_on", "unit_kw", "plant_kw", "battery_kw", "flexible_kw")
 }
 
@@ -107,7 +107,7 @@ class BusSim(Dispatcher):
     @classmethod
     def wires(cls, scenario: Scenario) -> dict[str, Wire]:
         wires = {"load_kw": Wire("load", "power_kw"), "grid_usable": Wire("grid", "usable")}
-        wires |= {f"setpoint.{name}": Wire("agent", name) for name in _PLAIN_SETPOINTS}
+        wires |= {signal: Wire("agent", name) for name, signal in _PLAIN_SETPOINTS.items()}
         if scenario.units:
             wires["unit_room"] = Wire("fleet", "room", delayed=True)
             wires |= {f"setpoint.{name}": Wire("agent", name) for name in ("unit_on", "unit_kw")}
@@ -127,8 +127,10 @@ class BusSim(Dispatcher):
         return wires
 
     def prepare(self) -> Signals:
-        signals = super().prepare()
-        if self.scenario.network is None:
+        signals, scenario = super().prepare(), self.scenario
+        self._plant_setpoints = [f"{plant.name}.setpoint_kw" for plant in scenario.plants]
+        self._battery_setpoints = [f"{each.name}.setpoint_kw" for each in scenario.batteries]
+        if scenario.network is None:
             return signals
         self.reports = False
         return {"request": None}
@@ -204,14 +206,16 @@ class BusSim(Dispatcher):
         )
 
     def _setpoints(self, inputs: Signals) -> Setpoints:
-        scenario, get = self.scenario, inputs.get
+        get = inputs.get
         return Setpoints(
-            unit_on=get("setpoint.unit_on"),
-            unit_kw=get("setpoint.unit_kw"),
-            plant_kw=[get(f"{plant.name}.setpoint_kw", math.inf) for plant in scenario.plants],
-            battery_kw=[get(f"{each.name}.setpoint_kw", 0.0) for each in scenario.batteries],
+            get("setpoint.unit_on"),
+            get("setpoint.unit_kw"),
+            [get(signal, math.inf) for signal in self._plant_setpoints],
+            [get(signal, 0.0) for signal in self._battery_setpoints],
             **{
-                name: get(f"setpoint.{name}", default) for name, default in _PLAIN_SETPOINTS.items()
+                name: inputs[signal]
+                for name, signal in _PLAIN_SETPOINTS.items()
+                if signal in inputs
             },
         )
 

@@ -31,9 +31,9 @@ def advance(stages: Sequence[Stage], board: Board, step: int) -> None:
     """Take `step` with these stages: all of them, or the next few."""
     reports = board[REPORTS]
     for stage in stages:
-        simulator = stage.simulator
-        inputs = stage.inputs(board) if stage.wires else {}
-        board[stage.slot] = simulator.outputs = simulator.advance(step, inputs)
+        simulator, slot, wires, _ = stage
+        inputs = stage.inputs(board) if wires else {}
+        board[slot] = simulator.outputs = simulator.advance(step, inputs)
         if simulator.reports:
             reports[simulator.name] = simulator.report(step)
 

@@ -25,11 +25,11 @@ class Stage(NamedTuple):
     sources: set[tuple[str, bool]]  # whom it reads, and whether a step late
 
     def inputs(self, board: Board) -> Signals:
-        return {
-            name: value
-            for name, slot, signal in self.wires
-            if (value := board[slot][signal]) is not None
-        }
+        inputs = {}
+        for name, slot, signal in self.wires:
+            if (value := board[slot][signal]) is not None:
+                inputs[name] = value
+        return inputs
 
 
 def start_stages(
