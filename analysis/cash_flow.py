@@ -58,8 +58,6 @@ def rate_of_return(systems: Sequence[Ledger], bases: Sequence[Ledger]) -> float 
 
     None if they take no more capital, or pay at no rate.
     """
-    from scipy.optimize import brentq
-
     own, other = (
         _joined(one for entries in side for kinds in entries.values() for one in kinds.values())
         for side in (systems, bases)
@@ -74,6 +72,8 @@ def rate_of_return(systems: Sequence[Ledger], bases: Sequence[Ledger]) -> float 
         pays = np.flatnonzero([extra.present_cost(rate) < 0 for rate in _RATES])
     if not pays.size or pays[-1] == len(_RATES) - 1:
         return None
+    from scipy.optimize import brentq
+
     return float(brentq(extra.present_cost, _RATES[pays[-1]], _RATES[pays[-1] + 1]))
 
 

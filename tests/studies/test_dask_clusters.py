@@ -70,12 +70,21 @@ def cluster(tmp_path_factory):
         yield address, workers
 
 
-def test_a_killed_worker_changes_nothing_in_the_table(island, cluster):
+def test_a_killed_worker_changes_nothing_in_the_table(island, cluster, monkeypatch):
     address, (doomed, survivor) = cluster
     Path("mine.py").write_text(POLICY)
     Path("my_margins.py").write_text(MARGINS)
     study = {"scenario": island, "vary": {"wind.wind.count": range(6)}, "method": "mine.py:follow"}
+    sent, submit = [], Client.submit
+
+    def counted(client, function, *arguments, key, **options):
+        sent.append(key.partition("-")[0])
+        return submit(client, function, *arguments, key=key, **options)
+
+    monkeypatch.setattr("chronogrid.studies.cluster._SMALL_BYTES", 0)
+    monkeypatch.setattr(Client, "submit", counted)
     spread = sweep(**study, scheduler=address)
+    assert (sent.count("series"), sent.count("run")) == (1, 6)  # though a worker dies with it
     assert (doomed.wait(30), survivor.poll()) == (-signal.SIGKILL, None)
     assert not spread.failures
     pd.testing.assert_frame_equal(spread.table, sweep(**study, workers=0).table, check_exact=True)
