@@ -52,11 +52,15 @@ def _loads() -> dict[str, Floats]:
     return loads
 
 
-def _months(each: int) -> Iterator[tuple[list[Any], dict[str, Any]]]:
-    """Random months of each load, scaled to a peak of 100 kW, with a battery and a tariff."""
+def months(each: int, seed: int = 7) -> Iterator[tuple[list[Any], dict[str, Any]]]:
+    """Random months of each load, scaled to a peak of 100 kW, with a battery and a tariff.
+
+    Every load also has a month with a large battery under flat prices, and one with a generator.
+    The coarse plan was tuned on the seeds 8 and 9.
+    """
     for index, (name, year_kw) in enumerate(_loads().items()):
-        generator = np.random.default_rng([7, index])
-        for _ in range(each):
+        generator = np.random.default_rng([seed, index])
+        for kind in ["battery"] * each + ["large battery", "generator"]:
             first = 24 * generator.integers((len(year_kw) - HOURS) // 24)
             load_kw = year_kw[first : first + HOURS]
             power_kw, hours, demand_price = (
@@ -64,6 +68,8 @@ def _months(each: int) -> Iterator[tuple[list[Any], dict[str, Any]]]:
                 for values in ([10, 20, 35, 50], [1, 2, 4, 6], [3, 8, 15, 30])
             )
             prices = str(generator.choice(list(ENERGY_PRICES)))
+            if kind == "large battery":
+                power_kw, hours, prices = 50, int(generator.choice([6, 8, 12])), "flat"
             battery = {"name": "battery", "capacity_kwh": power_kw * hours}
             battery |= dict.fromkeys(("initial_kwh", "final_kwh"), power_kw * hours / 2)
             battery |= dict.fromkeys(("charge_kw", "discharge_kw"), power_kw)
@@ -72,18 +78,27 @@ def _months(each: int) -> Iterator[tuple[list[Any], dict[str, Any]]]:
                 "battery": [battery],
                 "tariff": {"import_price": ENERGY_PRICES[prices], "demand_price": demand_price},
             }
+            if kind == "generator":
+                unit = {"min_kw": 0.3 * power_kw, "max_kw": power_kw, "start_cost": 0.05 * power_kw}
+                unit["cost_per_kwh"] = float(generator.choice([0.2, 0.3, 0.4]))
+                site, hours = site | {"battery": [], "generator": [unit]}, 0
             yield [name, prices, demand_price, power_kw, power_kw * hours], site
+
+
+def yardsticks(scenario: chronogrid.Scenario) -> tuple[float, float]:
+    """The month's cost with no equipment, and the least with it."""
+    bare = scenario.with_settings({"battery": [], "generator": []})
+    limited = scenario.with_settings({"agent.options.time_limit_seconds": 10})
+    without, best = (chronogrid.schedule(one, method="exact").summary for one in (bare, limited))
+    return without["cost"], best["objective"]
 
 
 def run(quick: bool) -> None:
     rows = []
-    for labels, site in _months(1 if quick else 8):
+    for labels, site in months(1 if quick else 8):
         scenario = chronogrid.load_scenario(site)
-        without, best = (
-            chronogrid.schedule(one, method="exact").summary["cost"]
-            for one in (scenario.with_settings({"battery": []}), scenario)
-        )
-        ran = chronogrid.simulate(scenario).summary
+        without, best = yardsticks(scenario)
+        ran = chronogrid.simulate(scenario, engine="direct").summary
         kept = 100 * (without - ran["objective"]) / (without - best)
         rows.append([*labels, 100 * (1 - best / without), kept, len(ran["violations"])])
     header = ["load", "energy prices", "per kW", "kW", "kWh", "best saving, %", "kept, %"]
