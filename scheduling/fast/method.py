@@ -22,7 +22,7 @@ from ..problem import (
 from .long import KEPT_PER_LOOK_AHEAD, look_ahead_steps, plan_in_stretches
 from .proof import lower_bound
 from .strategy import plan_afresh, plan_again
-from .window import Window, shape_of
+from .window import Basis, Window, shape_of
 
 SHORTEST_OVERLAP_STEPS = 3
 SHORT_STEPS = 200  # never worth cutting into stretches
@@ -61,9 +61,35 @@ class _Fast:
         if steps > SHORT_STEPS:
             ahead = look_ahead_steps(problem)
             if steps > (KEPT_PER_LOOK_AHEAD + 1) * ahead:
+                if _is_linear(problem):
+                    return self._joined(problem, ahead)
                 return plan_in_stretches(problem, ahead, afresh)
         self._last = afresh(problem, steps)
         return self._last
+
+    def _joined(self, problem: Problem, ahead: int) -> Plan:
+        """The optimum of a long linear program. Its stretches bring it within a few pivots."""
+        bases: list[Basis] = []
+        steps = len(problem.steps)
+
+        def solve(stretch: Problem, kept: int) -> Plan:
+            plan = self._afresh(stretch, kept, steps * self._proves)
+            columns, _, stride = self._window_for(stretch).basis
+            bases.append(Basis(columns[: kept * stride].copy(), kept, stride))
+            return plan
+
+        pieced = plan_in_stretches(problem, ahead, solve)
+        if len(bases) == 1:
+            return pieced
+        window = self._window_for(problem)
+        window.load(problem)
+        window.join(bases)
+        window.finish(nodes=0, finer=1)
+        if window.out_of_room or _rank(plan := window.read(steps)) > _rank(pieced):
+            plan = pieced
+        if not self._proves or window.out_of_room:
+            return plan
+        return plan._replace(lower_bound=lower_bound(window, plan, None))
 
     def _has_news(self, problem: Problem, shift: int) -> bool:
         """Whether anything has changed about the steps that the last window held too."""
@@ -88,6 +114,18 @@ class _Fast:
         if self._window is None or self._window.shape != shape_of(problem):
             self._window = Window(problem)
         return self._window
+
+
+def _rank(plan: Plan) -> tuple[bool, float]:
+    return not plan.feasible, plan.objective
+
+
+def _is_linear(problem: Problem) -> bool:
+    """Whether it has no choice of units or bids, and no price that rewards going both ways."""
+    steps = problem.steps
+    resale = (steps["export_price"] > steps["import_price"]) & (steps["export_limit_kw"] > 0)
+    tempting = resale | (steps["import_price"] < 0)
+    return not (len(problem.units) or len(problem.bids) or tempting.any())
 
 
 @functools.cache

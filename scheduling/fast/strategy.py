@@ -25,6 +25,7 @@ VARIANTS = (
 AGREEMENT = 2e-4  # two searches whose costs differ by less than this share agree
 MOST_EDITED_STEPS = 800  # the local search grows with the square of the steps
 MOST_EDITED_BANKS = 150  # and with the cube of the banks
+REPLAN_NODES = 20  # of branch and bound, where export pays more than import costs
 MANY_BANKS = 5  # with fewer, the beam alone does well
 MOST_BEAM_UNITS = 16  # where they are of many makes
 MOST_BEAM_BANKS = 20
@@ -93,7 +94,7 @@ def _search_by_beam(window: Window) -> bool:
         disagreements = int(_local_search(window))
         if window.ramped and not window.layout["resale"]:
             disagreements += _restart(window)
-        elif disagreements or window.banks != 1:
+        elif disagreements or window.banks != 1 or window.repriced:
             disagreements += _widen(window)
         if disagreements:
             _intensify(window, disagreements)
@@ -118,7 +119,7 @@ def plan_again(
     window.load(problem, searching=False)
     followed = follow(window.problem, window.site, last.unit_on, shift)
     turn, resting, levels_kw = first_step // shift, 0, None
-    if followed and not (news or window.capped or window.resells):
+    if followed and not (news or window.capped or window.resells or len(problem.switch_costs)):
         every = len(problem.steps) // (shift * LEAST_SEARCHES)
         turn, resting = divmod(turn, min(max(every, 1), MOST_PLANS_PER_SEARCH))
     searches = window.searched and not resting
@@ -128,6 +129,8 @@ def plan_again(
         window.propose(NARROW, slack=0.0)
         window.site.counts[:] = window.proposal
     window.begin(basis, shift)
+    if window.resells:
+        window.keep_directions(last.grid_kw[shift:])
     if searches:
         if turn % 2 and window.capped:
             share = LEVEL_SHIFTS[turn // 2 % len(LEVEL_SHIFTS)]
@@ -137,7 +140,15 @@ def plan_again(
         first = 0 if whole else max(len(problem.steps) * 2 // 3 - shift + 1, 0)
         window.propose(NARROW, turn % 3 / 2, first)
         window.adopt(window.proposal)
-    window.finish(nodes=0, finer=1)
+        # What cannot be taken back is not carried out on the narrow beam's word alone.
+        raises_peak = window.banks > 0 and window.raises_peak_within(shift)
+        if raises_peak:
+            _scan_levels(window)
+        if raises_peak or (len(problem.switch_costs) and window.switches_within(shift)):
+            _local_search(window)
+    window.finish(
+        nodes=REPLAN_NODES * (window.resells > 0 and (shift > 1 or turn % 4 == 0)), finer=1
+    )
 
 
 def _local_search(window: Window, moves: int = 60, loss: float = 0.02) -> bool:

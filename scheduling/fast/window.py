@@ -10,6 +10,7 @@ from ..compiled import pin
 from ..problem import Floats, Plan, Problem, Records
 from . import choices
 from .beam import propose
+from .directions import BOTH, FIRST, SECOND
 from .edits import Search, empty_search, rank_edits, try_edits
 from .formulation import write
 from .labels import Beam, empty_beam
@@ -97,6 +98,14 @@ class Window:
         return len(self.problem.readings) + len(self.problem.bids) > 0
 
     @property
+    def repriced(self) -> bool:
+        """Whether the surrogate must learn prices or loads from the program to be any good."""
+        problem = self.problem
+        return bool(
+            len(problem.terms) or len(problem.dues) or problem.batteries["lack_price"].any()
+        )
+
+    @property
     def ramped(self) -> bool:
         return bool(self.site.banks["ramped"][: self.banks].any())
 
@@ -150,6 +159,42 @@ class Window:
         """Take these counts wherever they pay; or whole, if they lose under `loss` steps' cost."""
         allowance = loss * self.layout["step_cost"]
         return bool(choices.adopt(self.lp, self.problem, self.site, counts, allowance))
+
+    def keep_directions(self, grid_kw: Floats) -> None:
+        """Have the grid go the ways that it went in an earlier plan, if that costs less."""
+        sides, grid_kw = self.site.sides, grid_kw[: len(self.site.sides)]
+        sides[:] = BOTH
+        sides[: len(grid_kw)] = np.select([grid_kw > 0, grid_kw < 0], [FIRST, SECOND], BOTH)
+        self.adopt(self.site.counts.copy())
+
+    def switches_within(self, steps: int) -> bool:
+        counts = self.site.counts[:steps, : self.banks]
+        return bool((counts != self.site.banks["before"][: self.banks]).any())
+
+    def raises_peak_within(self, steps: int) -> bool:
+        readings, peaks = self.problem.readings, self.problem.peaks
+        if not len(readings):
+            return False
+        soon = readings[readings["first"] < steps]
+        imports_kw = self.lp.columns["value"][self.layout["imported"] :: self.layout["stride"]]
+        read_kw = (
+            soon["offset_kw"]
+            + soon["weight"] * (soon["end"] - soon["first"]) * imports_kw[soon["first"]]
+        )
+        return bool(
+            (read_kw > peaks["floor_kw"][soon["peak"]] + 1e-6 * self.layout["far_kw"]).any()
+        )
+
+    def join(self, stretches: list[Basis]) -> None:
+        """Solve the program from the bases of stretches that follow one another."""
+        stride, first = int(self.layout["stride"]), 0
+        columns = self.lp.columns[: self.lp.state[0]["columns"]].copy()
+        for basis in stretches:
+            if basis.stride == stride:
+                columns[first * stride :][: basis.steps * stride] = basis.columns
+            first += basis.steps
+        columns["position"][self.layout["peaks"] : self.layout["bids"]] = 0
+        self.begin(Basis(columns, first, stride))
 
     def guide(self, shadow: bool = False, levels_kw: Floats | None = None) -> None:
         """Hand the program's prices and levels to the surrogate. Other levels go with every bid."""
