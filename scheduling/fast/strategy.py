@@ -122,21 +122,22 @@ def plan_again(
     if followed and not (news or window.capped or window.resells or len(problem.switch_costs)):
         every = len(problem.steps) // (shift * LEAST_SEARCHES)
         turn, resting = divmod(turn, min(max(every, 1), MOST_PLANS_PER_SEARCH))
-    searches = window.searched and not resting
-    if searches:
-        window.summarise()
     if not followed:
+        window.summarise()
         window.propose(NARROW, slack=0.0)
         window.site.counts[:] = window.proposal
     window.begin(basis, shift)
     if window.resells:
         window.keep_directions(last.grid_kw[shift:])
-    if searches:
+    sheds = window.sheds_beside_idle_units
+    if window.searched and (sheds or not resting):
+        if followed:
+            window.summarise()
         if turn % 2 and window.capped:
             share = LEVEL_SHIFTS[turn // 2 % len(LEVEL_SHIFTS)]
             levels_kw = window.levels_kw + share * _at_hand_kw(window)
         window.guide(levels_kw=levels_kw)
-        whole = news or turn % 4 == 3 or levels_kw is not None or window.resells
+        whole = news or sheds or turn % 4 == 3 or levels_kw is not None or window.resells
         first = 0 if whole else max(len(problem.steps) * 2 // 3 - shift + 1, 0)
         window.propose(NARROW, turn % 3 / 2, first)
         window.adopt(window.proposal)
@@ -144,7 +145,8 @@ def plan_again(
         raises_peak = window.banks > 0 and window.raises_peak_within(shift)
         if raises_peak:
             _scan_levels(window)
-        if raises_peak or (len(problem.switch_costs) and window.switches_within(shift)):
+        binds = len(problem.switch_costs) and window.switches_within(shift)
+        if raises_peak or binds or (sheds and window.sheds_beside_idle_units):
             _local_search(window)
     window.finish(
         nodes=REPLAN_NODES * (window.resells > 0 and (shift > 1 or turn % 4 == 0)), finer=1

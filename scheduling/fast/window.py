@@ -126,6 +126,14 @@ class Window:
         return float(imports_kw[: len(self.problem.steps)].max())
 
     @property
+    def sheds_beside_idle_units(self) -> bool:
+        steps, layout, banks = len(self.problem.steps), self.layout, self.banks
+        unserved_kw = self.lp.columns["value"][layout["unserved"] :: layout["stride"]][:steps]
+        if not banks or unserved_kw.max() <= 1e-9 * layout["far_kw"]:
+            return False
+        return bool((self.site.counts[:, :banks] < self.site.banks["size"][:banks]).any())
+
+    @property
     def cost(self) -> float:
         """The measure by which plans for this window are compared."""
         switches = self.site.banks["switch_cost"][: self.banks].sum()
