@@ -129,7 +129,7 @@ class Window:
     def sheds_beside_idle_units(self) -> bool:
         steps, layout, banks = len(self.problem.steps), self.layout, self.banks
         unserved_kw = self.lp.columns["value"][layout["unserved"] :: layout["stride"]][:steps]
-        if not banks or unserved_kw.max() <= 1e-9 * layout["far_kw"]:
+        if not (banks and np.count_nonzero(unserved_kw > 1e-9 * layout["far_kw"])):
             return False
         return bool((self.site.counts[:, :banks] < self.site.banks["size"][:banks]).any())
 
