@@ -73,10 +73,11 @@ class Learner:
     agent_simulator = LearnerSim  # so that it sees in any run just what it was trained on
 
     def __init__(self, agent: Callable[[Vector], Any] | None, coding: Coding, name: str) -> None:
-        self._agent, self.coding, self.__name__ = agent, coding, name
+        self.__wrapped__ = agent  # by this name, a study finds the user's code to send along
+        self.coding, self.__name__ = coding, name
 
     def __call__(self, observation: Vector) -> Any:
-        assert self._agent is not None
-        if hasattr(self._agent, "predict"):  # as Stable-Baselines3 has it
-            return self._agent.predict(observation, deterministic=True)[0]
-        return self._agent(observation)
+        assert self.__wrapped__ is not None
+        if hasattr(self.__wrapped__, "predict"):  # as Stable-Baselines3 has it
+            return self.__wrapped__.predict(observation, deterministic=True)[0]
+        return self.__wrapped__(observation)

@@ -17,7 +17,7 @@ class Accounts:
 
     def __init__(self, scenario: Scenario, meter: Meter | None) -> None:
         self._scenario, self._hours = scenario, scenario.step_hours
-        self._bill = meter and _Bill(meter)
+        self._bill = None if meter is None else _Bill(meter)
         self._off_hours = [max(-unit.initial_hours, 0.0) for unit in scenario.units]
         self._priced_plants = [one for one in scenario.plants if one.price or one.curtailment_price]
         self._span_ends = [{span.end for span in load.spans} for load in scenario.flexible_loads]

@@ -101,7 +101,7 @@ def pack_method(scenario: Scenario, method: str | Policy | None, allow_code: boo
     choice = resolve(scenario, method, allow_code)
     if choice.policy is None:
         return PackedMethod(choice.name, choice.options, None, "")
-    source = _source_file(choice.policy)
+    source = _source_file(inspect.unwrap(choice.policy))
     modules = _modules_beside(source) if source else []
     registered = cloudpickle.list_registry_pickle_by_value()
     added = [module for module in modules if module.__name__ not in registered]

@@ -209,6 +209,16 @@ def test_a_wrapped_agent_meets_fast_and_does_as_in_the_environment():
         chronogrid.simulate(HOME, method=policy)
 
 
+def test_an_episode_keeps_the_maintenance_that_falls_in_it():
+    spans = [{"start": f"2024-01-30T{hour}:00:00", "hours": 2} for hour in ("01", "04", "20")]
+    unit = {"name": "unit", "max_kw": 200, "cost_per_kwh": 0.1, "maintenance": spans}
+    env = gymnasium.make(ID, scenario=SITE | {"generator": [unit]}, episode_steps=10)
+    observations, _ = play(env, 0, start_step=4)
+    may_run = observations[:-1, env.unwrapped.observation_names.index("unit.may_run")]
+    usable = env.unwrapped.result().columns["unit.usable"]
+    assert may_run.tolist() == usable.tolist() == [0, 0, 1, 1, 0, 0, 0, 0, 1, 1]
+
+
 def test_mistakes_are_named():
     with pytest.raises(chronogrid.InputError, match=r"episode_steps is 5\. .* from 1 to 4"):
         gymnasium.make(ID, scenario=HOME, episode_steps=5)
