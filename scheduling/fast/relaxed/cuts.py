@@ -111,10 +111,8 @@ def add_cuts(matrix: Matrix, knapsacks: Knapsacks, values: Floats) -> Matrix | N
     added[cut] = len(matrix.row_bounds) + np.arange(len(cut))
     row, count, kind = (present[cut] & (np.abs(shares) > 1e-12)[:, :, None]).nonzero()
     kept = helps & (added[rows] != ABSENT) & (weights != 0)
-    return matrix.extended(
-        np.empty(0),
-        np.empty((0, 2)),
-        np.column_stack([low_kw, np.full(len(cut), np.inf)]),
+    return matrix.with_rows(
+        low_kw,
         np.append(added[cut[row]], added[rows[kept]]),
         np.append(knapsacks.counts[cut[row], count, kind], columns[kept]),
         np.append(shares[row, count], weights[kept]),

@@ -35,6 +35,11 @@ class Matrix(NamedTuple):
         """With more columns, rows and entries: an array for each field."""
         return Matrix(*map(np.concatenate, zip(self, more, strict=True)))
 
+    def with_rows(self, low: Floats, rows: Records, columns: Records, values: Floats) -> "Matrix":
+        """With more rows, whose sums are at least `low`."""
+        row_bounds = np.column_stack([low, np.full(len(low), np.inf)])
+        return self.extended(self.cost[:0], self.bounds[:0], row_bounds, rows, columns, values)
+
     def sums(self, terms: Floats) -> Floats:
         """By row, the sum of a figure for each entry."""
         return np.bincount(self.rows, terms, len(self.row_bounds))

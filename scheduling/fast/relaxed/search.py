@@ -11,11 +11,14 @@ import numpy as np
 from ...problem import Floats, Records
 from ..window import Window
 from .cuts import add_cuts
-from .relaxation import Relaxation, relax_window
+from .matrix import Matrix
+from .relaxation import relax_window
 from .solver import Solver
 from .tree import WHOLE, Pseudocosts, Tree
 
 CUT_ROUNDS = 3
+GOMORY_ROUNDS = 5
+LEAST_PROGRESS = 0.05  # of the gap, for another such round
 # Shares of the objective.
 MARGIN = 5e-5  # by which a plan must beat the last
 CLOSE = 5e-4  # a gap to the bound that is not worth searching
@@ -45,33 +48,40 @@ class RelaxedSearch:
         guesses = 0.1 * units["start_cost"] + 0.5 * hours * np.abs(units["cost_per_hour"])
         worths = problem.bids["price_per_kw"] * problem.bids["baseline_kw"]
         self._pseudocosts = Pseudocosts(np.append(guesses, worths) + 1e-4 * step_cost)
+        self._proven = -np.inf  # by earlier roots
         self._solve_root(enough)
         self._scale = max(abs(self._tree.bound), 0.1 * step_cost * len(problem.steps))
-        self._found_cost, self._effort = np.inf, 0
+        self._found_cost, self._effort, self._branched = np.inf, 0, False
 
     def _solve_root(self, enough: float) -> None:
-        relaxation, knapsacks = relax_window(self._window)
-        solver, effort, before = Solver(relaxation.matrix, self._like), 0, -np.inf
-        for rounds_left in reversed(range(CUT_ROUNDS + 1)):
-            self._tree = tree = Tree(relaxation, solver, self._pseudocosts, proves=True)
-            self._solved = tree.solve_root()
-            effort += tree.effort
-            paid, before = tree.bound - before > CLOSE * abs(tree.bound), tree.bound
-            if not (rounds_left and paid and tree.bound < enough and self._solved and knapsacks):
+        self._relaxation, knapsacks = relax_window(self._window)
+        self._solve(self._relaxation.matrix, None)
+        effort, before = self._tree.effort, -np.inf
+        for _ in range(CUT_ROUNDS):
+            paid, before = self.bound - before > CLOSE * abs(self.bound), self.bound
+            if not (paid and self.bound < enough and self._solved and knapsacks):
                 break
-            if (matrix := add_cuts(relaxation.matrix, knapsacks, solver.values)) is None:
+            solver = self._tree.solver
+            if (matrix := add_cuts(self._relaxation.matrix, knapsacks, solver.values)) is None:
                 break
-            vertex = solver.vertex.with_rows(len(matrix.row_bounds) - solver.height)
-            relaxation, solver = relaxation._replace(matrix=matrix), Solver(matrix, self._like)
-            solver.go_to(vertex)
-        self._relaxation: Relaxation = relaxation
-        self._root, self._vertex = tree.choices, solver.vertex
+            self._solve(matrix, solver)
+            effort += self._tree.effort
         self._root_effort = max(effort, LEAST_ROOT_EFFORT)
+
+    def _solve(self, matrix: Matrix, former: Solver | None) -> None:
+        """Make this the root. It has the rows that `former` solved, and more."""
+        self._relaxation, solver = self._relaxation._replace(matrix=matrix), Solver(matrix, self._like)
+        if former:
+            self._proven = self.bound
+            solver.go_to(former.vertex.with_rows(solver.height - former.height))
+        self._tree = Tree(self._relaxation, solver, self._pseudocosts, proves=True)
+        self._solved = self._tree.solve_root()
+        self._root, self._vertex = self._tree.choices, solver.vertex
 
     @property
     def bound(self) -> float:
         """Proven: no plan costs less."""
-        return self._tree.bound
+        return max(self._tree.bound, self._proven)
 
     @property
     def gap(self) -> float:
@@ -108,7 +118,19 @@ class RelaxedSearch:
                     polish()
 
     def prove(self, cost: float, enough: float) -> None:
-        """Raise the bound by branching, for a while or until `cost` is within the gap `enough`."""
+        """Raise the bound for a while, or until `cost` is within the gap `enough`."""
+        for _ in range(GOMORY_ROUNDS):
+            if not self._solved or self._branched or (gap := self._gap(cost)) <= enough:
+                break
+            relaxation, solver = self._relaxation, self._tree.solver
+            split = np.abs(self._root - np.rint(self._root)) > WHOLE
+            choices = relaxation.choices[split], relaxation.each_kw[split]
+            if (matrix := solver.with_cuts(relaxation.matrix, *choices)) is None:
+                break
+            self._solve(matrix, solver)
+            if self._gap(cost) > (1 - LEAST_PROGRESS) * gap:
+                break
+        self._branched = True
         tree = self._tree
         tree.cutoff, tree.margin = cost, MARGIN * self._scale
         effort = tree.effort + self._root_effort

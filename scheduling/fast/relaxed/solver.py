@@ -8,6 +8,7 @@ from ...compiled import pin
 from ...problem import Flags, Floats, Records
 from ..program import BY_ROW, empty_program
 from ..records import Record
+from .gomory import MOST_ENTRIES, Cuts, find_cuts
 from .matrix import Matrix
 from .steepest import Edges, dual_bound, index_entries, optimise
 
@@ -88,6 +89,18 @@ class Solver:
     def bound(self) -> float:
         """Proven for the present bounds, however the last solve ended."""
         return float(dual_bound(self._lp))
+
+    def with_cuts(self, matrix: Matrix, choices: Records, each_kw: Floats) -> Matrix | None:
+        """The solved `matrix` with Gomory's cuts on these columns, or None if there are none."""
+        count, shape = len(choices), (len(choices), MOST_ENTRIES)
+        lengths, columns = np.zeros(count, np.int64), np.empty(shape, np.int64)
+        cuts = pin(Cuts(np.empty(count), lengths, columns, np.empty(shape)))
+        find_cuts(self._lp, choices, each_kw, cuts)
+        low_kw, filled = cuts.low_kw[lengths > 0], np.arange(MOST_ENTRIES) < lengths[:, None]
+        if not low_kw.size:
+            return None
+        rows = self.height + np.arange(len(low_kw)).repeat(lengths[lengths > 0])
+        return matrix.with_rows(low_kw, rows, columns[filled], cuts.weights[filled])
 
     @property
     def vertex(self) -> Vertex:
