@@ -2,31 +2,50 @@
 
 import numpy as np
 
-from ..problem import Plan
+from ..problem import Plan, Problem
 from .relaxed.relaxation import constant_cost
-from .relaxed.search import MARGIN, RelaxedSearch
+from .relaxed.search import MARGIN, NEAR, RelaxedSearch
 from .relaxed.steepest import dual_bound
 from .window import Window
 
-ENOUGH = 0.02  # a gap within which the units' relaxation is not branched on
-MOST_PROVEN_COLUMNS = 100_000  # of a window's program; beyond, the proof would outlast the plan
+# With units: the gaps within which the bound is not raised by cutting, and by branching.
+CUT_ENOUGH, BRANCHED_ENOUGH = 0.005, 0.02
+# Beyond these, the proof would take many times as long as the plan.
+MOST_PROVEN_STEPS = 3000
+MOST_PROVEN_CHOICES = 3000  # steps times banks
 
 
 def lower_bound(window: Window, plan: Plan, relaxed: RelaxedSearch | None) -> float:
-    """What no plan for the window can beat, or -inf."""
+    """What no plan can beat, or -inf. `plan` is the window's, and `relaxed` its search, if any."""
     if not plan.feasible:
         return -np.inf
-    pairs, columns = window.site.pairs[: window.layout["pairs"]], window.lp.columns
-    closed = any(
-        (columns["upper"][pairs[side]] < pairs[f"{side}_kw"]).any() for side in ("first", "second")
-    )
-    if not (window.banks or window.problem.bids.size or closed):
-        # Nothing was chosen, so the program is the whole problem.
-        bound = dual_bound(window.lp) + constant_cost(window.problem)
-    elif relaxed or window.lp.state[0]["columns"] <= MOST_PROVEN_COLUMNS:
-        relaxed = relaxed or RelaxedSearch(window)
-        relaxed.prove(plan.objective, ENOUGH if window.banks else 2 * MARGIN)
-        bound = relaxed.bound
-    else:
+    pairs, uppers = window.site.pairs[: window.layout["pairs"]], window.lp.columns["upper"]
+    closed = any((uppers[pairs[side]] < pairs[f"{side}_kw"]).any() for side in ("first", "second"))
+    if window.banks or window.problem.bids.size or closed:
+        return _by_relaxation(window, plan, relaxed)
+    # Nothing was chosen, so the program is the whole problem.
+    return float(dual_bound(window.lp)) + constant_cost(window.problem)
+
+
+def lower_bound_of_stretches(problem: Problem, plan: Plan) -> float:
+    """The same for a plan that was put together from stretches."""
+    if not plan.feasible or len(problem.steps) > MOST_PROVEN_STEPS:
         return -np.inf
-    return float(bound) if np.isfinite(bound) else -np.inf
+    window = Window(problem)
+    window.load(problem)
+    return _by_relaxation(window, plan, None)
+
+
+def load_proof_kernels(window: Window) -> None:
+    RelaxedSearch(window).cut(np.inf, 0.0)
+
+
+def _by_relaxation(window: Window, plan: Plan, relaxed: RelaxedSearch | None) -> float:
+    if relaxed is None:
+        steps = len(window.problem.steps)
+        if steps > MOST_PROVEN_STEPS or steps * window.banks > MOST_PROVEN_CHOICES:
+            return -np.inf
+        relaxed = RelaxedSearch(window, enough=plan.objective - NEAR * abs(plan.objective))
+    relaxed.cut(plan.objective, CUT_ENOUGH)
+    relaxed.branch(plan.objective, BRANCHED_ENOUGH if window.banks else 2 * MARGIN)
+    return relaxed.bound if np.isfinite(relaxed.bound) else -np.inf

@@ -51,7 +51,7 @@ class RelaxedSearch:
         self._proven = -np.inf  # by earlier roots
         self._solve_root(enough)
         self._scale = max(abs(self._tree.bound), 0.1 * step_cost * len(problem.steps))
-        self._found_cost, self._effort, self._branched = np.inf, 0, False
+        self._found_cost, self._effort = np.inf, 0
 
     def _solve_root(self, enough: float) -> None:
         self._relaxation, knapsacks = relax_window(self._window)
@@ -70,7 +70,10 @@ class RelaxedSearch:
 
     def _solve(self, matrix: Matrix, former: Solver | None) -> None:
         """Make this the root. It has the rows that `former` solved, and more."""
-        self._relaxation, solver = self._relaxation._replace(matrix=matrix), Solver(matrix, self._like)
+        self._relaxation, solver = (
+            self._relaxation._replace(matrix=matrix),
+            Solver(matrix, self._like),
+        )
         if former:
             self._proven = self.bound
             solver.go_to(former.vertex.with_rows(solver.height - former.height))
@@ -117,10 +120,10 @@ class RelaxedSearch:
                 if self.gap > NEAR:
                     polish()
 
-    def prove(self, cost: float, enough: float) -> None:
-        """Raise the bound for a while, or until `cost` is within the gap `enough`."""
+    def cut(self, cost: float, enough: float) -> None:
+        """Raise the bound by Gomory's cuts while they pay, or until `cost` is within `enough`."""
         for _ in range(GOMORY_ROUNDS):
-            if not self._solved or self._branched or (gap := self._gap(cost)) <= enough:
+            if not self._solved or (gap := self._gap(cost)) <= enough:
                 break
             relaxation, solver = self._relaxation, self._tree.solver
             split = np.abs(self._root - np.rint(self._root)) > WHOLE
@@ -130,7 +133,9 @@ class RelaxedSearch:
             self._solve(matrix, solver)
             if self._gap(cost) > (1 - LEAST_PROGRESS) * gap:
                 break
-        self._branched = True
+
+    def branch(self, cost: float, enough: float) -> None:
+        """The same by branching, for a while. No cuts may follow."""
         tree = self._tree
         tree.cutoff, tree.margin = cost, MARGIN * self._scale
         effort = tree.effort + self._root_effort

@@ -106,8 +106,9 @@ def check_bound(problem):
     window = Window(problem)
     window.load(problem)
     search = RelaxedSearch(window)
+    search.cut(fast.objective, 0.0)
     for _ in range(20):
-        search.prove(fast.objective, 0.0)
+        search.branch(fast.objective, 0.0)
     assert search.bound <= best + slack
     if (problem.units["cold_start_cost"] >= problem.units["start_cost"]).all():
         assert search.bound >= best - 0.02 * max(abs(best), 500)
