@@ -20,7 +20,7 @@ from ..problem import (
     make_units,
 )
 from .long import KEPT_PER_LOOK_AHEAD, look_ahead_steps, plan_in_stretches
-from .proof import lower_bound
+from .proof import load_proof_kernels, lower_bound, lower_bound_of_stretches
 from .strategy import plan_afresh, plan_again
 from .window import Basis, Window, shape_of
 
@@ -63,7 +63,10 @@ class _Fast:
             if steps > (KEPT_PER_LOOK_AHEAD + 1) * ahead:
                 if _is_linear(problem):
                     return self._joined(problem, ahead)
-                return plan_in_stretches(problem, ahead, afresh)
+                plan = plan_in_stretches(problem, ahead, afresh)
+                if self._proves and plan.lower_bound == -np.inf:
+                    return plan._replace(lower_bound=lower_bound_of_stretches(problem, plan))
+                return plan
         self._last = afresh(problem, steps)
         return self._last
 
@@ -148,6 +151,8 @@ def _load_kernels(proves: bool) -> None:
                 bids=make_bids(1, end=1),
             )
         )
+    if proves and plan._window:
+        load_proof_kernels(plan._window)
 
 
 def planner(options: Options, seed: int) -> Planner:

@@ -11,7 +11,7 @@ from .window import Window
 # With units: the gaps within which the bound is not raised by cutting, and by branching.
 CUT_ENOUGH, BRANCHED_ENOUGH = 0.005, 0.02
 # Beyond these, the proof would take many times as long as the plan.
-MOST_PROVEN_STEPS = 3000
+MOST_PROVEN_STEPS, MOST_PROVEN_FLEET_STEPS = 3000, 800
 MOST_PROVEN_CHOICES = 3000  # steps times banks
 
 
@@ -41,11 +41,13 @@ def load_proof_kernels(window: Window) -> None:
 
 
 def _by_relaxation(window: Window, plan: Plan, relaxed: RelaxedSearch | None) -> float:
+    size = abs(plan.objective)
     if relaxed is None:
         steps = len(window.problem.steps)
-        if steps > MOST_PROVEN_STEPS or steps * window.banks > MOST_PROVEN_CHOICES:
+        most_steps = MOST_PROVEN_FLEET_STEPS if window.banks else MOST_PROVEN_STEPS
+        if steps > most_steps or steps * window.banks > MOST_PROVEN_CHOICES:
             return -np.inf
-        relaxed = RelaxedSearch(window, enough=plan.objective - NEAR * abs(plan.objective))
-    relaxed.cut(plan.objective, CUT_ENOUGH)
-    relaxed.branch(plan.objective, BRANCHED_ENOUGH if window.banks else 2 * MARGIN)
+        relaxed = RelaxedSearch(window, enough=plan.objective - NEAR * size)
+    relaxed.cut(plan.objective, size * CUT_ENOUGH)
+    relaxed.branch(plan.objective, size * (BRANCHED_ENOUGH if window.banks else 2 * MARGIN))
     return relaxed.bound if np.isfinite(relaxed.bound) else -np.inf

@@ -26,6 +26,11 @@ class Relaxation(NamedTuple):
     noise_kw: float
     constant: float  # of the objective
 
+    def overlaps_kw(self, values: Floats) -> Floats:
+        """By pair: how much flows both ways."""
+        both_kw = values[self.pairs].min(axis=1)
+        return both_kw * (both_kw > self.noise_kw)
+
     def within(self, low: Records, high: Records) -> tuple["Relaxation", Flags, Flags, Records]:
         """The smaller one that is left with the choices in these ranges.
 
@@ -46,6 +51,25 @@ class Relaxation(NamedTuple):
             self.constant + float(self.matrix.cost @ values),
         )
         return smaller, kept, free, np.rint(values[self.choices] / self.each_kw).astype(np.int64)
+
+    def with_directions(self) -> tuple[Matrix, Records]:
+        """The matrix with a column for each pair, and those columns, on which cuts can be made.
+
+        Each is at its upper bound where the pair's first flow may run, and 0 where the second may.
+        """
+        matrix = self.matrix
+        pairs = self.pairs[(matrix.bounds[self.pairs, 1] > self.noise_kw).all(axis=1)]
+        (first_kw, second_kw), zeros = matrix.bounds[pairs, 1].T, np.zeros(len(pairs))
+        size_kw, added = np.minimum(first_kw, second_kw), len(matrix.cost) + np.arange(len(pairs))
+        high_kw = np.append(zeros, second_kw)
+        return matrix.extended(
+            zeros,
+            np.column_stack([zeros, size_kw]),
+            np.column_stack([high_kw - np.inf, high_kw]),
+            np.tile(len(matrix.row_bounds) + np.arange(pairs.size), 2),
+            np.concatenate([*pairs.T, added, added]),
+            np.concatenate([np.ones(pairs.size), -first_kw / size_kw, second_kw / size_kw]),
+        ), added
 
 
 def relax_window(window: Window) -> tuple[Relaxation, Knapsacks | None]:

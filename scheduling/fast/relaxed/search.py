@@ -17,17 +17,18 @@ from .solver import Solver
 from .tree import WHOLE, Pseudocosts, Tree
 
 CUT_ROUNDS = 3
-GOMORY_ROUNDS = 5
+GOMORY_ROUNDS = 8
 LEAST_PROGRESS = 0.05  # of the gap, for another such round
 # Shares of the objective.
 MARGIN = 5e-5  # by which a plan must beat the last
 CLOSE = 5e-4  # a gap to the bound that is not worth searching
 NEAR = 2e-3  # one that is not worth another kind of search
 GAP_PER_ROOT = 1e-3  # each such gap earns the search the effort that the root took
+# Efforts.
 MOST_ROOTS = 3
 MOST_TURNS = 12
 FIRST_DIVE_ROOTS = 10
-LEAST_ROOT_EFFORT = 800
+LEAST_ROOT_EFFORT = 800  # pivots
 NEIGHBOURHOOD_SHARE = 0.3  # of the root's effort
 NEIGHBOURHOOD_EFFORT = 50  # of setting one up
 GOLDEN = 0.618034  # its multiples spread evenly
@@ -70,10 +71,8 @@ class RelaxedSearch:
 
     def _solve(self, matrix: Matrix, former: Solver | None) -> None:
         """Make this the root. It has the rows that `former` solved, and more."""
-        self._relaxation, solver = (
-            self._relaxation._replace(matrix=matrix),
-            Solver(matrix, self._like),
-        )
+        self._relaxation = self._relaxation._replace(matrix=matrix)
+        solver = Solver(matrix, self._like)
         if former:
             self._proven = self.bound
             solver.go_to(former.vertex.with_rows(solver.height - former.height))
@@ -121,17 +120,23 @@ class RelaxedSearch:
                     polish()
 
     def cut(self, cost: float, enough: float) -> None:
-        """Raise the bound by Gomory's cuts while they pay, or until `cost` is within `enough`."""
+        """Raise the bound by Gomory's cuts while they pay, or until it is `enough` near `cost`."""
+        if not self._solved or cost - self.bound <= enough:
+            return
+        whole, each_kw = self._relaxation.choices, self._relaxation.each_kw
+        if self._relaxation.overlaps_kw(self._tree.solver.values).any():
+            directed, added = self._relaxation.with_directions()
+            whole, each_kw = np.append(whole, added), np.append(each_kw, directed.bounds[added, 1])
+            self._proven = self.bound
+            self._solve(directed, None)
         for _ in range(GOMORY_ROUNDS):
-            if not self._solved or (gap := self._gap(cost)) <= enough:
+            if not self._solved or (gap := cost - self.bound) <= enough:
                 break
-            relaxation, solver = self._relaxation, self._tree.solver
-            split = np.abs(self._root - np.rint(self._root)) > WHOLE
-            choices = relaxation.choices[split], relaxation.each_kw[split]
-            if (matrix := solver.with_cuts(relaxation.matrix, *choices)) is None:
+            solver = self._tree.solver
+            if (matrix := solver.with_cuts(self._relaxation.matrix, whole, each_kw)) is None:
                 break
             self._solve(matrix, solver)
-            if self._gap(cost) > (1 - LEAST_PROGRESS) * gap:
+            if cost - self.bound > (1 - LEAST_PROGRESS) * gap:
                 break
 
     def branch(self, cost: float, enough: float) -> None:
@@ -139,7 +144,7 @@ class RelaxedSearch:
         tree = self._tree
         tree.cutoff, tree.margin = cost, MARGIN * self._scale
         effort = tree.effort + self._root_effort
-        while not tree.finished and tree.effort < effort and self._gap(cost) > enough:
+        while not tree.finished and tree.effort < effort and cost - self.bound > enough:
             tree.split_lowest()
 
     def _propose(self, choices: Records) -> Records:

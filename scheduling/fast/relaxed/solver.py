@@ -8,7 +8,7 @@ from ...compiled import pin
 from ...problem import Flags, Floats, Records
 from ..program import BY_ROW, empty_program
 from ..records import Record
-from .gomory import MOST_ENTRIES, Cuts, find_cuts
+from .gomory import LEAST_PART, MOST_ENTRIES, Cuts, find_cuts
 from .matrix import Matrix
 from .steepest import Edges, dual_bound, index_entries, optimise
 
@@ -92,6 +92,9 @@ class Solver:
 
     def with_cuts(self, matrix: Matrix, choices: Records, each_kw: Floats) -> Matrix | None:
         """The solved `matrix` with Gomory's cuts on these columns, or None if there are none."""
+        counts = self.values[choices] / each_kw
+        split = np.abs(counts - np.rint(counts)) > LEAST_PART
+        choices, each_kw = choices[split], each_kw[split]
         count, shape = len(choices), (len(choices), MOST_ENTRIES)
         lengths, columns = np.zeros(count, np.int64), np.empty(shape, np.int64)
         cuts = pin(Cuts(np.empty(count), lengths, columns, np.empty(shape)))

@@ -170,15 +170,14 @@ class Tree:
             rises = costs[best, 0] * part, costs[best, 1] * (1 - part)
             upwards = self.greedy or part > ROUND_UP
         else:
-            flows_kw = self.solver.values[relaxation.pairs]
-            both_kw = flows_kw.min(axis=1)
-            if both_kw.max(initial=0.0) <= relaxation.noise_kw:
+            both_kw = relaxation.overlaps_kw(self.solver.values)
+            if not both_kw.any():
                 return None
             pair = both_kw.argmax()
             k = len(choices) + 2 * pair
             down[k, 1] = up[k + 1, 1] = 0.0
             changed, branches, rises = slice(k, k + 2), [None, None], (0.0, 0.0)
-            upwards = flows_kw[pair, 0] > flows_kw[pair, 1]
+            upwards = self.solver.values[relaxation.pairs[pair]].argmax() == 0
         lower, upper = (
             _Node(node.least + rise / 2, next(self._order), *node[2:4], bounds, changed, branch)
             for rise, bounds, branch in zip(rises, (down, up), branches, strict=True)

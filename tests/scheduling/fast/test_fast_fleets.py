@@ -13,6 +13,7 @@ from chronogrid.benchmarks.random_fleets import kazarlis, random_fleet
 from chronogrid.errors import ChronogridWarning
 from chronogrid.scheduling import problem as records
 from chronogrid.scheduling.agent.window import whole_problem
+from chronogrid.scheduling.fast import proof
 from chronogrid.scheduling.fast.relaxed import solver
 from chronogrid.scheduling.fast.relaxed.search import RelaxedSearch
 from chronogrid.scheduling.fast.window import Window
@@ -135,9 +136,12 @@ def test_a_plan_for_a_run_has_no_bound(cases):
     assert make_planner("fast")(problem).lower_bound == -np.inf
 
 
-def test_stretches_of_a_fleet_prove_nothing():
-    summary = chronogrid.schedule(chronogrid.load_scenario("penghu", {"time.steps": 600})).summary
-    assert "proven_gap" not in summary
+def test_stretches_are_proven_as_a_whole_or_not_at_all(monkeypatch):
+    problem = whole_problem(chronogrid.load_scenario("penghu", {"time.steps": 300}))
+    plan = make_planner("fast", prove=True)(problem)
+    assert 0.98 * plan.objective < plan.lower_bound <= plan.objective
+    monkeypatch.setattr(proof, "MOST_PROVEN_STEPS", 299)
+    assert make_planner("fast", prove=True)(problem).lower_bound == -np.inf
 
 
 @pytest.mark.parametrize("copies", KAZARLIS)
