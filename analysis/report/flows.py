@@ -66,6 +66,7 @@ def flows_of(result: Result) -> list[Flow]:
         Flow("Battery out", "battery", battery_kw.clip(min=0).sum(axis=0)),
         Flow("Unserved", "unserved", columns["load.unserved_kw"]),
         Flow("Curtailed", "curtailed", spare_kw.clip(min=0)),
+        Flow("Flexible loads", "flexible", -each(scenario.flexible_loads).sum(axis=0)),
         Flow("Battery in", "battery", battery_kw.clip(max=0).sum(axis=0)),
         Flow("Grid export", "grid", grid_kw.clip(max=0)),
         Flow("Dumped", "dumped", -columns["load.dumped_kw"]),

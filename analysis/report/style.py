@@ -20,6 +20,7 @@ COLOURS = {
     "losses": "#4A3B2A",
     "network": "#0072B2",
     "load": "#111111",
+    "flexible": "#3D4450",
 }
 ACCENT, ALARM, MUTED = "#0072B2", COLOURS["unserved"], "#5B6470"
 # For lines that are no source of power: colour and symbol both tell them apart.

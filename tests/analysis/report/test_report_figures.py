@@ -34,6 +34,14 @@ def test_the_stack_adds_up_to_the_load(figures, run):
     assert lines["Curtailed"].y[:-1].sum() == pytest.approx(run.summary["curtailed_kwh"], rel=1e-5)
 
 
+def test_flexible_loads_are_in_the_stack():
+    home = chronogrid.schedule(chronogrid.load_scenario("home", {"time.steps": 48}))
+    lines = traces(chronogrid.figures(home)["dispatch"])
+    stacked = sum(lines[name].y for name in lines if name not in ("Load", "Curtailed"))
+    assert stacked[:-1] == pytest.approx(home.columns["load.power_kw"], abs=1e-3)
+    assert lines["Flexible loads"].y.min() < -1
+
+
 def test_the_months_add_up_to_the_summary_and_agree_with_the_bills(figures, run):
     bars = traces(figures["monthly_cost"])
     assert sum(bar.y.sum() for bar in bars.values()) == pytest.approx(run.summary["objective"])

@@ -52,9 +52,14 @@ def mixed(seed):
 )
 def test_a_random_mix(seed):
     scenario = mixed(seed)
-    ran = chronogrid.simulate(scenario, engine="direct").summary
-    planned = chronogrid.schedule(scenario).summary
+    run = chronogrid.simulate(scenario, engine="direct")
+    ran, planned = run.summary, chronogrid.schedule(scenario).summary
     assert ran["violations"] == planned["violations"] == []
-    if "proven_gap" in planned and not ran["counted"]:
+    # The bound is for plans that hold the floors against self-discharge.
+    leaked = any(
+        one.self_discharge_per_hour and run.columns[f"{one.name}.stored_kwh"].min() < one.floor_kwh
+        for one in scenario.batteries
+    )
+    if "proven_gap" in planned and not (ran["counted"] or leaked):
         bound = planned["objective"] - (planned["proven_gap"] + 1e-4) * abs(planned["objective"])
         assert ran["objective"] >= bound
