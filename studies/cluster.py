@@ -32,6 +32,9 @@ _LOCAL_SETTINGS: dict[str, object] = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # Dask's own clocks share the cores with the runs.
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "500ms",
     "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
 }
 
