@@ -131,6 +131,9 @@ def test_a_bid_is_paid_when_its_event_ends():
     observations, rewards = play(env, 0, lambda _: next(actions))
     assert rewards[2] == approx(50 * (10 - 4) - 16)
     assert observations[0, env.unwrapped.observation_names.index("bid_baseline_kw[2]")] == 0.5
+    policy = env.unwrapped.as_policy(lambda seen: [seen[-22] - 0.5])  # by the bid two steps ahead
+    on_mosaik = chronogrid.simulate(env.unwrapped.scenario, method=policy).summary
+    assert on_mosaik["objective"] == approx(-sum(play(env, 0, policy)[1]))
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
