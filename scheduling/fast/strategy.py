@@ -10,7 +10,7 @@ import numpy as np
 from ..problem import Floats, Plan, Problem, Records
 from .choices import follow
 from .relaxed.relaxation import constant_cost
-from .relaxed.search import NEAR, RelaxedSearch
+from .relaxed.search import NEAR, WIDE, RelaxedSearch
 from .window import Basis, Width, Window
 
 NARROW = Width(bands=5, depth=2)
@@ -29,7 +29,6 @@ REPLAN_NODES = 20  # of branch and bound, where export pays more than import cos
 MANY_BANKS = 5  # with fewer, the beam alone does well
 MOST_BEAM_UNITS = 16  # where they are of many makes
 MOST_BEAM_BANKS = 20
-FAR = 0.01  # a gap to the bound that calls for the beam as well
 # Limits on steps times banks.
 MOST_SHAKEN_CHOICES = 700
 MOST_RETRIED_CHOICES = 1000
@@ -56,7 +55,7 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
         if relaxed.gap > NEAR:
             polish()
         relaxed.improve(polish)
-        if small and relaxed.gap > FAR:  # the relaxation is a poor guide here
+        if small and relaxed.gap > WIDE:  # the relaxation is a poor guide here
             _restart(window)
     else:
         doubtful = _search_by_beam(window) and window.banks >= MANY_BANKS
@@ -67,6 +66,11 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
                 _search_from(window, counts)
             if relaxed.gap > NEAR:
                 relaxed.improve(polish, patience=2 if doubtful else 1)
+            if relaxed.gap > WIDE and not window.ramped:  # ramps have had their restarts
+                for width, slack in VARIANTS[2:]:
+                    window.guide()
+                    window.propose(width, slack)
+                    _search_from(window, window.proposal)
     window.finish(nodes=100, finer=8)
     return relaxed
 

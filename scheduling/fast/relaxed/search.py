@@ -23,6 +23,7 @@ LEAST_PROGRESS = 0.05  # of the gap, for another such round
 MARGIN = 5e-5  # by which a plan must beat the last
 CLOSE = 5e-4  # a gap to the bound that is not worth searching
 NEAR = 2e-3  # one that is not worth another kind of search
+WIDE = 0.01  # one that may hide a much better plan
 GAP_PER_ROOT = 1e-3  # each such gap earns the search the effort that the root took
 # Efforts.
 MOST_ROOTS = 3
@@ -30,8 +31,10 @@ MOST_TURNS = 12
 FIRST_DIVE_ROOTS = 10
 LEAST_ROOT_EFFORT = 800  # pivots
 NEIGHBOURHOOD_SHARE = 0.3  # of the root's effort
+WIDE_EFFORT = 1000  # the least for a neighbourhood while the gap is wide
+WIDE_WORK = 3e7  # effort times rows, up to which a wide gap is searched
 NEIGHBOURHOOD_EFFORT = 50  # of setting one up
-GOLDEN = 0.618034  # its multiples spread evenly
+STRETCHES = 7  # of a quarter of the window, each overlapping half of the next
 
 
 class RelaxedSearch:
@@ -52,7 +55,7 @@ class RelaxedSearch:
         self._proven = -np.inf  # by earlier roots
         self._solve_root(enough)
         self._scale = max(abs(self._tree.bound), 0.1 * step_cost * len(problem.steps))
-        self._found_cost, self._effort = np.inf, 0
+        self._found_cost, self._effort, self._was_cut = np.inf, 0, False
 
     def _solve_root(self, enough: float) -> None:
         self._relaxation, knapsacks = relax_window(self._window)
@@ -103,14 +106,19 @@ class RelaxedSearch:
     def improve(self, polish: Callable[[], object], patience: int = MOST_TURNS) -> None:
         """Search on from the window's plan, until so many searches in a row have not paid.
 
-        `polish` is a quicker search, for each new plan that is not near the bound.
+        While the gap is wide it goes on regardless. `polish` is a quicker search, for each new
+        plan that is not near the bound.
         """
-        window, misses, cost = self._window, 0, np.inf
+        window, misses, cost = self._window, 0, self._window.cost + self._relaxation.constant
+        if self.gap > WIDE:
+            self.cut(cost, WIDE / 2 * self._scale)
         for turn in range(MOST_TURNS * self._solved):
             # The relaxation's cost of the same choices is a little lower, once it is known.
             cost = min(cost, self._found_cost, window.cost + self._relaxation.constant)
-            earned = min(self._gap(cost) / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort
-            if misses == patience or self._gap(cost) < CLOSE or self._effort > earned:
+            gap = self._gap(cost)
+            earned = min(gap / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort
+            stubborn = gap > WIDE and self._effort * self._tree.solver.height < WIDE_WORK
+            if gap < CLOSE or (not stubborn and (misses >= patience or self._effort > earned)):
                 return
             now = np.append(window.site.counts[:, : window.banks], window.site.won)
             found, misses = self._search(*self._neighbourhood(now, turn), cost), misses + 1
@@ -120,9 +128,10 @@ class RelaxedSearch:
                     polish()
 
     def cut(self, cost: float, enough: float) -> None:
-        """Raise the bound by Gomory's cuts while they pay, or until it is `enough` near `cost`."""
-        if not self._solved or cost - self.bound <= enough:
+        """Raise the bound once by Gomory's cuts, while they pay and `cost` is not near `enough`."""
+        if self._was_cut or not self._solved or cost - self.bound <= enough:
             return
+        self._was_cut = True
         whole, each_kw = self._relaxation.choices, self._relaxation.each_kw
         if self._relaxation.overlaps_kw(self._tree.solver.values).any():
             directed, added = self._relaxation.with_directions()
@@ -161,9 +170,10 @@ class RelaxedSearch:
             return self._near(*ends, 1 + turn // 3 % 3, nimble=turn % 2 == 0)
         steps, banks = self._shape
         low, high = self._near(best, best, 0, nimble=False)
-        width = max(steps // 4, 6)
-        first = int(turn * GOLDEN % 1 * steps) - width // 2
-        stretch = slice(max(first, 0) * banks, min(first + width, steps) * banks)
+        width = min(max(steps // 4, 6), steps)
+        place = 3 * (turn - 1 - turn // 3) % STRETCHES  # far from the last, and each in its turn
+        first = place * (steps - width) // (STRETCHES - 1)
+        stretch = slice(first * banks, (first + width) * banks)
         low[stretch], high[stretch] = 0, np.inf
         return low, high
 
@@ -190,6 +200,8 @@ class RelaxedSearch:
         tree = Tree(smaller, solver, self._pseudocosts)
         tree.cutoff, tree.margin, tree.greedy = cutoff, MARGIN * self._scale, cutoff == np.inf
         effort = NEIGHBOURHOOD_SHARE * self._root_effort
+        if cutoff < np.inf:
+            effort = max(effort, min(self._gap(cutoff) / WIDE, 1) * WIDE_EFFORT)
         while not tree.finished and self._gap(tree.cutoff) > CLOSE:
             needed = tree.cutoff == np.inf
             if tree.effort > (FIRST_DIVE_ROOTS * self._root_effort if needed else effort):
