@@ -154,6 +154,16 @@ def test_kazarlis_systems_end_within_a_thousandth(copies):
     assert summary["proven_gap"] < 0.003
 
 
+@pytest.mark.parametrize(
+    ("seed", "optimum"), [(186, 22.462485), (219, 11_018_139), (237, 4_828_955_769)]
+)
+def test_a_small_fleet_that_the_beam_misses_ends_near_what_highs_proves(seed, optimum):
+    problem = whole_problem(chronogrid.load_scenario(random_case(seed)))
+    plan = make_planner("fast", prove=True)(problem)
+    assert plan.lower_bound <= optimum
+    assert plan.objective == pytest.approx(optimum, rel=2e-3)
+
+
 def test_many_unlike_units_get_the_same_near_optimal_plan_each_time():
     scenario = chronogrid.load_scenario(random_fleet(1, 30))
     result, again = chronogrid.schedule(scenario), chronogrid.schedule(scenario)
