@@ -78,7 +78,7 @@ class Job:
     def compile(self) -> None:
         """Put its method's kernels in the cache, where the workers of this machine find them."""
         if self.method.policy is None:
-            make_planner(self.method.name, self.method.options)
+            make_planner(self.method.name, self.method.options, prove=self.foresight)
             with suppress(ChronogridError):  # some methods compile only as they plan
                 replace(self, scenario=part_of(self.scenario, 0, min(self.scenario.steps, 2))).do()
 
