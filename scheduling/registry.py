@@ -18,6 +18,7 @@ class Method(NamedTuple):
     module: str
     summary: str
     looks_ahead: bool = True  # false for a rule, which decides each step from that step alone
+    metered: bool = False  # true if it acts on measurements, so that even `schedule` runs it
 
     @property
     def hedges(self) -> bool:
@@ -46,6 +47,9 @@ METHODS = {
     "load-following": Method("rules.load_following", "units give only what the load needs", False),
     "cycle-charging": Method("rules.cycle_charging", "running units charge the battery", False),
     "npb": Method("rules.npb", "the battery follows the net load, whatever the price", False),
+    "peak-shaving": Method(
+        "rules.peak_shaving", "the battery holds import at a ceiling from past days", False, True
+    ),
 }
 
 

@@ -84,7 +84,9 @@ class AgentSim(Simulator):
         state, bill = self._measured(inputs), self._windows.bill
         if bill is not None and step:
             asked_kw: float = self.outputs["grid_kw"] or 0.0
-            bill.record(inputs.get("metered_kw", asked_kw))
+            bill.record(metered_kw := inputs.get("metered_kw", asked_kw))
+            if (steering := self._decider.steering) is not None:
+                steering.days.measure(step, metered_kw, state.stored_kwh)
         if step and step % CHECKPOINT_STEPS == 0:
             self._decider.checkpoint()
         if not self._queue or self._surprised(step, state, inputs):
@@ -155,6 +157,7 @@ class AgentSim(Simulator):
             "queue": self._queue,
             "news": self._news,
             "decider": self._decider.state(),
+            "peaks": self._decider.steering and self._decider.steering.days.state(),
             **self._windows.state(),
         }
 
@@ -162,6 +165,8 @@ class AgentSim(Simulator):
         self._queue, self._news = list(state["queue"]), state["news"]
         self._decider.restore(state["decider"])
         self._windows.restore(state)
+        if (steering := self._decider.steering) is not None and state.get("peaks"):
+            steering.days.restore(state["peaks"])
 
 
 def _noisy_farms(scenario: Scenario) -> dict[str, int]:

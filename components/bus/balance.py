@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from ..inverter import Inverter
-from .dispatch import Dispatch, Room, Setpoints
+from .dispatch import Dispatch, Room, Setpoints, ceiling_at
 from .equipment import Equipment
 
 
@@ -36,7 +36,10 @@ class Balance:
         bus, room = self.bus, self.room
         self.dumped_kw = self._toward(self.dumped_kw, 0.0, sign=-1)
         self._raise_plants(self.setpoints.plants_ceiling_kw)
-        ceiling_kw = max(min(room.grid_max_kw, self.setpoints.import_ceiling_kw), room.grid_min_kw)
+        ceiling_kw = self.setpoints.import_ceiling_kw
+        if isinstance(ceiling_kw, list):
+            ceiling_kw = ceiling_at(ceiling_kw, self.short_kw + self.grid_kw + sum(self.battery_kw))
+        ceiling_kw = max(min(room.grid_max_kw, ceiling_kw), room.grid_min_kw)
         self.grid_kw = self._toward(self.grid_kw, ceiling_kw)
         self._move_units_and_batteries(bus.units_by_price, room.unit_max_kw, room.battery_max_kw)
         self._raise_plants(math.inf)

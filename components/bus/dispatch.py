@@ -5,6 +5,7 @@ or battery behind an inverter is measured on its DC side. `vars()` of each is fi
 """
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 
 
@@ -19,12 +20,24 @@ class Setpoints:
     grid_kw: float | None = None
     unserved_kw: float = 0.0  # shedding and dumping that are part of the plan
     dumped_kw: float = 0.0
-    import_ceiling_kw: float = math.inf  # units and batteries are drawn on before import passes it
+    # Units and batteries are drawn on before import passes it. It may be a curve: rising demands
+    # on the grid and the batteries together, and the ceiling at each.
+    import_ceiling_kw: float | list[list[float]] = math.inf
     # Within these the step keeps its up reserve and wind_fluctuation.
     plants_ceiling_kw: float = math.inf  # of all wind and PV together
     others_floor_kw: float = -math.inf  # of all units, batteries and the grid together
     batteries_first: bool = False  # batteries take a forecast's error before the running units
     flexible_kw: list[float] | None = None  # what the flexible loads take; None: all they can
+
+
+def ceiling_at(curve_kw: list[list[float]], demand_kw: float) -> float:
+    """Straight between a curve's points, level before the first, and on past the last."""
+    demands_kw, ceilings_kw = curve_kw
+    after = min(bisect_right(demands_kw, demand_kw), len(demands_kw) - 1)
+    if after == 0:
+        return ceilings_kw[0]
+    part = (demand_kw - demands_kw[after - 1]) / (demands_kw[after] - demands_kw[after - 1])
+    return ceilings_kw[after - 1] + part * (ceilings_kw[after] - ceilings_kw[after - 1])
 
 
 @dataclass

@@ -11,6 +11,7 @@ from ...scenarios.user_code import users_traceback
 from ..problem import Floats, Plan, Problem
 from ..registry import METHODS, make_planner
 from .choosing import cheapest
+from .demand.choice import steering_for
 from .floors import can_leak, plan_above_floors
 from .hedge import Hedge
 from .network_limits import restrict
@@ -44,6 +45,7 @@ class MethodDecider:
         self._optimises, self._leaks = method.optimises, can_leak(scenario)
         sight: Sight = "values" if method.optimises else "prices" if method.looks_ahead else "none"
         self.windows = Windows(scenario, self.window_steps, self.hedge, sight)
+        self.steering = steering_for(scenario, choice, self.windows.bill)
 
     def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
         """The set-points from now until the next plan is due."""
@@ -71,7 +73,11 @@ class MethodDecider:
             self._check_whole_study()
         count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
         hedge = None if self._certain else self.hedge
-        return [setpoints_of(problem, plan, step, hedge) for step in range(count)]
+        if self.steering is None:
+            return [setpoints_of(problem, plan, step, hedge) for step in range(count)]
+        setpoints = setpoints_of(problem, plan, 0, hedge)
+        self.steering.steer(problem, plan, spread_kw, setpoints)
+        return [setpoints]
 
     def _check_whole_study(self) -> None:
         """Tell rules that cannot be met, which are bad input, from a horizon that is too short."""
@@ -105,6 +111,7 @@ class PolicyDecider:
             callable(getattr(self._policy, name, None)) for name in ("state", "restore")
         )
         self.hedge = None  # a policy is told the forecast's spread, and hedges as it sees fit
+        self.steering = None
         self.window_steps = scenario.agent.horizon_steps(scenario.time)
         self.windows = Windows(scenario, self.window_steps)
 

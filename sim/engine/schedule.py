@@ -17,6 +17,7 @@ from ...scheduling.agent.planning import WholePlan, plan_whole
 from ...scheduling.agent.policy import Policy, resolve
 from ...scheduling.agent.window import whole_problem
 from ...scheduling.problem import Floats, Plan, Problem
+from ...scheduling.registry import METHODS
 
 LARGE_GAP = 0.02
 
@@ -63,7 +64,7 @@ def schedule(
     """
     scenario = load_scenario(scenario)
     choice = resolve(scenario, method, allow_code)
-    if choice.policy is not None:
+    if choice.policy is not None or METHODS[choice.name].metered:
         from .run import choose_engine, simulate
 
         knowing = scenario.with_settings({"forecast.kind": "perfect"})

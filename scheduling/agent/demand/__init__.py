@@ -1,0 +1,1 @@
+"""Holding a demand peak down when the load is not known beforehand."""
