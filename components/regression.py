@@ -26,6 +26,8 @@ _FIT_HOURS, _ERROR_HOURS, _WIND_HOURS = 24 * 60.0, 24 * 21.0, 24 * 30.0
 _PRIOR_HOURS = 12.0  # so much evidence weighs as much as the first weights
 _FADE_HOURS = (8.0, 14.0, 8.0)  # of an anomaly, before anything is learnt
 _FIRST_ERROR = (0.2, 0.6, 0.5)  # relative, far ahead, before any is measured
+# Large errors come in spells, so the latest ones scale a share of the variance.
+_UNREST_HOURS, _UNREST_SHARE, _MOST_RATIO = 6.0, 0.5, 16.0
 CLASSES = 16  # of slots whose errors are alike
 _LOW_SUN = 0.05  # added to the sine of the sun's height, so that ratios hold at dawn
 
@@ -54,6 +56,7 @@ TOTALS = np.dtype(
         ("mean_kw", "<f8"),
         ("mean_sun", "<f8"),
         ("most_kw", "<f8"),
+        ("unrest", "<f8"),  # by how much the latest squared errors passed their variances
         ("excess_kw", "<f8", _ANOMALIES),  # an anomaly is this over the next
         ("scales", "<f8", _ANOMALIES),
     ]
@@ -151,11 +154,17 @@ def _fit(model: Model, source: int, at: int, index: int, features: Floats) -> No
         first = _first_weight(quantity, k, lead * hours)
         expected_kw += (first + fit.weights[k]) * features[k]
     expected_kw = min(max(expected_kw, 0.0), model.rated_kw[source]) if slot.known else last.kw
+    group = _class_of(model, source, at, slot, expected_kw)
+    if index == 0 and slot.known and fit.squares[CLASSES] > 0:
+        usual = fit.squares[CLASSES] / fit.counts[CLASSES]
+        ratio = (slot.kw - expected_kw) ** 2 / (_variance(fit, group, usual, slot.scale) * slot.scale**2)
+        totals, gain = model.totals[source], 1 - math.exp(-hours / _UNREST_HOURS)
+        totals.unrest += gain * (min(ratio, _MOST_RATIO) - 1 - totals.unrest)
     kept = 1 - min(hours / _ERROR_HOURS, 0.1)
     for k in range(CLASSES + 1):
         fit.squares[k] *= kept
         fit.counts[k] *= kept
-    for k in (_class_of(model, source, at, slot, expected_kw), CLASSES):
+    for k in (group, CLASSES):
         fit.squares[k] += (slot.kw - expected_kw) ** 2
         fit.counts[k] += slot.scale**2
     if not slot.known:
@@ -261,4 +270,5 @@ def predict(model: Model, seen: int, first_load_kw: float, power_kw: Floats, kw2
             group = _class_of(model, source, at, slot, expected_kw)
             low = _variance(near, group, guess, slot.scale)
             high = _variance(far, group, guess, slot.scale)
-            kw2[ahead, source] = (low + part * (high - low)) * slot.scale**2
+            unrest = _UNREST_SHARE * totals.unrest * math.exp(-ahead * hours / _UNREST_HOURS)
+            kw2[ahead, source] = (low + part * (high - low)) * slot.scale**2 * (1 + unrest)
