@@ -157,7 +157,9 @@ def _fit(model: Model, source: int, at: int, index: int, features: Floats) -> No
     group = _class_of(model, source, at, slot, expected_kw)
     if index == 0 and slot.known and fit.squares[CLASSES] > 0:
         usual = fit.squares[CLASSES] / fit.counts[CLASSES]
-        ratio = (slot.kw - expected_kw) ** 2 / (_variance(fit, group, usual, slot.scale) * slot.scale**2)
+        ratio = (slot.kw - expected_kw) ** 2 / (
+            _variance(fit, group, usual, slot.scale) * slot.scale**2
+        )
         totals, gain = model.totals[source], 1 - math.exp(-hours / _UNREST_HOURS)
         totals.unrest += gain * (min(ratio, _MOST_RATIO) - 1 - totals.unrest)
     kept = 1 - min(hours / _ERROR_HOURS, 0.1)

@@ -162,7 +162,8 @@ class AgentSim(Simulator):
         }
 
     def restore(self, step: int, state: Any) -> None:
-        self._queue, self._news = list(state["queue"]), state["news"]
+        unset = self._signals(Setpoints())  # an earlier release had fewer
+        self._queue, self._news = [unset | queued for queued in state["queue"]], state["news"]
         self._decider.restore(state["decider"])
         self._windows.restore(state)
         if (steering := self._decider.steering) is not None and state.get("peaks"):

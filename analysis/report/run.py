@@ -36,6 +36,14 @@ _EQUIPMENT = {
     "export_kwh": "Export (kWh)",
     "loss_kwh": "Loss (kWh)",
 }
+_ERRORS = {
+    "lead_hours": "Lead time (h)",
+    "rmse_kw": "RMS error (kW)",
+    "persistence_rmse_kw": "Persistence's RMS error (kW)",
+    "mae_kw": "Mean absolute error (kW)",
+    "persistence_mae_kw": "Persistence's mean absolute error (kW)",
+    "bias_kw": "Bias (kW)",
+}
 
 
 def run_contents(result: Result) -> Contents:
@@ -124,7 +132,12 @@ def _sections(result: Result) -> list[Section]:
         operation.operation_section(result, flows),
         monthly._replace(listings=[_costs(summary), _equipment(summary)]),
         money.bills_and_bidding(result),
-        Section("Forecasts", forecasts, remarks=perfect * result.scenario.forecast.perfect),
+        Section(
+            "Forecasts",
+            forecasts,
+            _forecast_errors(summary),
+            remarks=perfect * result.scenario.forecast.perfect,
+        ),
         Section("Failures", operation.failures(result)),
         network_section(result),
     ]
@@ -142,6 +155,16 @@ def _equipment(summary: dict[str, Any]) -> Listing:
     rows = [[name, *map(one.get, _EQUIPMENT)] for name, one in summary["equipment"].items()]
     listing = Listing("Equipment", ["Name", *_EQUIPMENT.values()], rows, folded=len(rows) > 8)
     return without_empty_columns(listing)
+
+
+def _forecast_errors(summary: dict[str, Any]) -> list[Listing]:
+    rows = [
+        [name, *row]
+        for name, errors in summary.get("forecast_errors", {}).items()
+        for row in zip(*(errors[key] for key in _ERRORS), strict=True)
+    ]
+    title, headings = "Error by lead time, beside persistence's", ["Source", *_ERRORS.values()]
+    return [Listing(title, headings, rows, folded=len(rows) > 24)] if rows else []
 
 
 def _keys(document: Any) -> Listing:

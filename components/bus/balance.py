@@ -73,7 +73,7 @@ class Balance:
         """Give up wind and PV where taking them has eaten into the reserve, if that pays."""
         bus, room = self.bus, self.room
         gain = 1 + bus.reserve.down.renewable_fraction  # of reserve, for each kW given up
-        spare_up_kw, spare_down_kw = self._spare_reserve_kw()
+        spare_up_kw, spare_down_kw = self.spare_reserve_kw()
         wanted_kw = -spare_down_kw / gain
         if wanted_kw <= bus.tolerance_kw or self.unserved_kw or self.short_kw > bus.tolerance_kw:
             return
@@ -96,7 +96,7 @@ class Balance:
                 self.battery_kw[battery] += given_kw
                 wanted_kw -= given_kw
 
-    def _spare_reserve_kw(self) -> tuple[float, float]:
+    def spare_reserve_kw(self) -> tuple[float, float]:
         """Up and down reserve, beyond what is needed."""
         bus, room = self.bus, self.room
         up_kw = min(bus.grid_reserve_kw, room.grid_max_kw - self.grid_kw)

@@ -28,6 +28,7 @@ class Setpoints:
     others_floor_kw: float = -math.inf  # of all units, batteries and the grid together
     batteries_first: bool = False  # batteries take a forecast's error before the running units
     flexible_kw: list[float] | None = None  # what the flexible loads take; None: all they can
+    rescue_kw: float = math.inf  # a unit starts if it wins back more up reserve than this
 
 
 def ceiling_at(curve_kw: list[list[float]], demand_kw: float) -> float:

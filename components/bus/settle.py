@@ -77,9 +77,29 @@ class Bus(Equipment):
                 trial = Balance(self, room, setpoints, fewer)
                 if trial.short_kw <= self.tolerance_kw:
                     on, step = fewer, trial
+        if step.off_plan and setpoints.rescue_kw < math.inf:
+            step = self._rescue_reserve(step, failed)
         if step.off_plan and self.reserve.shortfall_price:
             step.keep_down_reserve()
         return step.finish(failed, clipped)
+
+    def _rescue_reserve(self, step: Balance, failed: list[int]) -> Balance:
+        """The step with one more unit, where a surprise has cost enough of the up reserve."""
+        room, worth_kw = step.room, step.setpoints.rescue_kw
+        lack_kw = -step.spare_reserve_kw()[0]
+        if lack_kw <= worth_kw:
+            return step
+        if (unit := self._unit_to_start(room, step.on, failed, lack_kw)) is None:
+            return step
+        more = [1 if index == unit else state for index, state in enumerate(step.on)]
+        trial = Balance(self, room, step.setpoints, more)
+        won_kw = lack_kw + min(trial.spare_reserve_kw()[0], 0.0)
+        if won_kw <= worth_kw or abs(trial.short_kw) > self.tolerance_kw:
+            return step
+        if room.unit_start_fails[unit] and not room.unit_was_on[unit]:
+            failed.append(unit)
+            return step
+        return trial
 
     def _commit(self, room: Room, setpoints: Setpoints) -> tuple[list[int], list[int], int]:
         """The units that run as asked, those whose start failed, and the orders refused."""

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...components.forecast import Forecast, error_weights
+from ...components.generator import running_cost
 from ...components.operating_rules import ReserveNeed
 from ...scenarios.scenario import Scenario
 from ..problem import Floats, Plan, Problem, unit_range_kw
 
 _LATER = 2.0  # later steps get so many times the margin: their forecast will move before they come
+_RESCUED = 0.4  # of the margin is kept where the bus can start a unit for the reserve
+_LOST = 0.5  # of a rescuing unit's cost: it also serves load
 _RISK = 0.2  # where no reserve is asked, a kW of margin is priced as a kW shed with this chance
 _NEAR_RATING = 2.0  # standard deviations
 _VARIANCE_AT_RATING = 0.25  # of the usual one: only a drop in the wind is left to fear
@@ -31,6 +34,12 @@ class Hedge:
             and scenario.reserve.up != ReserveNeed()
             and any(unit.max_reserve_kw < unit.max_kw - unit.min_kw for unit in scenario.units)
         )
+        self._later = 1.0 if scenario.forecast.learned else _LATER  # a learned spread grows itself
+        self.rescue_kw = math.inf
+        if self._deviations and scenario.grid is None and not self._off_ratings:
+            self.rescue_kw = _LOST * _rescue_kw(scenario)
+        if self.rescue_kw < math.inf:
+            self._deviations *= _RESCUED
         self._ratings_kw = np.array([unit.max_kw for unit in scenario.units])
         weights = error_weights(scenario.agent.horizon_steps(scenario.time), scenario.step_hours)
         self._growth = np.linalg.norm(weights, axis=1)
@@ -60,7 +69,7 @@ class Hedge:
         if self._off_ratings:
             self._derate(problem, margin_kw[0])
             return
-        margin_kw[1:] *= _LATER
+        margin_kw[1:] *= self._later
         self._reserve_kw = margin_kw
         steps["reserve_up_kw"] += margin_kw
         if not scenario.reserve.shortfall_price:
@@ -108,6 +117,19 @@ class Hedge:
             less_kw = max(fall_kw - (plan.plant_kw[step] @ is_wind - before_kw), 0.0) / 2
         others_kw = plan.unit_kw[step].sum() + plan.battery_kw[step].sum() + plan.grid_kw[step]
         return float(plants_kw + min(more_kw, less_kw)), float(others_kw - less_kw)
+
+
+def _rescue_kw(scenario: Scenario) -> float:
+    """The lack of reserve in one step that costs as much as the cheapest unit's shortest run."""
+    hours, price = scenario.step_hours, scenario.reserve.shortfall_price
+    if not (price and scenario.units) or scenario.reserve.up == ReserveNeed():
+        return math.inf
+    return min(
+        unit.start_cost
+        + unit.stop_cost
+        + running_cost(unit, unit.min_kw) * max(unit.min_up_hours, hours)
+        for unit in scenario.units
+    ) / (price * hours)
 
 
 def _room_kw(problem: Problem, plan: Plan, step: int) -> tuple[float, float, float]:

@@ -59,7 +59,7 @@ class Observation:
     load_kw: Floats
     available_kw: dict[str, Floats]  # by plant
     net_load_kw: Floats  # the load, less all wind and PV
-    spread_kw: Floats  # standard deviation of the net load's error, when each step comes
+    spread_kw: Floats  # standard deviation of the net load's error; see `Forecast.spread_kw`
     import_price: Floats
     export_price: Floats
     import_limit_kw: float  # 0 on an island or in an outage

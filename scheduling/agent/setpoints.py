@@ -28,6 +28,7 @@ def setpoints_of(problem: Problem, plan: Plan, step: int, hedge: Hedge | None) -
     else:  # the bus sheds only if it turns out that it must
         setpoints.import_ceiling_kw = _import_ceiling_kw(problem, plan, step)
         setpoints.plants_ceiling_kw, setpoints.others_floor_kw = hedge.band_kw(problem, plan, step)
+        setpoints.rescue_kw = hedge.rescue_kw
     return setpoints
 
 

@@ -25,6 +25,7 @@ _DRIFT = 0.03  # the same, for all the days to come together
 _DRIFTS = np.array([-1.3, -0.5, 0.0, 0.5, 1.3])
 _INDEPENDENT = 0.5  # the share of the days to come that count as draws of their own
 _LEAST_SHARE = 0.01  # of its price, that a peak costs even where later days are sure to pass it
+_FEARED = 0.8  # of a later stage's spread: new forecasts tell more than the chain does
 _MOST_HOURS = 36
 _POINTS = 200
 _LADDER = np.linspace(0, 1, LEVELS) ** 1.7  # the levels lie closest just above the peak so far
@@ -177,6 +178,7 @@ def _fill(
             stage.import_price += steps[k].import_price / count
             stage.export_price += min(steps[k].export_price, steps[k].import_price) / count
             stage.export_kw += steps[k].export_limit_kw / count
+        stage.spread_kw *= _FEARED if t else 1.0
         stage.hours = count * step_hours
         # As in an autoregression, whose error grows from nothing at the window's start.
         before, after = _CORRELATION ** (2 * edges[t : t + 2] * step_hours)

@@ -16,8 +16,8 @@ from ...problem import Floats, Records
 ENERGIES, LEVELS = 10, 12
 _NORMAL = np.array([-1.8, -0.8, 0.0, 0.8, 1.6, 2.5])  # the chain's states; high demand matters more
 _EDGES = np.concatenate([[-np.inf], (_NORMAL[1:] + _NORMAL[:-1]) / 2, [np.inf]])
-_TAIL = 0.05  # measured errors have heavier tails than a normal distribution
-ERRORS = _NORMAL * (1 + _TAIL * _NORMAL**2) / (1 + 2 * _TAIL)
+# The same quantiles of the errors on measured loads, which have heavier tails.
+ERRORS = np.array([-1.75, -0.6, 0.0, 0.6, 1.45, 2.85])
 ANSWERED = np.append(ERRORS, [1.7 * ERRORS[-1], 2.5 * ERRORS[-1]])  # errors of the first stage
 _STATES = len(ERRORS)
 _FINER = 4  # ceilings tried in the first stage, for each level of the later ones
