@@ -51,6 +51,7 @@ class Context:
     tariff: Any
     currency = ""
     site: tuple[float | None, float | None] = (None, None)  # latitude and longitude
+    start_utc_hours: float | None = None  # the first step's time of day, by a weather file's clock
     unserved_price = math.inf
 
     def __init__(self, time: TimeAxis, seed: int, inputs: Inputs) -> None:

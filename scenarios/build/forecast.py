@@ -42,6 +42,8 @@ def _sun(context: Context) -> Floats:
 
         offset = time.start.replace(tzinfo=time.zone).utcoffset()
         zone_hours = round(longitude / 15) if offset is None else offset.total_seconds() / 3600
+        if context.start_utc_hours is not None:
+            zone_hours = time.start.hour + time.start.minute / 60 - context.start_utc_hours
         day = time.start.timetuple().tm_yday + hours / 24
         hours += longitude / 15 - zone_hours + solarposition.equation_of_time_spencer71(day) / 60
         declination = solarposition.declination_spencer71(day)

@@ -44,6 +44,9 @@ def build_plants(file: ScenarioFile, context: Context) -> tuple[tuple[Plant, ...
     plants = [_plant(one, "wind", site, context) for one in farms]
     plants += [_plant(one, "pv", site, context) for one in arrays]
     series, context.site = site.means(), (site.latitude, site.longitude)
+    if "sun_seconds" in site:
+        middle_hours = site.in_parts("sun_seconds")[: site.parts].mean() / 3600
+        context.start_utc_hours = (middle_hours - context.time.step_hours / 2) % 24
     return tuple(plants), Weather(series=series) if series else None
 
 

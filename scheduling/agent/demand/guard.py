@@ -192,15 +192,16 @@ def _end_costs(batteries: Records, floors_kwh: Floats, peak_costs: Floats, price
     """[level, energy]: the peak's cost, less the window's own worth of the energy left."""
     costs = np.empty((LEVELS, ENERGIES))
     for i in range(ENERGIES):
-        cost = 0.0
+        cost = final_lack_kwh = 0.0
         for battery, floor_kwh in zip(batteries, floors_kwh):  # noqa: B905 (numba has no strict)
             kwh = floor_kwh + (battery.max_kwh - floor_kwh) * i / (ENERGIES - 1)
-            cost += price * max(battery.final_min_kwh - kwh, 0.0) - battery.final_price * kwh
+            final_lack_kwh += max(battery.final_min_kwh, floor_kwh) - kwh
+            cost -= battery.final_price * kwh
             below_price = 0.0
             for k in range(len(battery.lack_kwh)):
                 if battery.lack_price[k] > below_price:
                     lack_kwh = max(battery.lack_kwh[k] - kwh, 0.0)
                     cost += lack_kwh * (battery.lack_price[k] - below_price)
                     below_price = battery.lack_price[k]
-        costs[:, i] = peak_costs + cost
+        costs[:, i] = peak_costs + cost + price * max(final_lack_kwh, 0.0)
     return costs

@@ -45,6 +45,8 @@ class Threshold(Steering):
         wish_kw = np.clip(wish_kw, least_kw, most_kw)
         spent_kwh = options.spent_share * np.maximum(kept_kwh - self._floors_kwh, 0.0)
         shaved_kw = np.clip(reaching_kw(kept_kwh - spent_kwh), wish_kw, most_kw).sum()
+        if (most_kw < high_kw).any():  # the bus would not know which battery to spare
+            shaved_kw = wish_kw.sum()
 
         ceilings_kw = [
             options.ceiling_kw(stake.floor_kw, self.days.peaks_kw(stake.number))

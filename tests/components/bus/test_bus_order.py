@@ -110,6 +110,24 @@ def test_batteries_go_first_when_asked():
     assert powers(dispatch) == (0, 60, 50, 20, 0)
 
 
+def test_a_ceiling_may_rise_with_the_demand():
+    curve_kw = [[20, 40], [15, 25]]
+    wishes = plan(unit_kw=[0, 100], plant_kw=[50], grid_kw=10, import_ceiling_kw=curve_kw)
+    for demand_kw, grid_kw in ((12, 12), (18, 15), (30, 20), (60, 35), (100, 70)):
+        dispatch = make_bus().settle(make_room(150 + demand_kw, grid_max_kw=80.0), wishes)
+        assert (dispatch.grid_kw, *dispatch.battery_kw) == (grid_kw, demand_kw - grid_kw)
+
+
+def test_a_unit_starts_where_a_surprise_has_cost_enough_reserve():
+    bus = make_bus(reserve=Reserve(up=ReserveNeed(kw=60), shortfall_price=5))
+    room = make_room(140, battery_min_kw=[0.0], battery_max_kw=[0.0])  # 50 kW of it are lacking
+    assert bus.settle(room, plan(rescue_kw=55)).unit_on == [0, 1]
+    assert powers(bus.settle(room, plan(rescue_kw=45))) == (40, 60, 40, 0, 0)
+    room.unit_start_fails[0] = 1
+    failed = bus.settle(room, plan(rescue_kw=45))
+    assert (failed.unit_on, failed.failed_starts) == ([0, 1], [0])
+
+
 def test_import_passes_its_ceiling_only_after_units_and_batteries():
     wishes = plan(plant_kw=[50], grid_kw=10, import_ceiling_kw=25)
     for load_kw, grid_kw, battery_kw in ((130, 20, 0), (185, 25, 10), (230, 50, 30)):
