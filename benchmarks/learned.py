@@ -1,7 +1,8 @@
 """Decisions with no forecast given: a demand charge, Ouessant's quarters, and the time taken.
 
 The demand guard was tuned on 16 other measured loads. The hedge's rescue was tuned on Ouessant's
-second and fourth quarters.
+second and fourth quarters and on Penghu. With learned forecasts an island's window is 12 hours, so
+the time is also given for the 24 that perfect ones get.
 """
 
 import time
@@ -103,17 +104,18 @@ def ouessant(quick: bool) -> None:
 
 def speed(quick: bool) -> None:
     rows, steps = [], 1000 if quick else 8760
+    learned: dict[str, Any] = {"forecast.kind": "learned"}
     for engine in ("direct", "mosaik"):
         seconds = []
-        for kind in ("perfect", "learned"):
-            scenario = chronogrid.load_scenario("penghu", {"forecast.kind": kind})
+        for settings in ({}, learned, learned | {"agent.horizon_hours": 24}):
+            scenario = chronogrid.load_scenario("penghu", settings)
             chronogrid.simulate(scenario.with_settings({"time.steps": 48}), engine=engine)
             scenario, began = scenario.with_settings({"time.steps": steps}), time.process_time()
             chronogrid.simulate(scenario, engine=engine)
             seconds.append(time.process_time() - began)
-        rows.append([engine, *seconds, seconds[1] / seconds[0]])
+        rows.append([engine, *seconds, seconds[1] / seconds[0], seconds[2] / seconds[0]])
     title = f"Penghu, {steps} steps, seconds of processor time"
-    print_table(["engine", "perfect", "learned", "ratio"], rows, title)
+    print_table(["engine", "perfect", "learned", "24 h", "ratio", "ratio, 24 h"], rows, title)
 
 
 def run(quick: bool) -> None:

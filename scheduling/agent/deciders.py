@@ -1,6 +1,7 @@
 """The two ways from a window to set-points: a method's plan, and a user's policy."""
 
 import json
+import math
 import time
 from typing import Any
 
@@ -20,6 +21,8 @@ from .planning import plan_whole, timed_plan
 from .policy import Choice, start_policy
 from .setpoints import setpoints_of
 from .window import Sight, Windows, surprises
+
+_LEARNED_HOURS = 12
 
 
 class MethodDecider:
@@ -42,6 +45,8 @@ class MethodDecider:
         self.window_steps = scenario.agent.horizon_steps(scenario.time)
         if not method.looks_ahead:
             self.window_steps = scenario.agent.replan_every_steps
+        elif method.optimises:
+            self.window_steps = min(self.window_steps, _useful_steps(scenario))
         self._optimises, self._leaks = method.optimises, can_leak(scenario)
         sight: Sight = "values" if method.optimises else "prices" if method.looks_ahead else "none"
         self.windows = Windows(scenario, self.window_steps, self.hedge, sight)
@@ -99,6 +104,24 @@ class MethodDecider:
         """Forget what a resumed run would not know."""
         self.restore(self.state())
         self.windows.checkpoint()
+
+
+def _useful_steps(scenario: Scenario) -> int:
+    """How far it pays to plan in detail, unless the user has said.
+
+    Half a day ahead, learned forecasts are little more than the typical days of the coarse plan.
+    On a grid the whole day's prices are known, and so are worth the longer window.
+    """
+    forecast, agent = scenario.forecast, scenario.agent
+    if (
+        scenario.grid
+        or agent.given("horizon_hours")
+        or len(forecast.learned) < len(forecast.sources)
+    ):
+        return scenario.steps
+    if scenario.flexible_loads or agent.replan_every_steps > 1:
+        return scenario.steps
+    return math.ceil(_LEARNED_HOURS / scenario.step_hours)
 
 
 class PolicyDecider:

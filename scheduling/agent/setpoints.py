@@ -4,7 +4,8 @@ import math
 
 from ...components.bus.dispatch import Setpoints
 from ..problem import Plan, Problem
-from .hedge import ALL, Hedge
+from .band import ALL
+from .hedge import Hedge
 
 
 def setpoints_of(problem: Problem, plan: Plan, step: int, hedge: Hedge | None) -> Setpoints:
