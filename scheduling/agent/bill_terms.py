@@ -14,7 +14,7 @@ from ..problem import PEAK, Floats, Records
 from .demand_terms import Demand
 from .linear import Choices, Linear, Program, weights_of
 
-_CARRIED_WORTH = 0.5  # of a kWh that net metering carries past the window's month, over its price
+CARRIED_WORTH = 0.5  # of a kWh that net metering carries past the window's month, over its price
 
 
 class Rest(NamedTuple):
@@ -268,7 +268,7 @@ class _Year:
             if closes:
                 carried -= left * (net.true_up_price * single)
             elif target >= 0 and last:
-                carried -= left * max(_CARRIED_WORTH * lowest, min(net.true_up_price, lowest))
+                carried -= left * max(CARRIED_WORTH * lowest, min(net.true_up_price, lowest))
             elif target >= 0:
                 onward[target] += left
         if net.true_up_price and not single:

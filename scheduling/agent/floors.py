@@ -133,6 +133,8 @@ def _recover(
         improve(
             tuple(min(step + delay, one.end) for one, step in zip(lapses, soonest, strict=True))
         )
+    # An outage need not take a battery below its backup at all.
+    improve(tuple(one.first or step for one, step in zip(lapses, soonest, strict=True)))
     for place, lapse in enumerate(lapses if thorough and 1 < len(lapses) <= 4 else ()):
         for step in (soonest[place], lapse.end):
             best = min(tried, key=lambda awake: rank(tried[awake][1]))

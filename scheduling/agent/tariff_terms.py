@@ -1,7 +1,7 @@
 """The tariff and the bids as a window of the scheduling problem sees them."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +19,13 @@ from ...components.bidding import (
 from ...components.meter import Meter, Registers
 from ...components.tariff import Tariff, tier_starts_kwh
 from ..problem import Floats, Problem, Records, make_bids
-from .bill_terms import Rest, price_bill
+from .bill_terms import CARRIED_WORTH, Rest, price_bill
 from .demand_terms import DemandTerms, Owner
 from .linear import Choices, Key
 
 _NO_BIDS = make_bids(0)
+_BISECTIONS = 7
+_THRIFT = 1e-3  # of the plain prices, which a re-plan adds to the bill
 
 
 class Terms(NamedTuple):
@@ -109,9 +111,12 @@ class TariffOutlook:
             priced = price_bill(self.meter, demand, grid_kw, billing.most_kw, billing.rest, choices)
             terms = terms._replace(offset=priced.offset, approximated=priced.approximated)
             if self.by_month:
+                # Energy that only seems free, under a minimum or a surplus, is not to be wasted.
+                thrift = 0.0 if whole else _THRIFT
+                sold = prices[tariff.net_metering is None]
                 terms = terms._replace(
-                    import_price=priced.import_price,
-                    export_price=priced.export_price,
+                    import_price=priced.import_price + thrift * prices[0],
+                    export_price=priced.export_price + thrift * sold,
                     peaks=priced.peaks,
                     bill=(priced.extras, priced.links, priced.terms),
                 )
@@ -153,7 +158,8 @@ class TariffOutlook:
         first = self.meter.steps_read
         end = first + len(net_load_kw)
         tariff, meter = self._tariff, self.meter
-        import_kw = np.maximum(net_load_kw, 0.0)
+        netted = tariff.net_metering is not None
+        import_kw = net_load_kw if netted else np.maximum(net_load_kw, 0.0)
         extra = np.zeros(end - first)
         for month in range(tariff.month[first], tariff.month[end - 1] + 1):
             begin, finish = max(meter.month_edges[month], first), meter.month_edges[month + 1]
@@ -161,12 +167,41 @@ class TariffOutlook:
             ahead_kw = import_kw[seen].sum() + max(finish - end, 0) * import_kw.mean()
             so_far = meter.month if begin == first else Registers()
             month_kwh = so_far.import_kwh + ahead_kw * tariff.step_hours
+            if netted and begin == first:
+                month_kwh += sum(so_far.net_kwh) - sum(meter.carried.pool_kwh) - so_far.import_kwh
             peak_kw = max(so_far.peak_kw, import_kw[seen].max())
             for tiers in tariff.energy_tiers:
                 passed = (tier_starts_kwh(tiers, tariff.days[month], peak_kw) <= month_kwh).sum()
                 if passed:
                     extra[seen] += tiers.extra_price[passed - 1] * tiers.share[first:end][seen]
         return extra
+
+    def netted_prices(self, added: Floats, plan: Callable[[Floats], Floats]) -> Floats:
+        """Lower these additions in each period that net metering would leave with a surplus.
+
+        `plan` gives the power at the meter under any additions. A period that ends even has a price
+        between its own and a surplus's worth, which is found by bisection.
+        """
+        tariff, meter, first = self._tariff, self.meter, self.meter.steps_read
+        net, steps = tariff.net_metering, slice(first, first + len(added))
+        assert net is not None
+        month, share, price = tariff.month[steps], net.share[steps], tariff.import_price[steps]
+        surplus_price = np.maximum(
+            CARRIED_WORTH * price * ~tariff.closes_year[month], net.true_up_price
+        )
+        room = np.maximum(price + added - surplus_price, 0.0)
+        starts = np.flatnonzero(np.diff(month, prepend=-1))
+        lowered, trial = np.zeros((len(starts), share.shape[1])), added  # shares of `room`
+        for turn in range(_BISECTIONS):
+            owed_kwh = np.add.reduceat(share * plan(trial)[:, None], starts) * tariff.step_hours
+            owed_kwh[0] += np.subtract(meter.month.net_kwh, meter.carried.pool_kwh)
+            owed_kwh[1:] += owed_kwh[0].clip(max=0)
+            moved = (lowered - np.sign(owed_kwh) / 2**turn).clip(0, 1)
+            if (moved == lowered).all():
+                break
+            lowered = moved
+            trial = added - room * (share * lowered[month - month[0]]).sum(axis=1)
+        return trial
 
     def _bids(self, bidding: Bidding, events: list[Notice], end: int) -> Records:
         first = self.meter.steps_read

@@ -237,7 +237,9 @@ class Windows:
             terms = bill.window(load_kw, net_load_kw, state.notices, billing)
             for index, owner in enumerate(terms.owners):
                 if owner in outlook.reliefs:
-                    outlook.reliefs[owner].write(terms.peaks[index])
+                    lowest = terms.owners.index(owner) == index
+                    if saved := outlook.reliefs[owner].write(terms.peaks[index], lowest):
+                        terms = terms._replace(offset=terms.offset - saved)
             if self._discount is not None:
                 paid, earned = self._discount[: len(load_kw)] * terms[:2]
                 terms = terms._replace(import_price=paid, export_price=earned)

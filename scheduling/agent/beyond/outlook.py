@@ -19,6 +19,7 @@ from .peaks import Relief, relief
 from .units import UnitValues
 
 _RENEW_HOURS = 12
+_RENEWALS = 12  # at least, in what is left of a month with a demand charge
 _LEAST_HOURS, _MOST_DAYS = 72, 28  # how far the coarse plan looks, if not to a month's end
 _CYCLES = 3  # of the slowest battery
 _PEAK_HOURS = 4  # at least, over which later days would spread a kWh above their peak
@@ -37,7 +38,6 @@ class Outlook:
         self.history = History(scenario.steps, hours, 1 + len(scenario.plants), days)
         self._known = Known(scenario, planned, self.history.slot_steps)
         every = scenario.agent.replan_every_steps
-        self._lasts_steps = (math.ceil(_RENEW_HOURS / hours / every) - 1) * every + 1
         unused_hours = (window_steps - every) * hours
         held_hours = np.array([max(one.min_up_hours, one.min_down_hours) for one in scenario.units])
         self._outlasting = held_hours > max(unused_hours / 2, hours)
@@ -60,9 +60,9 @@ class Outlook:
         self.renewed = step >= self._until
         if self.renewed:
             self.forget()
-            self._until = step + self._lasts_steps
+            self._until = step + self._lasts_steps(end)
             if end < scenario.steps:
-                self._renew(problem, end)
+                self._renew(problem, step, end)
         if end == scenario.steps:
             batteries["final_price"] = batteries["lack_price"] = problem.units["lot"] = 0
             ask_final_energy(scenario, batteries)
@@ -79,17 +79,30 @@ class Outlook:
         ]
         return problem._replace(switch_costs=costs)
 
-    def _renew(self, problem: Problem, end: int) -> None:
+    def _lasts_steps(self, end: int) -> int:
+        """For how long a coarse plan serves. A month's last days each weigh more on its peak."""
+        scenario, hours = self._scenario, float(_RENEW_HOURS)
+        if self._bill is not None and self._bill.demand.edges and end < scenario.steps:
+            left_hours = (self._bill.month_end(end) - end) * scenario.step_hours
+            hours = min(max(left_hours / _RENEWALS, 2), hours)
+        every = scenario.agent.replan_every_steps
+        return (math.ceil(hours / scenario.step_hours / every) - 1) * every + 1
+
+    def _renew(self, problem: Problem, step: int, end: int) -> None:
         scenario, history, known = self._scenario, self.history, self._known
         max_kwh = problem.batteries["max_kwh"]
         stores = known.stores(max_kwh)
         self._first = first = end // history.slot_steps
-        latest = min(end + self._lasts_steps - 1, scenario.steps - 1)  # that a window may end at
+        latest = min(end + self._until - step, scenario.steps) - 1  # that a window may end at
         last, hard = self._reach(first, history.slot(latest), stores)
         money = self._bill is not None and self._bill.by_month
         if money and self._bill is not None:
             last = max(last, history.slot(self._bill.month_end(latest)))
-        typical = known.coarse(first, history.typical(first, last))
+        now = step // history.slot_steps if money else first
+        from_now = known.coarse(now, history.typical(now, last))
+        typical = from_now._replace(
+            stages=from_now.stages[first - now :], unit_kw=from_now.unit_kw[first - now :]
+        )
         hardest = None
         if hard or self._valued.any():
             hardest = energy.without_prices(known.coarse(first, history.hardest(first, last)))
@@ -98,7 +111,7 @@ class Outlook:
             above_kwh = float((problem.batteries["initial_kwh"] - floors_kwh).clip(min=0).sum())
             self._cap_peaks(self._bill, typical, pool, latest, above_kwh)
             if money:
-                self._plan_rest(self._bill, typical, pool, above_kwh)
+                self._plan_rest(self._bill, now, from_now, pool, above_kwh)
         if len(stores):
             count, ends_study = history.slot(latest) - first + 1, last == len(known.starts)
             values = energy.end_values(
@@ -197,32 +210,35 @@ class Outlook:
         return Ends(begin_kwh, float(final_kwh), max(bought, 0.0) + price, 0.0)
 
     def _plan_rest(
-        self, bill: TariffOutlook, typical: Coarse, pool: Records, stored_kwh: float
+        self, bill: TariffOutlook, now: int, typical: Coarse, pool: Records, stored_kwh: float
     ) -> None:
-        """Plan the rest of the month at each price that its last kWh may have."""
-        stages, known = typical.stages, self._known
+        """Plan the month from slot `now` at each price that its last kWh may have.
+
+        The stages are left at the prices that it is heading for.
+        """
+        stages, known, plans = typical.stages, self._known, []
         prices = stages["import_price"].copy(), stages["export_price"].copy()
-        begin, plans = int(known.starts[self._first]), []
-        steps = slice(
-            begin, min(begin + len(stages) * self.history.slot_steps, self._scenario.steps)
-        )
-        netted = bill.meter.tariff.net_metering is not None
-        for added in bill.margins(steps):
-            stages["import_price"] = prices[0] + known.mean_from(added, self._first)
+        first, netted = bill.meter.steps_read, bill.meter.tariff.net_metering is not None
+        read = first - int(known.starts[now])  # steps of the first slot
+
+        def reprice(added: Floats) -> None:
+            added = np.append(np.full(read, added[0]), added)
+            stages["import_price"] = prices[0] + known.mean_from(added, now)
             stages["export_price"] = stages["import_price"] if netted else prices[1]
+
+        def plan(added: Floats) -> Floats:
+            reprice(added)
             curves = energy.curves_of(typical, pool, energy.last_worth(typical, pool[0]))
-            grid_kw, cost = follow(typical, pool, curves, min(stored_kwh, pool["span_kwh"][0]))
-            plans.append(known.by_step(np.array([grid_kw, cost / stages["hours"]]), self._first))
-        grid_kw, cost_per_hour = np.swapaxes(plans, 0, 1)
-        self.rest = Rest(begin, grid_kw, cost_per_hour)
-        before = begin - bill.meter.steps_read  # the window's own steps, taken to be like the rest
-        ahead_kw = np.append(
-            np.full(max(before, 0), grid_kw[0].clip(min=0).mean()), grid_kw[0][max(-before, 0) :]
-        )
-        added = bill.heading_prices(ahead_kw)
-        added = np.append(np.full(max(-before, 0), added[0]), added[max(before, 0) :])
-        stages["import_price"] = prices[0] + known.mean_from(added, self._first)
-        stages["export_price"] = stages["import_price"] if netted else prices[1]
+            found = follow(typical, pool, curves, min(stored_kwh, pool["span_kwh"][0]))
+            found[1] /= stages["hours"]
+            plans.append(known.by_step(found, now)[:, read:])
+            return plans[-1][0]
+
+        end = min((now + len(stages)) * self.history.slot_steps, self._scenario.steps)
+        plain_kw, *_ = [plan(added) for added in bill.margins(slice(first, end))]
+        added = bill.heading_prices(plain_kw)
+        reprice(bill.netted_prices(added, plan) if netted else added)
+        self.rest = Rest(first, *np.swapaxes(plans, 0, 1))
 
     def state(self) -> Any:
         return self.history.state()

@@ -16,12 +16,9 @@ from .coarse import Coarse, Ends, costs_under_caps
 _LEVELS, _FINER = 9, 5
 _POINTS = 96
 # Chosen on random months, batteries and prices: other draws than benchmarks/demand_charge.py's.
-_SPREAD, _BIAS = (
-    0.04,
-    0.0,
-)  # of the highest net load: how far the days to come may lie from the past
+_SPREAD = 0.04  # of the highest net load: how far the days to come may lie from the past
 _LEAST_SHARE = 0.02  # a peak cannot be taken back, while holding it down can be given up any day
-_SHIFTS = np.array([NormalDist(_BIAS, _SPREAD).inv_cdf((k + 0.5) / 7) for k in range(7)])
+_SHIFTS = np.array([NormalDist(0.0, _SPREAD).inv_cdf((k + 0.5) / 7) for k in range(7)])
 
 
 class Relief(NamedTuple):
@@ -30,12 +27,20 @@ class Relief(NamedTuple):
     levels_kw: Floats
     shares: Floats
     likely_kw: float  # the peak that those days will have
+    price: float
 
-    def write(self, peak: np.void) -> None:
+    def write(self, peak: np.void, lowest: bool) -> float:
+        """Give a peak its rebates. `lowest` tells the first of a charge's tiers.
+
+        Returns what the later days save beyond them, where a higher tier is cheaper than `price`.
+        """
         widths_kw = np.maximum(self.levels_kw, peak["floor_kw"])
         widths_kw[1:] -= widths_kw[:-1].copy()
         widths_kw[0] -= peak["floor_kw"]
-        peak["rebate_kw"], peak["rebate_price"] = widths_kw, self.shares * peak["price"]
+        saved = self.shares * max(peak["price"], self.price * lowest)
+        rebates = np.minimum(saved, (1 - _LEAST_SHARE) * peak["price"])
+        peak["rebate_kw"], peak["rebate_price"] = widths_kw, rebates
+        return float(widths_kw @ (saved - rebates))
 
 
 def relief(
@@ -52,7 +57,7 @@ def relief(
     shifts_kw = _SHIFTS * highest_kw
     low_kw = max(floor_kw - shifts_kw[-1], min(net_kw.max() for net_kw in nets_kw) - out_kw, 0.0)
     if floor_kw >= top_kw + shifts_kw[-1]:
-        return Relief(np.zeros(PIECES), np.zeros(PIECES), floor_kw)
+        return Relief(np.zeros(PIECES), np.zeros(PIECES), floor_kw, price)
 
     edges_kw = np.linspace(
         max(floor_kw, low_kw + shifts_kw[0]), top_kw + shifts_kw[-1], _POINTS + 1
@@ -67,7 +72,8 @@ def relief(
         taken = np.concatenate([[1.0], saved.clip(0, 1), [0.0]])
         shares += taken[np.searchsorted(caps_kw, points_kw - shifts_kw[:, None])].mean(axis=0)
     shares = np.minimum.accumulate(shares / len(futures)) * (1 - _LEAST_SHARE)
-    return Relief(*_in_pieces(edges_kw, shares), max(float(np.median(likely_kw)), floor_kw))
+    likely = max(float(np.median(likely_kw)), floor_kw)
+    return Relief(*_in_pieces(edges_kw, shares), likely, price)
 
 
 def _savings(
