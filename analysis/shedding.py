@@ -54,14 +54,15 @@ def _dearest_kwh(scenario: Scenario, tariff: Tariff) -> Floats:
     for charge in tariff.demand_charges:
         top = charge.price.max(axis=1)
         felt = top.copy()
-        for period in np.flatnonzero(charge.ratchet):
+        for period in np.flatnonzero(charge.ratchet).tolist():
             felt[charge.remembered_by(period)] += charge.ratchet[period] * top[period]
         per_kw += felt[charge.period] * charge.counts
     price = price + per_kw / (np.bincount(tariff.interval)[tariff.interval] * tariff.step_hours)
     if (bidding := scenario.bidding) is not None:
         notices = [event.notice() for event in bidding.events]
         if (programme := bidding.programme) is not None:
-            notices += [programme.notice_for(day, 0.0) for day in np.flatnonzero(programme.offered)]
+            days = np.flatnonzero(programme.offered).tolist()
+            notices += [programme.notice_for(day, 0.0) for day in days]
         for notice in notices:
             price[notice["first"] : notice["end"]] += (
                 notice["price"] * notice["hours"] / tariff.step_hours

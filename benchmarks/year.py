@@ -34,6 +34,14 @@ _ONE_SIDE = """
 import json, sys, time, warnings, chronogrid
 warnings.simplefilter("ignore")
 file, steps, call = sys.argv[1:]
+from chronogrid.sim.agent import AgentSim
+advance, planning = AgentSim.advance, []
+def timed(*arguments):
+    started = time.perf_counter()
+    signals = advance(*arguments)
+    planning.append(time.perf_counter() - started)
+    return signals
+AgentSim.advance = timed
 calls = {
     "simulate": lambda scenario: chronogrid.simulate(scenario).summary,
     "sweep": lambda scenario: chronogrid.sweep(
@@ -44,7 +52,8 @@ for count in (4, int(steps)):  # the first loads the compiled code
     scenario = chronogrid.load_scenario(file, {"time.steps": count})
     started = time.process_time()
     summary = calls[call](scenario)
-print(json.dumps([time.process_time() - started, summary["objective"], chronogrid.__file__]))
+seconds, replan_ms = time.process_time() - started, 1e3 * sum(planning[4:]) / count
+print(json.dumps([seconds, summary["objective"], replan_ms, chronogrid.__file__]))
 """
 
 
@@ -99,15 +108,15 @@ def print_parts(scenario: Scenario) -> None:
     )
 
 
-def _one_side(file: Path, steps: int, call: str, package: Path | None) -> tuple[float, float]:
-    """Seconds and objective, with the `chronogrid` in the folder `package`, or else this one."""
+def _one_side(file: Path, steps: int, call: str, package: Path | None) -> list[float]:
+    """Seconds, objective and the agent's ms a step, by the package in this folder, or by ours."""
     environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
     command = [sys.executable, "-P", "-c", _ONE_SIDE, file, str(steps), call]
-    seconds, objective, ran = json.loads(subprocess.check_output(command, env=environment))
+    *figures, ran = json.loads(subprocess.check_output(command, env=environment))
     meant = package / "chronogrid" / "__init__.py" if package else chronogrid.__file__
     if not os.path.samefile(ran, meant):
         raise RuntimeError(f"{ran} was imported in place of {meant}")
-    return seconds, objective
+    return figures
 
 
 def run(quick: bool) -> None:
@@ -117,6 +126,7 @@ def run(quick: bool) -> None:
     for call, label in (("simulate", "simulate, on mosaik"), ("sweep", "sweep, workers=0")):
         before, now = (_one_side(file, steps, call, package) for package in (old, None))
         rows.append([label, before[0], now[0], before[0] / now[0], now[1] / before[1]])
+        print(f"{label}: a re-plan took {before[2]:.3f} ms and takes {now[2]:.3f} ms")
     headings = ["call", f"{first_release.COMMIT}, s", "now, s", "times as quick", "objective ratio"]
     print_table(headings, rows, f"penghu, {steps} steps")
     print_parts(chronogrid.load_scenario(file, {"time.steps": steps}))

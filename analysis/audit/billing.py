@@ -58,7 +58,7 @@ def derive_bills(tariff: Tariff, grid_kw: Floats) -> list[Row]:
     tier_kw = peak_kw if tariff.tier_demand is None else billed_kw[tariff.tier_demand]
     if tariff.net_metering is None:
         energy = _energy(tariff, import_kwh, tier_kw)
-        earned = np.bincount(month, tariff.export_price[:steps] * export_kwh)
+        earned = np.bincount(month, tariff.export_price[:steps] * export_kwh).astype(float)
         carried_kwh = np.zeros(len(peak_kw))
     else:
         earned = np.zeros(len(peak_kw))

@@ -69,7 +69,7 @@ class Matrices:
         self._ward_kw, self._ward_kw_per_pu2 = 0.0, np.zeros(self._count)
         self._has_wards = False
         for table in WARDS:
-            wards = net[table][net._is_elements[table]] if len(net[table]) else ()
+            wards: Any = net[table][net._is_elements[table]] if len(net[table]) else ()
             if len(wards):
                 self._has_wards = True
                 self._ward_kw += 1000 * wards["ps_mw"].sum()

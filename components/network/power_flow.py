@@ -63,7 +63,8 @@ class Circuit:
             shares = network.load_share + 1j * network.load_reactive_share
             own, gens, loads = network.own_profiles, network.gen_profiles, network.load_profiles
             load_kva = loads.at(0) if loads else network.nominal_load_kw * shares
-            yield Feed((own.at(0) if own else 0) - load_kva, gens.at(0).real if gens else None)
+            fed_kva = np.asarray((own.at(0) if own else 0) - load_kva, complex)
+            yield Feed(fed_kva, gens.at(0).real if gens else None)
         yield Feed(np.zeros(len(self._buses), complex))
 
     def _needs_runpp(self, matrices: Matrices) -> bool:

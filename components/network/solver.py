@@ -43,7 +43,7 @@ class Nodes(NamedTuple):
         square = voltage_pu**2
         linear, squared = (voltage_pu, 2 * square) if slope else (voltage_pu - 1, square - 1)
         share = self.current_share * linear + self.impedance_share * squared
-        return power_pu.real * share.real + 1j * power_pu.imag * share.imag
+        return np.asarray(power_pu.real * share.real + 1j * power_pu.imag * share.imag, complex)
 
 
 class Pattern:
@@ -119,7 +119,7 @@ class Solver:
             before, voltages = voltages, idle + solve((fed_pu / voltages).conj())
             if done >= _UNCHECKED_ROUNDS:
                 change = voltages - before
-                last, moved = moved, np.vdot(change, change).real
+                last, moved = moved, float(np.vdot(change, change).real)
                 # The error that is left is the sum of all later changes, which shrink as these did.
                 if moved < least or (moved < _SHRINKING**2 * last and 2 * moved**2 < least * last):
                     phasors = nodes.start_pu.copy()

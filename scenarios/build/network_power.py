@@ -210,7 +210,7 @@ def _columns(given: Any, place: str, context: Context) -> list[tuple[list[str], 
         from ..readers.network_profiles import read_profiles
 
         name, folder = context.located(given.file, place)
-        source = SeriesFile(**keys | {"file": name})
+        source = SeriesFile.model_validate(keys | {"file": name})
         with context.reading(place):
             headings, values, notes = read_profiles(source, context.time, folder)
         return Entry({"profiles": values}, {"headings": headings}, notes=notes)

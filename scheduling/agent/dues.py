@@ -44,6 +44,6 @@ def _by_price(energy_kwh: Floats, price: Floats) -> tuple[Floats, Floats]:
     prices, piece = np.unique(price, return_inverse=True)
     if len(prices) > PIECES:
         piece = piece * PIECES // len(prices)
-    widths_kwh = np.bincount(piece, energy_kwh, PIECES)
+    widths_kwh = np.bincount(piece, energy_kwh, PIECES).astype(float)
     prices = np.bincount(piece, energy_kwh * price, PIECES) / np.maximum(widths_kwh, 1e-300)
     return widths_kwh, prices + (_WAITING - 1) * np.abs(prices)

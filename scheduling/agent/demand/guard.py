@@ -137,10 +137,8 @@ class PeakGuard(Steering):
         self, problem: Problem, plan: Plan, demand_kw: Floats, spread_kw: Floats, edges: Records
     ) -> Records:
         stages, charge_kw = np.zeros(len(edges) - 1, STAGE), self.days.pool[0]["charge_kw"]
-        own_kw = np.inf if self._from_grid else plan.plant_kw.sum(axis=1) + plan.unit_kw.sum(axis=1)
-        stages["charge_kw"] = np.minimum(
-            charge_kw, own_kw if self._from_grid else own_kw[edges[:-1]]
-        )
+        own_kw = (plan.plant_kw.sum(axis=1) + plan.unit_kw.sum(axis=1))[edges[:-1]]
+        stages["charge_kw"] = np.minimum(charge_kw, np.inf if self._from_grid else own_kw)
         _fill(stages, problem.steps, demand_kw, spread_kw, edges, self._scenario.step_hours)
         if not self._to_grid:
             stages["export_kw"] = np.clip(-stages["demand_kw"], 0.0, stages["export_kw"])

@@ -65,7 +65,7 @@ def knapsacks_of(
         np.transpose(gives_kw).repeat(steps, axis=0),
         (sums @ rest.row_bounds[rows, 0]).ravel(),
         *np.divmod(places, len(rest.cost)),
-        np.bincount(place, weights[which, entry]),
+        np.asarray(np.bincount(place, weights[which, entry]), float),
     )
 
 

@@ -42,7 +42,7 @@ class Matrix(NamedTuple):
 
     def sums(self, terms: Floats) -> Floats:
         """By row, the sum of a figure for each entry."""
-        return np.bincount(self.rows, terms, len(self.row_bounds))
+        return np.asarray(np.bincount(self.rows, terms, len(self.row_bounds)), float)
 
     def presolved(self, tolerance: float) -> tuple["Matrix", Flags, Floats]:
         """Without the columns that the bounds fix, and the rows that can then no longer bind.

@@ -158,8 +158,10 @@ def _as_written(window: Window) -> tuple[Matrix, Records]:
     bounds[reductions, 1] = (bids["baseline_kw"] - bids["floor_kw"]).clip(min=0)
     bounds[reductions + 1, 1] = state["far"]
     logicals = lp.rows["logical"][: state["rows"]]
-    places = (entries[name].astype(np.int64) for name in ("line", "index"))
-    return Matrix(columns["cost"], bounds, bounds[logicals], *places, entries["value"]), logicals
+    at = [entries[name].astype(np.int64) for name in ("line", "index")]
+    return Matrix(
+        columns["cost"], bounds, bounds[logicals], at[0], at[1], entries["value"]
+    ), logicals
 
 
 def _groups(bank: Record, gives: Floats, zone_kw: Floats) -> list[Group]:

@@ -176,7 +176,8 @@ class Tree:
             pair = both_kw.argmax()
             k = len(choices) + 2 * pair
             down[k, 1] = up[k + 1, 1] = 0.0
-            changed, branches, rises = slice(k, k + 2), [None, None], (0.0, 0.0)
+            changed, rises = slice(k, k + 2), (0.0, 0.0)
+            branches = [None, None]  # type: ignore[list-item]
             upwards = self.solver.values[relaxation.pairs[pair]].argmax() == 0
         lower, upper = (
             _Node(node.least + rise / 2, next(self._order), *node[2:4], bounds, changed, branch)
