@@ -10,7 +10,7 @@ from chronogrid.cli.output import print_table
 
 from .random_weeks import random_week
 
-FRESH_SEEDS = range(5000, 5100)  # the coarse plan was tuned on seeds below 200
+FRESH_SEEDS = range(7000, 7100)  # the coarse plan was tuned on seeds below 6000
 
 
 class Outcome(NamedTuple):

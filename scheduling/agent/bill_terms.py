@@ -93,6 +93,7 @@ class _Month:
         program.span = begin - first, end - first
         self._later_kw, self.other_cost = np.zeros((1, finish - end)), Linear()
         self._blend: list[Linear] = []
+        self.heeds_minimum = True
         if rest is not None and end < finish:
             later = slice(end - rest.first, finish - rest.first)
             self._later_kw = rest.grid_kw[:, later]
@@ -102,6 +103,8 @@ class _Month:
                 program.require(sum(self._blend, Linear()) * size_kwh, size_kwh)
             costs = rest.cost_per_hour[:, later].sum(axis=1) * hours
             self.other_cost = self._blended(costs - costs[0])
+            # Unless free energy would save some other cost, the least bill is the safest aim.
+            self.heeds_minimum = bool(costs.min() < costs[0] - 1e-9 * abs(costs[0]) - 1e-12)
 
     def _blended(self, amounts: Floats) -> Linear:
         parts = zip(self._blend, (amounts[1:] - amounts[0]).tolist(), strict=True)
@@ -228,8 +231,15 @@ class _Year:
             due, carried = self._netted(month, demand)
             beside += carried
         due += month.demand_cost(demand) + float(tariff.fixed_charge[index])
-        if tariff.minimum_charge is not None:
-            due += self._program.above_zero(due * -1.0 + float(tariff.minimum_charge[index]))
+        if tariff.minimum_charge is not None and month.heeds_minimum:
+            # What a higher peak saves on later days is lost too, where the minimum is paid.
+            rebates = {
+                (PEAK, column): float(demand.peaks["rebate_price"][column].max())
+                for kind, column in due.columns
+                if kind == PEAK
+            }
+            least = Linear(0.0, 0.0, 0.0, rebates) + float(tariff.minimum_charge[index])
+            due += self._program.above_zero(least - due)
         return due + beside
 
     def _netted(self, month: _Month, demand: Demand) -> tuple[Linear, Linear]:

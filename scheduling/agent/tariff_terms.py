@@ -19,6 +19,7 @@ from ...components.bidding import (
 from ...components.meter import Meter, Registers
 from ...components.tariff import Tariff, tier_starts_kwh
 from ..problem import Floats, Problem, Records, make_bids
+from .beyond.peaks import Relief
 from .bill_terms import CARRIED_WORTH, Rest, price_bill
 from .demand_terms import DemandTerms, Owner
 from .linear import Choices, Key
@@ -59,6 +60,7 @@ class Billing(NamedTuple):
     forced: Mapping[Key, int]
     grid_kw: Floats | None = None  # an earlier plan's power, in place of the net load
     rest: Rest | None = None
+    reliefs: Mapping[Owner, Relief] = {}
     whole_study: bool = False
 
 
@@ -105,15 +107,21 @@ class TariffOutlook:
         choices, whole = Choices(billing and billing.forced), bool(billing and billing.whole_study)
         grid_kw = net_load_kw if billing is None or billing.grid_kw is None else billing.grid_kw
         demand = self.demand.window(grid_kw, choices, whole)
+        saved = 0.0
+        for index, owner in enumerate(demand.owners):
+            if billing is not None and owner in billing.reliefs:
+                lowest = demand.owners.index(owner) == index
+                saved += billing.reliefs[owner].write(demand.peaks[index], lowest)
         prices = tariff.import_price[first:end], tariff.export_price[first:end]
         terms = Terms(*prices, demand.peaks, demand.readings, _NO_BIDS, demand.owners, choices)
         if billing is not None and (self.by_month or whole):
             priced = price_bill(self.meter, demand, grid_kw, billing.most_kw, billing.rest, choices)
-            terms = terms._replace(offset=priced.offset, approximated=priced.approximated)
+            terms = terms._replace(offset=priced.offset - saved, approximated=priced.approximated)
             if self.by_month:
-                # Energy that only seems free, under a minimum or a surplus, is not to be wasted.
+                # What only seems free, under a minimum or a surplus, is not to be wasted.
                 thrift = 0.0 if whole else _THRIFT
                 sold = prices[tariff.net_metering is None]
+                priced.peaks["price"] += thrift * demand.peaks["price"]
                 terms = terms._replace(
                     import_price=priced.import_price + thrift * prices[0],
                     export_price=priced.export_price + thrift * sold,
@@ -123,7 +131,7 @@ class TariffOutlook:
         elif tariff.energy_tiers:
             terms = terms._replace(import_price=prices[0] + self.heading_prices(net_load_kw))
         elif demand.offsets:
-            terms = terms._replace(offset=sum(demand.offsets.values()))
+            terms = terms._replace(offset=sum(demand.offsets.values()) - saved)
         if self._bidding is None:
             return terms
         import_price = terms.import_price

@@ -233,13 +233,8 @@ class Windows:
         most_kw = _most_kw(problem) if bill.by_month else 0.0
 
         def terms_for(forced: Mapping[Key, int], grid_kw: Floats | None) -> Terms:
-            billing = Billing(most_kw, forced, grid_kw, outlook.rest)
+            billing = Billing(most_kw, forced, grid_kw, outlook.rest, outlook.reliefs)
             terms = bill.window(load_kw, net_load_kw, state.notices, billing)
-            for index, owner in enumerate(terms.owners):
-                if owner in outlook.reliefs:
-                    lowest = terms.owners.index(owner) == index
-                    if saved := outlook.reliefs[owner].write(terms.peaks[index], lowest):
-                        terms = terms._replace(offset=terms.offset - saved)
             if self._discount is not None:
                 paid, earned = self._discount[: len(load_kw)] * terms[:2]
                 terms = terms._replace(import_price=paid, export_price=earned)

@@ -210,3 +210,20 @@ def test_a_long_schedule_without_units_is_the_optimum(small):
     )
     best = chronogrid.schedule(scenario, method="exact").summary["objective"]
     assert chronogrid.schedule(scenario).summary["objective"] == approx(best, rel=1e-6)
+
+
+def test_a_peak_is_not_raised_for_nothing_under_a_minimum_charge():
+    """A flat 10 kW owes 168 + 100, just under the minimum. It need never cost more."""
+    site = {
+        "time": {"start": "2025-04-07T00:00:00", "steps": 168},
+        "load": {"power_kw": 10, "unserved_price": 1000},
+        "grid": {},
+        "battery": [{"capacity_kwh": 100, "charge_efficiency": 0.9}],
+        "tariff": {
+            "import_price": ([0.05] * 12 + [0.15] * 12) * 7,
+            "demand_price": 10,
+            "minimum_charge": 270,
+        },
+    }
+    ran = chronogrid.simulate(chronogrid.load_scenario(site), engine="direct")
+    assert ran.summary["cost"] == pytest.approx(270, rel=1e-3)
