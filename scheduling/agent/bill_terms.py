@@ -103,8 +103,8 @@ class _Month:
                 program.require(sum(self._blend, Linear()) * size_kwh, size_kwh)
             costs = rest.cost_per_hour[:, later].sum(axis=1) * hours
             self.other_cost = self._blended(costs - costs[0])
-            # Unless free energy would save some other cost, the least bill is the safest aim.
-            self.heeds_minimum = bool(costs.min() < costs[0] - 1e-9 * abs(costs[0]) - 1e-12)
+            # The minimum bears on a plan only through what else it could spend.
+            self.heeds_minimum = bool(np.abs(rest.cost_per_hour).max() > 0)
 
     def _blended(self, amounts: Floats) -> Linear:
         parts = zip(self._blend, (amounts[1:] - amounts[0]).tolist(), strict=True)

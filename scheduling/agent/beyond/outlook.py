@@ -23,6 +23,7 @@ _RENEWALS = 12  # at least, in what is left of a month with a demand charge
 _LEAST_HOURS, _MOST_DAYS = 72, 28  # how far the coarse plan looks, if not to a month's end
 _CYCLES = 3  # of the slowest battery
 _PEAK_HOURS = 4  # at least, over which later days would spread a kWh above their peak
+_PEAK_SHARE = 0.7  # at most, of the hours that are left
 _NEAR_HOURS = 4  # a unit's state at the end matters where steps so near it are carried out
 
 
@@ -184,7 +185,10 @@ class Outlook:
                 found = relief(futures, pool, counts[first:finish], price, floor_kw, ends)
                 if later < finish and finish - begin > day + 1 / known.hours[0]:
                     self.reliefs[index, period] = found
-                likely_kw, over_price = found.likely_kw, price / spread_hours
+                left_hours = max(
+                    _PEAK_SHARE * known.hours[first:finish] @ counts[first:finish], _PEAK_HOURS
+                )
+                likely_kw, over_price = found.likely_kw, price / min(spread_hours, left_hours)
                 capped = counts[ahead] & (periods[ahead] == period)
                 _cap(stages, capped, likely_kw, over_price)
             if over_price:
@@ -249,4 +253,7 @@ class Outlook:
 
 def _cap(stages: Records, capped: Records, cap_kw: float, over_price: float) -> None:
     lower = capped & (cap_kw < stages["cap_kw"])
-    stages["cap_kw"][lower], stages["over_price"][lower] = cap_kw, over_price
+    # A kW more would be used in all hours, so none may seem to get it for a cheap hour's price.
+    prices = stages["import_price"][lower]
+    stages["cap_kw"][lower] = cap_kw
+    stages["over_price"][lower] = over_price + prices.max(initial=0.0) - prices

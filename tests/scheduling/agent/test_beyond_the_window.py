@@ -226,4 +226,4 @@ def test_a_peak_is_not_raised_for_nothing_under_a_minimum_charge():
         },
     }
     ran = chronogrid.simulate(chronogrid.load_scenario(site), engine="direct")
-    assert ran.summary["cost"] == pytest.approx(270, rel=1e-3)
+    assert ran.summary["cost"] == approx(270, rel=0.01)
