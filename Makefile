@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 TOOLS := $(VENV)/.tools
 
-.PHONY: install run test test-slow notebooks lint types benchmark
+.PHONY: install compile run test test-slow notebooks lint types benchmark
 
 install: $(INSTALLED)
 
@@ -23,9 +23,12 @@ run: install
 	$(BIN)/chronogrid run penghu -o penghu.h5
 	$(BIN)/chronogrid report penghu.h5 -o penghu.html
 
-# Compile the core once, before two workers would each do so.
-test: $(TOOLS)
-	$(BIN)/chronogrid schedule tests/cases/home_demand_charge.toml >/dev/null
+# Once, before two test workers would each do so.
+compile: install
+	$(BIN)/chronogrid schedule penghu --set time.steps=24 >/dev/null
+	$(BIN)/chronogrid run home --set time.steps=48 >/dev/null
+
+test: $(TOOLS) compile
 	$(BIN)/pytest --quiet --numprocesses=2
 
 test-slow: $(TOOLS)

@@ -58,8 +58,9 @@ def test_a_built_in_runs_from_a_wheel_built_from_a_git_url(tmp_path):
     options = {"cwd": elsewhere, "env": plain | {"PYTHONPATH": str(site)}}
     where = call(sys.executable, "-c", "import chronogrid; print(chronogrid.__file__)", **options)
     assert Path(where.strip()).is_relative_to(site)
-    # `exact`, because this copy has no compiled kernels and would spend a minute on them.
+    # A cold `exact`, because this copy has no compiled kernels and would spend a minute on them.
     arguments = ["run", "penghu", "--method=exact", "--set=time.steps=2", "-o", "out.h5", "--json"]
+    arguments.append("--set=agent.options.warm_start=false")
     summary = json.loads(call(site / "bin" / "chronogrid", *arguments, **options))
     assert (summary["steps"], summary["violations"]) == (2, [])
     assert os.listdir(elsewhere) == ["out.h5"]

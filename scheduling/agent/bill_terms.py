@@ -23,6 +23,7 @@ class Rest(NamedTuple):
     first: int
     grid_kw: Floats
     cost_per_hour: Floats  # but for the bill
+    spends: bool  # whether the site has such costs; without, the least bill is the only aim
 
 
 class Priced(NamedTuple):
@@ -103,8 +104,7 @@ class _Month:
                 program.require(sum(self._blend, Linear()) * size_kwh, size_kwh)
             costs = rest.cost_per_hour[:, later].sum(axis=1) * hours
             self.other_cost = self._blended(costs - costs[0])
-            # The minimum bears on a plan only through what else it could spend.
-            self.heeds_minimum = bool(np.abs(rest.cost_per_hour).max() > 0)
+            self.heeds_minimum = rest.spends
 
     def _blended(self, amounts: Floats) -> Linear:
         parts = zip(self._blend, (amounts[1:] - amounts[0]).tolist(), strict=True)

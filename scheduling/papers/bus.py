@@ -50,6 +50,10 @@ def settle(rules: Record, battery: Record, step: Record, flow: Record) -> None:
     inverter_kw = _to_bus(rules, flow.inverter_pv_kw + battery_behind_kw)
     flow.inverter_loss_kw = flow.inverter_pv_kw + battery_behind_kw - inverter_kw
     flow.breach_kw += max(abs(inverter_kw) - rules.inverter_max_kw, 0.0)
+    if battery.inverter >= 0:
+        most_kw = rules.inverter_max_kw
+        flow.held_up_kw -= max(flow.battery_up_kw - max(most_kw - inverter_kw, 0.0), 0.0)
+        flow.held_down_kw -= max(flow.battery_down_kw - max(most_kw + inverter_kw, 0.0), 0.0)
 
     need_kw -= inverter_kw
     flow.pv_kw = clip(need_kw + outlet_kw - wind_kw, step.pv.firm_kw, pv_kw)

@@ -27,6 +27,8 @@ _FLOW = np.dtype(
             "dumped_kw",
             "held_up_kw",
             "held_down_kw",
+            "battery_up_kw",  # the battery's part of those, before its inverter limits it
+            "battery_down_kw",
             "cost",  # with the prices of unserved energy and missing reserve
             "breach_kw",  # by how much hard rules are broken
         )

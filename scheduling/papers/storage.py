@@ -36,8 +36,10 @@ def move_battery(
     )
     left_kw = (flow.stored_kwh - battery.min_kwh) * battery.discharge_efficiency / hours
     room_kw = (flow.max_kwh - flow.stored_kwh) / (battery.charge_efficiency * hours)
-    flow.held_up_kw += max(min(battery.discharge_kw - out_kw, left_kw), 0.0)
-    flow.held_down_kw += max(min(battery.charge_kw - in_kw, room_kw), 0.0)
+    flow.battery_up_kw = max(min(battery.discharge_kw - out_kw, left_kw), 0.0)
+    flow.battery_down_kw = max(min(battery.charge_kw - in_kw, room_kw), 0.0)
+    flow.held_up_kw += flow.battery_up_kw
+    flow.held_down_kw += flow.battery_down_kw
 
 
 @inner

@@ -64,7 +64,8 @@ def _wind_used(run: Run) -> float | None:
 
 
 def _unproven(runs: list[Run]) -> str:
-    gap = max(run.result.summary["proven_gap"] for run in runs)
+    plans = [run.outcome.plan for run in runs]
+    gap = max(max(1 - plan.lower_bound / plan.objective, 0.0) for plan in plans)
     return f"Each optimum is proven within {100 * gap:.2g} %."
 
 

@@ -242,7 +242,9 @@ class Outlook:
         plain_kw, *_ = [plan(added) for added in bill.margins(slice(first, end))]
         added = bill.heading_prices(plain_kw)
         reprice(bill.netted_prices(added, plan) if netted else added)
-        self.rest = Rest(first, *np.swapaxes(plans, 0, 1))
+        grid_kw, cost_per_hour = np.swapaxes(plans, 0, 1)
+        wears = pool["charge_price"][0] + pool["discharge_price"][0] > 0
+        self.rest = Rest(first, grid_kw, cost_per_hour, bool(wears or self._scenario.units))
 
     def state(self) -> Any:
         return self.history.state()
