@@ -35,6 +35,7 @@ MOST_RETRIED_CHOICES = 1000
 MOST_RELAXED_CHOICES = 50_000
 LEAST_SEARCHES = 8  # that a step meets on its way through the windows of a run
 MOST_PLANS_PER_SEARCH = 3
+JUMP = 0.6  # of a step's cost: a rise from window to window that calls for a search at once
 # Shares of the power at hand by which re-plans, in turn, move demand peaks and bids.
 LEVEL_SHIFTS = (-0.1, 0.1, -0.3, 0.3, -0.6, 0.6, -1.0)
 
@@ -120,6 +121,7 @@ def plan_again(
     Without `news` of the steps that were planned before, most variants search only the far end, and
     in a long window only every few plans search at all. Each solves the dispatch.
     """
+    last_cost = window.cost
     window.load(problem, searching=False)
     followed = follow(window.problem, window.site, last.unit_on, shift)
     turn, resting, levels_kw = first_step // shift, 0, None
@@ -134,7 +136,8 @@ def plan_again(
     if window.resells:
         window.keep_directions(last.grid_kw[shift:])
     sheds = window.sheds_beside_idle_units
-    if window.searched and (sheds or not resting):
+    jumps = window.cost - last_cost > JUMP * window.layout["step_cost"]
+    if window.searched and (sheds or jumps or not resting):
         if followed:
             window.summarise()
         if turn % 2 and window.capped:
