@@ -35,7 +35,7 @@ MOST_RETRIED_CHOICES = 1000
 MOST_RELAXED_CHOICES = 50_000
 LEAST_SEARCHES = 8  # that a step meets on its way through the windows of a run
 MOST_PLANS_PER_SEARCH = 3
-JUMP = 0.6  # of a step's cost: a rise from window to window that calls for a search at once
+JUMP = 0.4  # of a step's cost: a rise from window to window that calls for a search at once
 # Shares of the power at hand by which re-plans, in turn, move demand peaks and bids.
 LEVEL_SHIFTS = (-0.1, 0.1, -0.3, 0.3, -0.6, 0.6, -1.0)
 
