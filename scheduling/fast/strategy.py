@@ -48,7 +48,7 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
     window.load(problem)
     relaxed, choices = None, window.banks * len(problem.steps)
     polish, small = partial(_local_search, window), 0 < choices <= MOST_RETRIED_CHOICES
-    if _is_large(window) and choices <= MOST_RELAXED_CHOICES:
+    if _is_large(window):
         relaxed = RelaxedSearch(window)
     if relaxed and (counts := relaxed.dive()) is not None:
         window.site.counts[:] = counts
@@ -72,12 +72,16 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
                     window.guide()
                     window.propose(width, slack)
                     _search_from(window, window.proposal)
+    if window.sheds_beside_idle_units:
+        _stop_early(window)
     window.finish(nodes=100, finer=8)
     return relaxed
 
 
 def _is_large(window: Window) -> bool:
-    """Whether there are too many ways to switch in a step for the beam to find the good ones."""
+    """Whether a step has too many ways to switch for the beam, and the relaxation is affordable."""
+    if window.banks * len(window.problem.steps) > MOST_RELAXED_CHOICES:
+        return False
     if window.banks > MOST_BEAM_BANKS:
         return True
     if len(window.problem.units) <= MOST_BEAM_UNITS:
@@ -119,7 +123,9 @@ def plan_again(
 
     A step is planned many times before it comes, so each time tries one variant of the search.
     Without `news` of the steps that were planned before, most variants search only the far end, and
-    in a long window only every few plans search at all. Each solves the dispatch.
+    in a long window only every few plans search at all. Each solves the dispatch. Where a step is
+    planned `seldom`, or a switch outlasts the window, later plans cannot mend a miss, so the search
+    is wider.
     """
     last_cost = window.cost
     window.load(problem, searching=False)
@@ -153,11 +159,28 @@ def plan_again(
         if raises_peak:
             _scan_levels(window)
         binds = len(problem.switch_costs) and window.switches_within(shift)
-        if raises_peak or binds or (sheds and window.sheds_beside_idle_units):
+        sheds = sheds and window.sheds_beside_idle_units
+        seldom = window.banks > 0 and len(problem.steps) < shift * LEAST_SEARCHES
+        if raises_peak or binds or sheds or seldom:
             _local_search(window)
+        if _is_large(window):
+            _check_by_relaxation(window)
+        elif seldom or len(problem.switch_costs):
+            _widen(window)
+        if sheds:
+            _stop_early(window)
     window.finish(
         nodes=REPLAN_NODES * (window.resells > 0 and (shift > 1 or turn % 4 == 0)), finer=1
     )
+
+
+def _check_by_relaxation(window: Window) -> None:
+    """Search again where the plan lies far above the relaxation's bound."""
+    relaxed = RelaxedSearch(window)
+    if relaxed.gap > NEAR and (counts := relaxed.dive()) is not None:
+        window.adopt(counts)
+    if relaxed.gap > NEAR:
+        relaxed.improve(partial(_local_search, window), patience=1)
 
 
 def _local_search(window: Window, moves: int = 60, loss: float = 0.02) -> bool:
@@ -209,6 +232,24 @@ def _search_from(window: Window, counts: Records) -> float:
     if window.adopt(best):
         _local_search(window)
     return found
+
+
+def _stop_early(window: Window) -> None:
+    """Try having each unit that must rest for longer than its maintenance begin that rest sooner.
+
+    The beam misses this, as the gain shows only when the maintenance is over.
+    """
+    usable, rest_steps = window.problem.unit_usable, window.problem.units["min_down_steps"]
+    early = usable.copy()
+    for before, unit in np.argwhere(usable[:-1] < usable[1:]):
+        early[max(before + 1 - rest_steps[unit], 0) : before, unit] = False
+    if (early == usable).all():
+        return
+    planned, usable[:] = usable.copy(), early
+    window.guide()
+    window.propose(*VARIANTS[0])
+    usable[:] = planned
+    _search_from(window, window.proposal)
 
 
 def _intensify(window: Window, disagreements: int) -> None:

@@ -225,3 +225,10 @@ def test_exact_finds_the_same_optimum_warm_and_cold(seed):
     warm, cold = (make_planner("exact", COLD | {"warm_start": on})(problem) for on in (True, False))
     assert warm.objective == pytest.approx(cold.objective, rel=3e-6)
     assert warm.lower_bound == pytest.approx(cold.objective, rel=1e-5)
+
+
+def test_the_replans_of_a_large_fleet_keep_to_its_schedule():
+    scenario = chronogrid.load_scenario(random_fleet(4, 24, 48))
+    ran = chronogrid.simulate(scenario, engine="direct").summary
+    assert ran["violations"] == []
+    assert ran["objective"] < 1.002 * chronogrid.schedule(scenario).summary["objective"]
