@@ -56,7 +56,7 @@ def months(each: int, seed: int = 7) -> Iterator[tuple[list[Any], dict[str, Any]
     """Random months of each load, scaled to a peak of 100 kW, with a battery and a tariff.
 
     Every load also has a month with a large battery under flat prices, and one with a generator.
-    The coarse plan was tuned on the seeds 8 and 9.
+    The coarse plan was tuned on the seeds 8 to 19.
     """
     for index, (name, year_kw) in enumerate(_loads().items()):
         generator = np.random.default_rng([seed, index])

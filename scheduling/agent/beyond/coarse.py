@@ -249,6 +249,21 @@ def costs_under_caps(
 
 
 @kernel
+def unbridged(short_kw: Floats, hours: Floats, pool: Records, stored_kwh: float) -> Floats:
+    """What is left of each stage's shortfall, if the store takes up all power that is spare."""
+    store, lack_kw = pool[0], np.zeros(len(short_kw))
+    for t, kw in enumerate(short_kw):
+        stored_kwh = min(max(stored_kwh, 0.0), store.span_kwh) * store.kept_per_hour ** hours[t]
+        if kw <= 0.0:
+            stored_kwh += min(-kw, store.charge_kw) * hours[t] * store.charge_efficiency
+            continue
+        given_kw = min(kw, store.discharge_kw, stored_kwh * store.discharge_efficiency / hours[t])
+        stored_kwh -= given_kw * hours[t] / store.discharge_efficiency
+        lack_kw[t] = kw - given_kw
+    return lack_kw
+
+
+@kernel
 def follow(coarse: Coarse, stores: Records, curves: Records, stored_kwh: float) -> Floats:
     """[grid's power or all other cost, stage] of the plan that `look_back` has prepared."""
     store, found = stores[0], np.empty((2, len(coarse.stages)))

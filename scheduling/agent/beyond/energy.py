@@ -1,7 +1,8 @@
 """What the energy left in each battery is worth, wherever a window may end.
 
-The coarse plan is made twice. On typical days it gives the worth in money. On the hardest days,
-with no wind or sun and nothing priced but shed load, it gives the energy needed to serve them.
+On typical days the coarse plan gives the worth in money. On the hardest days, with no wind or sun
+and nothing priced but shed load, it gives the energy needed to serve them. Under a demand charge,
+days that strain the peak more than usual give energy a worth as a guard against them.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,8 @@ FIELDS = ["final_min_kwh", "final_max_kwh", "final_price", "lack_kwh", "lack_pri
 _DISCOUNT = 0.99
 _FEARED = 0.5  # of its price: load is never shed now for load that may be shed later
 _MOST_MARGIN = 0.15  # on the load of a stage that the firm supply cannot serve
+# Chosen on other months than those of benchmarks/demand_charge.py.
+_TIGHTER_CAP, _TIGHTER_CHANCE = 0.8, 0.05
 _FINAL = 1e4  # times `unserved_price`: marks the energies from which `final_kwh` is out of reach
 _OUT_OF_REACH = 300  # what is left of that mark after self-discharge, at least
 
@@ -32,14 +35,15 @@ class Scale(NamedTuple):
     shed_worth: float  # of a stored kWh that could be had only by shedding load
 
 
-def without_prices(coarse: Coarse) -> Coarse:
-    """The same stages, asking only whether the load is served."""
+def without_prices(coarse: Coarse, foreseen: int) -> Coarse:
+    """The same stages, asking only whether the load is served. The first few are `foreseen`."""
     stages = coarse.stages
     stages["import_price"] = stages["export_price"] = 0.0
     short = stages["load_kw"] > stages["import_kw"] + coarse.unit_kw.sum(axis=1)
+    short[:foreseen] = False
     if short.any():  # a load that varies within the day is taken to vary between days too
         varies = stages["load_kw"].std() / stages["load_kw"].mean()
-        stages["load_kw"][short] *= 1 + min(varies / 2, _MOST_MARGIN)
+        stages["load_kw"][short] *= 1 + min(1.5 * varies, _MOST_MARGIN)
     return coarse._replace(unit_price=np.zeros_like(coarse.unit_price))
 
 
@@ -80,6 +84,7 @@ def end_values(
     Each battery serves its share of the site, which is as if it were so much larger and alone.
     """
     values = make_batteries(count * len(batteries)).reshape(len(batteries), count)
+    tighter = _with_tighter_caps(typical)
     shares = _shares(hardest, stores, max_kwh - [battery.min_kwh for battery in batteries])
     for index, battery in enumerate(batteries):
         store, share, floor_kwh = stores[index : index + 1].copy(), shares[index], battery.floor_kwh
@@ -91,7 +96,9 @@ def end_values(
         above_kwh = None if final_kwh is None else (final_kwh - floor_kwh) / share
         worth = 0.0 if ends_study else last_worth(typical, store[0])
         money = curves_of(typical, store, worth, above_kwh)
-        needed = money[:0]
+        needed = guarding = money[:0]
+        if tighter is not None:
+            guarding = curves_of(tighter, store, worth, above_kwh)
         if hardest is not None:
             store["span_kwh"] = (max_kwh[index] - battery.min_kwh) / share
             store["charge_price"] = store["discharge_price"] = 0.0
@@ -99,8 +106,18 @@ def end_values(
             needed = curves_of(hardest, store, 0.0, above_kwh)
         shed_worth = typical.unserved_price / store["charge_efficiency"][0]
         scale = Scale(float(share), battery.min_kwh, floor_kwh, float(max_kwh[index]), shed_worth)
-        _condense(money, needed, scale, _FEARED * typical.unserved_price, values[index])
+        _condense(money, guarding, needed, scale, _FEARED * typical.unserved_price, values[index])
     return values.T
+
+
+def _with_tighter_caps(typical: Coarse) -> Coarse | None:
+    """Days on which a demand peak is harder to hold, priced by their chance. None with no peak."""
+    if not np.isfinite(typical.stages["cap_kw"]).any():
+        return None
+    stages = typical.stages.copy()
+    stages["cap_kw"] *= _TIGHTER_CAP
+    stages["over_price"] *= _TIGHTER_CHANCE
+    return typical._replace(stages=stages)
 
 
 def _shares(hardest: Coarse | None, stores: Records, spans_kwh: Floats) -> Floats:
@@ -130,9 +147,9 @@ def _piece_at(curve: Records, begin_kwh: float, share: float, at_kwh: float) -> 
 
 @kernel
 def _condense(
-    money: Records, needed: Records, scale: Scale, feared: float, values: Records
+    money: Records, guarding: Records, needed: Records, scale: Scale, feared: float, values: Records
 ) -> None:
-    """Write the higher of the two worths, in the few pieces that a `Problem` has."""
+    """Write the highest of the curves' worths, in the few pieces that a `Problem` has."""
     curve, sliver_kwh = np.zeros(PIECES + 2, PIECE), 1e-9 * scale.max_kwh
     for t, value in enumerate(values):
         at_kwh, count, highest = scale.min_kwh, 0, np.inf
@@ -144,6 +161,11 @@ def _condense(
                 value.final_min_kwh = min(end_kwh, scale.max_kwh)
             elif worth < -_OUT_OF_REACH * feared:
                 value.final_max_kwh, worth = min(value.final_max_kwh, at_kwh), 0.0
+            if len(guarding):
+                guard, until_kwh = _piece_at(
+                    guarding[t], scale.floor_kwh, scale.share, at_kwh + sliver_kwh
+                )
+                worth, end_kwh = max(worth, guard), min(end_kwh, until_kwh)
             worth = _DISCOUNT * min(max(worth, -feared), scale.shed_worth)
             if len(needed):
                 need, until_kwh = _piece_at(

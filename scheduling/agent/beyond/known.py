@@ -1,5 +1,7 @@
 """All that is known of a study beforehand, laid out as the stages of the coarse plan."""
 
+import math
+
 import numpy as np
 
 from ....components.generator import running_cost
@@ -30,16 +32,25 @@ class Known:
             stages["load_kw"] -= self.mean(scenario.network.own_kw)
 
         units = scenario.units
-        self.unit_usable = np.logical_and.reduceat(planned.unit_usable, self.starts)
+        usable = planned.unit_usable.copy()
+        for step, index in np.argwhere(usable[:-1] > usable[1:]):  # a stop for maintenance
+            rest_steps = math.ceil(units[index].min_down_hours / scenario.step_hours)
+            usable[step + 1 : step + 1 + rest_steps, index] = False
+        self._planned_usable = np.logical_and.reduceat(usable, self.starts)
         self.full_price = np.array([running_cost(one, one.max_kw) / one.max_kw for one in units])
         self._unit_price, group = np.unique(self.full_price, return_inverse=True)
-        ratings_kw = np.zeros((len(units), len(self._unit_price)))
-        ratings_kw[np.arange(len(units)), group] = [unit.max_kw for unit in units]
-        self._unit_kw = self.unit_usable @ ratings_kw
+        self._ratings_kw = np.zeros((len(units), len(self._unit_price)))
+        self._ratings_kw[np.arange(len(units)), group] = [unit.max_kw for unit in units]
         self._plant_share = self.mean(planned.plant_share)
         self._is_wind = np.array([plant.kind == "wind" for plant in scenario.plants], float)
-        self.firm_kw = self._unit_kw.sum(axis=1) + stages["import_kw"]
         self.hours, self.load_kw = stages["hours"], stages["load_kw"]
+        self.rest_units(np.zeros(len(units), int))
+
+    def rest_units(self, until_steps: Records) -> None:
+        """Count on no unit before the step at which its rest ends."""
+        self.unit_usable = self._planned_usable & (self.starts[:, None] >= until_steps)
+        self._unit_kw = self.unit_usable @ self._ratings_kw
+        self.firm_kw = self._unit_kw.sum(axis=1) + self._stages["import_kw"]
 
     def mean(self, values: Floats) -> Floats:
         """A series by step, as one by slot."""

@@ -40,9 +40,13 @@ class Outlook:
         self._known = Known(scenario, planned, self.history.slot_steps)
         every = scenario.agent.replan_every_steps
         unused_hours = (window_steps - every) * hours
-        held_hours = np.array([max(one.min_up_hours, one.min_down_hours) for one in scenario.units])
-        self._outlasting = held_hours > max(unused_hours / 2, hours)
-        self._valued = self._outlasting | (unused_hours < _NEAR_HOURS)
+        up_hours = np.array([unit.min_up_hours for unit in scenario.units])
+        down_hours = np.array([unit.min_down_hours for unit in scenario.units])
+        long_hours = max(unused_hours / 2, hours)
+        self._rests_long = down_hours > long_hours
+        self._valued = self._rests_long | (up_hours > long_hours) | (unused_hours < _NEAR_HOURS)
+        self._any_rests_long = bool(self._rests_long.any())
+        self._running = b""  # those units, when the coarse plan was made
         self.renewed = False  # whether the last window had a new coarse plan
         self.forget()
 
@@ -58,6 +62,10 @@ class Outlook:
         """Give a window with this forecast the values of what it leaves behind."""
         scenario, batteries, end = self._scenario, problem.batteries, step + len(power_kw)
         self.history.record(step, power_kw)
+        if self._any_rests_long:
+            running = (problem.units["initial_steps"][self._rests_long] > 0).tobytes()
+            if running != self._running:
+                self._running, self._until = running, step
         self.renewed = step >= self._until
         if self.renewed:
             self.forget()
@@ -73,6 +81,9 @@ class Outlook:
             batteries[energy.FIELDS] = self._energy[stage]
         if self._units is None:
             return problem
+        if self.renewed or (self._any_rests_long and len(batteries)):
+            free = self.history.slot(step + scenario.agent.replan_every_steps)
+            self._units.start_from(self._above_kwh(problem), step // self.history.slot_steps, free)
         costs = self._units.switch_costs(stage, len(power_kw))
         lots: dict[bytes, int] = {}
         problem.units["lot"] = [
@@ -92,7 +103,10 @@ class Outlook:
     def _renew(self, problem: Problem, step: int, end: int) -> None:
         scenario, history, known = self._scenario, self.history, self._known
         max_kwh = problem.batteries["max_kwh"]
-        stores = known.stores(max_kwh)
+        stores, units = known.stores(max_kwh), problem.units
+        if self._any_rests_long:
+            held = units["initial_steps"]
+            known.rest_units((step + units["min_down_steps"] + held) * (held < 0))
         self._first = first = end // history.slot_steps
         latest = min(end + self._until - step, scenario.steps) - 1  # that a window may end at
         last, hard = self._reach(first, history.slot(latest), stores)
@@ -106,11 +120,11 @@ class Outlook:
         )
         hardest = None
         if hard or self._valued.any():
-            hardest = energy.without_prices(known.coarse(first, history.hardest(first, last)))
+            hardest = self._hardest(first, last)
         if self._bill is not None:
-            pool, floors_kwh = pooled(stores), [battery.floor_kwh for battery in scenario.batteries]
-            above_kwh = float((problem.batteries["initial_kwh"] - floors_kwh).clip(min=0).sum())
-            self._cap_peaks(self._bill, typical, pool, latest, above_kwh)
+            pool, above_kwh = pooled(stores), self._above_kwh(problem)
+            cheapest = units[known.full_price.argsort()]
+            self._cap_peaks(self._bill, typical, pool, cheapest, latest, above_kwh)
             if money:
                 self._plan_rest(self._bill, now, from_now, pool, above_kwh)
         if len(stores):
@@ -119,17 +133,29 @@ class Outlook:
                 typical, hardest, scenario.batteries, stores, max_kwh, count, ends_study
             )
             self._energy = values[energy.FIELDS]
-        if hardest is not None and self._valued.any():
+        if self._valued.any():
+            now = step // history.slot_steps
+            # Such a unit, if it is off, cannot begin a new rest before the next window.
+            stays_up = units["min_up_steps"] >= scenario.agent.replan_every_steps
             self._units = UnitValues(
                 known,
-                first,
-                (typical, hardest),
-                problem.units,
-                self._outlasting,
+                (now, first),
+                (self._hardest(now, last), typical),
+                units,
+                ~self._rests_long | (stays_up & (units["initial_steps"] < 0)),
                 self._valued,
                 pooled(stores),
                 scenario.step_hours,
             )
+
+    def _hardest(self, first: int, end: int) -> Coarse:
+        coarse = self._known.coarse(first, self.history.hardest(first, end))
+        return energy.without_prices(coarse, max(self.history.known - first, 0))
+
+    def _above_kwh(self, problem: Problem) -> float:
+        """What the batteries hold above their floors."""
+        floors_kwh = [battery.floor_kwh for battery in self._scenario.batteries]
+        return float((problem.batteries["initial_kwh"] - floors_kwh).clip(min=0).sum())
 
     def _reach(self, first: int, latest: int, stores: Records) -> tuple[int, bool]:
         """The slot at which the coarse plan ends, and whether anything needs preparing for."""
@@ -155,7 +181,13 @@ class Outlook:
         return (max(last, first + int(short[-1]) + 1), True) if short.size else (last, False)
 
     def _cap_peaks(
-        self, bill: TariffOutlook, typical: Coarse, pool: Records, latest: int, stored_kwh: float
+        self,
+        bill: TariffOutlook,
+        typical: Coarse,
+        pool: Records,
+        units: Records,
+        latest: int,
+        stored_kwh: float,
     ) -> None:
         """Find what later days make of each peak, and cap the typical days at the likely one."""
         history, known, stages, day = (
@@ -182,7 +214,7 @@ class Outlook:
                     continue
                 futures = [known.coarse(first, one) for one in history.samples(first, finish)]
                 ends = self._ends(futures[0], pool, stored_kwh, finish == len(known.starts), price)
-                found = relief(futures, pool, counts[first:finish], price, floor_kw, ends)
+                found = relief(futures, pool, units, counts[first:finish], price, floor_kw, ends)
                 if later < finish and finish - begin > day + 1 / known.hours[0]:
                     self.reliefs[index, period] = found
                 left_hours = max(
