@@ -21,6 +21,7 @@ from .units import UnitValues
 _RENEW_HOURS = 12
 _RENEWALS = 12  # at least, in what is left of a month with a demand charge
 _LEAST_HOURS, _MOST_DAYS = 72, 28  # how far the coarse plan looks, if not to a month's end
+_STALE = 8  # a peak's relief serves for this fraction of the days left, or of those seen if fewer
 _CYCLES = 3  # of the slowest battery
 _PEAK_HOURS = 4  # at least, over which later days would spread a kWh above their peak
 _PEAK_SHARE = 0.7  # at most, of the hours that are left
@@ -52,6 +53,10 @@ class Outlook:
 
     def forget(self) -> None:
         """Have the next window make the coarse plan afresh, as a resumed run would."""
+        self._kept: dict[tuple[int, int, float], tuple[int, Relief]] = {}  # and until which slot
+        self._drop_values()
+
+    def _drop_values(self) -> None:
         self._until = self._first = 0
         self._energy: Records | None = None
         self._units: UnitValues | None = None
@@ -68,7 +73,7 @@ class Outlook:
                 self._running, self._until = running, step
         self.renewed = step >= self._until
         if self.renewed:
-            self.forget()
+            self._drop_values()
             self._until = step + self._lasts_steps(end)
             if end < scenario.steps:
                 self._renew(problem, step, end)
@@ -198,6 +203,7 @@ class Outlook:
         )
         soon = min(history.slot(latest) + day, len(known.starts)) - 1
         lasts_hours = pool["span_kwh"][0] / max(stages["load_kw"].mean(), 1e-9)
+        kept, self._kept = self._kept, {}
         spread_hours = max(_PEAK_HOURS, 2 * lasts_hours, known.hours[0])
         for index, charge in enumerate(bill.meter.tariff.demand_charges):
             edges, likely_kw = bill.demand.edges[index], 0.0
@@ -212,9 +218,17 @@ class Outlook:
                 price, floor_kw = bill.demand.next_price(index, period)
                 if not (price and counts[first:finish].any()):
                     continue
-                futures = [known.coarse(first, one) for one in history.samples(first, finish)]
-                ends = self._ends(futures[0], pool, stored_kwh, finish == len(known.starts), price)
-                found = relief(futures, pool, units, counts[first:finish], price, floor_kw, ends)
+                until, found = kept.get((index, period, floor_kw), (0, None))
+                if found is None or first >= until:
+                    futures = [known.coarse(first, one) for one in history.samples(first, finish)]
+                    ends = self._ends(
+                        futures[0], pool, stored_kwh, finish == len(known.starts), price
+                    )
+                    found = relief(
+                        futures, pool, units, counts[first:finish], price, floor_kw, ends
+                    )
+                    until = first + min(finish - first, history.known) // _STALE
+                self._kept[index, period, floor_kw] = until, found
                 if later < finish and finish - begin > day + 1 / known.hours[0]:
                     self.reliefs[index, period] = found
                 left_hours = max(
