@@ -74,7 +74,11 @@ def checked(seed, rule, monkeypatch):
     # The optimiser follows a quadratic cost only by straight pieces.
     close = {"rel": 2e-3, "abs": 1.0} if problem.units["cost_per_kw2h"].any() else {"abs": 1e-4}
     # They part only where it switches an idle unit that costs nothing, or misses the best set.
-    differs = (compiled.unit_on.sum(axis=1) != general.unit_on.sum(axis=1)).nonzero()[0]
+    # Cycle charging's first pass may switch such a unit off and its second on again.
+    free = (problem.units["min_kw"] == 0) & (problem.units["cost_per_hour"] == 0)
+    idles = free & general.unit_on & (general.unit_kw == 0) & (compiled.unit_kw > 0)
+    other_set = ~np.isclose(*(one.unit_on @ problem.units["max_kw"] for one in (compiled, general)))
+    differs = (other_set | (idles.any(axis=1) & (rule == "cycle-charging"))).nonzero()[0]
     same = slice(differs.min(initial=STEPS))
     assert compiled.stored_kwh[same] == approx(general.stored_kwh[same], **close), seed
     assert compiled.grid_kw[same] == approx(general.grid_kw[same], **close), seed
