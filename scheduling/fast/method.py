@@ -96,12 +96,16 @@ class _Fast:
 
     def _has_news(self, problem: Problem, shift: int) -> bool:
         """Whether anything has changed about the steps that the last window held too."""
-        series = problem.steps, problem.available_kw, problem.unit_usable
-        before, self._last_inputs = self._last_inputs, [array.tobytes() for array in series]
-        return not before or not all(
-            now.startswith(old[shift * (len(now) // len(array)) :])
-            for array, now, old in zip(series, self._last_inputs, before, strict=True)
-        )
+        steps, before = len(problem.steps), self._last_inputs
+        self._last_inputs = inputs = [
+            problem.steps.tobytes(),
+            problem.available_kw.tobytes(),
+            problem.unit_usable.tobytes(),
+        ]
+        for now, old in zip(inputs, before, strict=False):
+            if not now.startswith(old[shift * (len(now) // steps) :]):
+                return True
+        return not before
 
     def _afresh(self, problem: Problem, priced_steps: int, proven_steps: int) -> Plan:
         """A stretch of a longer period proves nothing about the whole."""

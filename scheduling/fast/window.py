@@ -39,8 +39,8 @@ class Basis(NamedTuple):
 
 
 def shape_of(problem: Problem) -> tuple[int, ...]:
-    sized = problem.steps, problem.units, problem.batteries, problem.inverters, problem.bids
-    return tuple(map(len, sized))
+    steps, units, batteries = len(problem.steps), len(problem.units), len(problem.batteries)
+    return steps, units, batteries, len(problem.inverters), len(problem.bids)
 
 
 class Window:
@@ -52,8 +52,9 @@ class Window:
         self.site = pin(empty_site(problem))
         self.layout = self.site.layout[0]
         self.proposal = self.site.proposal
+        self._switch_costs = self.site.banks["switch_cost"]
         columns = len(problem.steps) * (24 + 8 * len(problem.units)) + 64
-        self.lp = pin(empty_program(columns, 6 * columns + 4096))
+        self._make_room(columns, 6 * columns + 4096)
         self.banks = 0
         self.resells = 0  # steps in which export pays more than import costs
         self._given: Problem | None = None
@@ -84,14 +85,19 @@ class Window:
         fill_surrogate(self.problem, self.site, self.surrogate)
 
     def grow(self) -> None:
-        state = self.lp.state[0]
+        state = self._state
         entries = max(3 * state["entries"], 2 * self.lp.entries.shape[1] * state["out_of_room"])
-        self.lp = pin(empty_program(int(1.2 * state["columns"]) + 256, entries + 4096))
+        self._make_room(int(1.2 * state["columns"]) + 256, entries + 4096)
+
+    def _make_room(self, columns: int, entries: int) -> None:
+        self.lp = pin(empty_program(columns, entries))
+        # Every re-plan reads these, and a view takes longer to make than to read.
+        self._state, self._values = self.lp.state[0], self.lp.columns["value"]
 
     @property
     def out_of_room(self) -> bool:
         """Whether the last plan was cut short for want of memory."""
-        return bool(self.lp.state[0]["out_of_room"])
+        return bool(self._state["out_of_room"])
 
     @property
     def capped(self) -> bool:
@@ -111,33 +117,32 @@ class Window:
 
     @property
     def basis(self) -> Basis:
-        columns = self.lp.saved[: self.lp.state[0]["columns"]]
+        columns = self.lp.saved[: self._state["columns"]]
         return Basis(columns, len(self.problem.steps), int(self.layout["stride"]))
 
     @property
     def levels_kw(self) -> Floats:
         """The program's peaks above their floors, then each bid's reduction, negated."""
-        values, peaks, bids = self.lp.columns["value"], self.layout["peaks"], self.layout["bids"]
+        values, peaks, bids = self._values, self.layout["peaks"], self.layout["bids"]
         return np.concatenate([values[peaks:bids], -values[bids::2][: len(self.problem.bids)]])
 
     @property
     def highest_import_kw(self) -> float:
-        imports_kw = self.lp.columns["value"][self.layout["imported"] :: self.layout["stride"]]
+        imports_kw = self._values[self.layout["imported"] :: self.layout["stride"]]
         return float(imports_kw[: len(self.problem.steps)].max())
 
     @property
     def sheds_beside_idle_units(self) -> bool:
         steps, layout, banks = len(self.problem.steps), self.layout, self.banks
-        unserved_kw = self.lp.columns["value"][layout["unserved"] :: layout["stride"]][:steps]
-        if not (banks and np.count_nonzero(unserved_kw > 1e-9 * layout["far_kw"])):
+        unserved_kw = self._values[layout["unserved"] :: layout["stride"]][:steps]
+        if not (banks and max(unserved_kw.tolist()) > 1e-9 * layout["far_kw"]):
             return False
         return bool((self.site.counts[:, :banks] < self.site.banks["size"][:banks]).any())
 
     @property
     def cost(self) -> float:
         """The measure by which plans for this window are compared."""
-        switches = self.site.banks["switch_cost"][: self.banks].sum()
-        return float(self.lp.state[0]["objective"] + switches)
+        return float(self._state["objective"] + sum(self._switch_costs[: self.banks].tolist()))
 
     def propose(self, width: Width, slack: float, first: int = 0) -> None:
         """Put the beam's best commitment from step `first` on in `proposal`."""
@@ -184,7 +189,7 @@ class Window:
         if not len(readings):
             return False
         soon = readings[readings["first"] < steps]
-        imports_kw = self.lp.columns["value"][self.layout["imported"] :: self.layout["stride"]]
+        imports_kw = self._values[self.layout["imported"] :: self.layout["stride"]]
         read_kw = (
             soon["offset_kw"]
             + soon["weight"] * (soon["end"] - soon["first"]) * imports_kw[soon["first"]]
@@ -196,7 +201,7 @@ class Window:
     def join(self, stretches: list[Basis]) -> None:
         """Solve the program from the bases of stretches that follow one another."""
         stride, first = int(self.layout["stride"]), 0
-        columns = self.lp.columns[: self.lp.state[0]["columns"]].copy()
+        columns = self.lp.columns[: self._state["columns"]].copy()
         for basis in stretches:
             if basis.stride == stride:
                 columns[first * stride :][: basis.steps * stride] = basis.columns

@@ -56,11 +56,15 @@ class History:
         days[:, :, 1:] = mean[:, 1:]
         return self._going_on(days if len(days) == _WEEK else mean, first, end)
 
-    def hardest(self, first: int, end: int) -> Floats:
+    def highest_day(self) -> Floats:
         """[slot, source]: the highest load seen at each time of day, with no wind or sun."""
         day = self._days(_WEEK).max(axis=0)
         day[:, 1:] = 0.0
-        return self._going_on(day, first, end)
+        return day
+
+    def hardest(self, first: int, end: int) -> Floats:
+        """[slot, source]: that day, again and again."""
+        return self._going_on(self.highest_day(), first, end)
 
     def samples(self, first: int, end: int) -> list[Floats]:
         """Futures that repeat the past, each from another week; in the first week, another day."""

@@ -43,11 +43,13 @@ class Outlook:
         unused_hours = (window_steps - every) * hours
         up_hours = np.array([unit.min_up_hours for unit in scenario.units])
         down_hours = np.array([unit.min_down_hours for unit in scenario.units])
+        self._least_hours = float((2 * (up_hours + down_hours)).max(initial=_LEAST_HOURS))
         long_hours = max(unused_hours / 2, hours)
         self._rests_long = down_hours > long_hours
         self._valued = self._rests_long | (up_hours > long_hours) | (unused_hours < _NEAR_HOURS)
         self._any_rests_long = bool(self._rests_long.any())
         self._running = b""  # those units, when the coarse plan was made
+        self._batteries = self._ends_of = np.empty(0)  # the last window's, and their end values
         self.renewed = False  # whether the last window had a new coarse plan
         self.forget()
 
@@ -83,7 +85,9 @@ class Outlook:
             return problem
         stage = self.history.slot(end) - self._first
         if self._energy is not None:
-            batteries[energy.FIELDS] = self._energy[stage]
+            if batteries is not self._batteries:  # a run's windows share them
+                self._batteries, self._ends_of = batteries, batteries[energy.FIELDS]
+            self._ends_of[:] = self._energy[stage]
         if self._units is None:
             return problem
         if self.renewed or (self._any_rests_long and len(batteries)):
@@ -166,23 +170,16 @@ class Outlook:
         """The slot at which the coarse plan ends, and whether anything needs preparing for."""
         scenario, known = self._scenario, self._known
         slot_hours, slots = known.hours[0], len(known.hours)
-        day_kw = self.history.hardest(
-            self.history.known, self.history.known + self.history.day_slots
-        )
-        load_kw = max(day_kw[:, 0].mean(), 1e-9)
-        hours = [
-            _LEAST_HOURS,
-            *(2 * (one.min_up_hours + one.min_down_hours) for one in scenario.units),
-        ]
+        day_kw = self.history.highest_day()[:, 0].tolist()
+        load_kw = max(sum(day_kw) / len(day_kw), 1e-9)
+        hours = [self._least_hours]
         for span_kwh, charge_kw, discharge_kw, *_ in stores.tolist():
             hours.append(_CYCLES * span_kwh / max(min(charge_kw, discharge_kw, load_kw), 1e-9))
         most = min(latest + math.ceil(24 * _MOST_DAYS / slot_hours), slots)
         last = min(latest + math.ceil(min(max(hours), 24 * _MOST_DAYS) / slot_hours), slots)
         if most == slots and any(battery.final_kwh is not None for battery in scenario.batteries):
             return slots, True
-        short = np.flatnonzero(
-            known.firm_kw[first:most] < known.load_kw[first:most] + day_kw[:, 0].max()
-        )
+        short = np.flatnonzero(known.firm_kw[first:most] < known.load_kw[first:most] + max(day_kw))
         return (max(last, first + int(short[-1]) + 1), True) if short.size else (last, False)
 
     def _cap_peaks(
