@@ -1,7 +1,8 @@
 """A Penghu window in PyPSA, as its users would write it.
 
 Each unit is a committable generator. Reserves and the wind's fluctuation, for which PyPSA has no
-components, are added to its model in `extra_functionality`. This holds Penghu's features only.
+components, are added to its model in `extra_functionality`. So are tangents to the fuel curve, as
+HiGHS takes no quadratic cost beside whole numbers. This holds Penghu's features only.
 """
 
 import logging
@@ -15,6 +16,7 @@ import pypsa
 from chronogrid.scheduling.problem import Problem
 
 KW_PER_MW = 1000
+TANGENTS = 8
 
 
 def _network(problem: Problem) -> Any:
@@ -103,9 +105,20 @@ def _add_rules(network: Any, problem: Problem) -> None:
         change + rise >= before_mw,
     ):
         model.add_constraints(constraint)
+    bent = add("bent", diesels)
+    for at_mw in np.linspace(min_mw, max_mw, TANGENTS):
+        model.add_constraints(bent >= 2 * at_mw * power - at_mw**2 * on)
+    fuel = unit["cost_per_kw2h"] * KW_PER_MW * bent.sum()
     shortfall = rules["shortfall_price"] * (short_up.sum() + short_down.sum())
-    worth = battery["final_price"] * stored.isel(snapshot=[-1]).sum()
-    model.objective = model.objective.expression + KW_PER_MW * (shortfall - worth)
+    last = stored.isel(snapshot=[-1]).sum()
+    worth, priced = battery["final_price"] * last, 0.0
+    for piece in np.flatnonzero(battery["lack_price"]):
+        lack, price = model.add_variables(0, name=f"lack_{piece}"), battery["lack_price"][piece]
+        model.add_constraints(
+            lack + last >= (battery["lack_kwh"][piece] - battery["min_kwh"]) / KW_PER_MW
+        )
+        worth, priced = worth - (price - priced) * lack, price
+    model.objective = model.objective.expression + KW_PER_MW * (fuel + shortfall - worth)
 
 
 def solve(problem: Problem, seconds: float) -> tuple[float, float]:

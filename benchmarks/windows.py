@@ -79,6 +79,8 @@ def _against_pypsa(
         started = time.process_time()
         objective, solving = pypsa_window.solve(window.problem, limit_seconds)
         seconds.append(time.process_time() - started)
+        if objective < optimum - 1e-3 * abs(optimum):
+            raise RuntimeError(f"step {window.step}: PyPSA's model lacks a cost or a rule")
         print(
             f"{window.step:6}{1e3 * window.seconds:10.3f}{seconds[-1]:10.2f}{solving:10.2f}"
             f"{100 * (objective / optimum - 1):15.4f}",

@@ -29,6 +29,7 @@ from . import first_release
 
 # Processor time, of all threads: it is the wall clock's on a quiet machine, and steadier otherwise.
 clock = time.process_time
+TURNS = 3  # the two sides alternate, and each one's median counts
 
 _ONE_SIDE = """
 import json, sys, time, warnings, chronogrid
@@ -48,11 +49,11 @@ calls = {
         scenario, {"seed": [scenario.seed]}, workers=0, resume=False
     ).rows[0],
 }
-for count in (4, int(steps)):  # the first loads the compiled code
+for count in (48, int(steps)):  # the first loads the compiled code
     scenario = chronogrid.load_scenario(file, {"time.steps": count})
     started = time.process_time()
     summary = calls[call](scenario)
-seconds, replan_ms = time.process_time() - started, 1e3 * sum(planning[4:]) / count
+seconds, replan_ms = time.process_time() - started, 1e3 * sum(planning[48:]) / count
 print(json.dumps([seconds, summary["objective"], replan_ms, chronogrid.__file__]))
 """
 
@@ -124,7 +125,8 @@ def run(quick: bool) -> None:
     file = old / "chronogrid" / "scenarios" / "builtin" / "penghu.toml"
     rows = []
     for call, label in (("simulate", "simulate, on mosaik"), ("sweep", "sweep, workers=0")):
-        before, now = (_one_side(file, steps, call, package) for package in (old, None))
+        turns = [[_one_side(file, steps, call, side) for side in (old, None)] for _ in range(TURNS)]
+        before, now = (sorted(runs)[TURNS // 2] for runs in zip(*turns, strict=True))
         rows.append([label, before[0], now[0], before[0] / now[0], now[1] / before[1]])
         print(f"{label}: a re-plan took {before[2]:.3f} ms and takes {now[2]:.3f} ms")
     headings = ["call", f"{first_release.COMMIT}, s", "now, s", "times as quick", "objective ratio"]
