@@ -35,15 +35,18 @@ class Scale(NamedTuple):
     shed_worth: float  # of a stored kWh that could be had only by shedding load
 
 
-def without_prices(coarse: Coarse, foreseen: int) -> Coarse:
-    """The same stages, asking only whether the load is served. The first few are `foreseen`."""
+def without_prices(coarse: Coarse, foreseen: int, spare_margin: float) -> Coarse:
+    """The same stages, asking only whether the load is served. The first few are `foreseen`.
+
+    Stages with power to spare get the share `spare_margin` of the others' margin.
+    """
     stages = coarse.stages
     stages["import_price"] = stages["export_price"] = 0.0
-    short = stages["load_kw"] > stages["import_kw"] + coarse.unit_kw.sum(axis=1)
-    short[:foreseen] = False
-    if short.any():  # a load that varies within the day is taken to vary between days too
-        varies = stages["load_kw"].std() / stages["load_kw"].mean()
-        stages["load_kw"][short] *= 1 + min(1.5 * varies, _MOST_MARGIN)
+    load_kw = stages["load_kw"]
+    short = load_kw > stages["import_kw"] + coarse.unit_kw.sum(axis=1)
+    # A load that varies within the day is taken to vary between days too.
+    margin = min(1.5 * load_kw.std() / (load_kw.mean() or 1.0), _MOST_MARGIN)
+    load_kw[foreseen:] *= 1 + margin * np.where(short[foreseen:], 1.0, spare_margin)
     return coarse._replace(unit_price=np.zeros_like(coarse.unit_price))
 
 

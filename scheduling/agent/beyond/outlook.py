@@ -7,7 +7,7 @@ import numpy as np
 
 from ....scenarios.outages import Outages
 from ....scenarios.scenario import Scenario
-from ...problem import Floats, Problem, Records
+from ...problem import Floats, Problem, Records, make_batteries
 from ..bill_terms import Rest
 from ..records import ask_final_energy
 from ..tariff_terms import TariffOutlook
@@ -22,6 +22,7 @@ _RENEW_HOURS = 12
 _RENEWALS = 12  # at least, in what is left of a month with a demand charge
 _LEAST_HOURS, _MOST_DAYS = 72, 28  # how far the coarse plan looks, if not to a month's end
 _STALE = 8  # a peak's relief serves for this fraction of the days left, or of those seen if fewer
+_SPARE_MARGIN = 0.5  # for stored energy only: it is cheap to charge early, but not to idle a unit
 _CYCLES = 3  # of the slowest battery
 _PEAK_HOURS = 4  # at least, over which later days would spread a kWh above their peak
 _PEAK_SHARE = 0.7  # at most, of the hours that are left
@@ -49,7 +50,9 @@ class Outlook:
         self._valued = self._rests_long | (up_hours > long_hours) | (unused_hours < _NEAR_HOURS)
         self._any_rests_long = bool(self._rests_long.any())
         self._running = b""  # those units, when the coarse plan was made
-        self._batteries = self._ends_of = np.empty(0)  # the last window's, and their end values
+        self._batteries = self._ends_of = (
+            make_batteries()
+        )  # the last window's, and their end values
         self.renewed = False  # whether the last window had a new coarse plan
         self.forget()
 
@@ -129,7 +132,7 @@ class Outlook:
         )
         hardest = None
         if hard or self._valued.any():
-            hardest = self._hardest(first, last)
+            hardest = self._hardest(first, last, _SPARE_MARGIN)
         if self._bill is not None:
             pool, above_kwh = pooled(stores), self._above_kwh(problem)
             cheapest = units[known.full_price.argsort()]
@@ -149,7 +152,7 @@ class Outlook:
             self._units = UnitValues(
                 known,
                 (now, first),
-                (self._hardest(now, last), typical),
+                (self._hardest(now, last, 0.0), typical),
                 units,
                 ~self._rests_long | (stays_up & (units["initial_steps"] < 0)),
                 self._valued,
@@ -157,9 +160,9 @@ class Outlook:
                 scenario.step_hours,
             )
 
-    def _hardest(self, first: int, end: int) -> Coarse:
+    def _hardest(self, first: int, end: int, spare_margin: float) -> Coarse:
         coarse = self._known.coarse(first, self.history.hardest(first, end))
-        return energy.without_prices(coarse, max(self.history.known - first, 0))
+        return energy.without_prices(coarse, max(self.history.known - first, 0), spare_margin)
 
     def _above_kwh(self, problem: Problem) -> float:
         """What the batteries hold above their floors."""
@@ -244,17 +247,23 @@ class Outlook:
     ) -> Ends:
         """The days left of a period start with what the batteries hold now, and hand as much on.
 
-        A battery that is filled daily may be taken to be full.
+        A battery that is filled daily may be taken to be full. The windows before an outage store
+        what it needs.
         """
         store, worth = pool[0], energy.last_worth(future, pool[0])
         stages, finals = future.stages, [one for one in self._scenario.batteries if one.final_kwh]
         refilled_kwh = _PEAK_HOURS * min(store["charge_kw"], stages["load_kw"].mean() / 2)
         begin_kwh = float(min(max(stored_kwh, refilled_kwh), store["span_kwh"]))
         bought = stages["import_price"].max() / store["charge_efficiency"]
+        short_kw = stages["load_kw"] - stages["import_kw"] - future.unit_kw.sum(axis=1)
+        short_kwh = (short_kw.clip(min=0.0) * stages["hours"])[: self.history.day_slots].sum()
+        ready_kwh = min(
+            max(begin_kwh, short_kwh / store["discharge_efficiency"]), store["span_kwh"]
+        )
         if not ends_study:
-            return Ends(begin_kwh, begin_kwh, max(bought, worth), worth)
+            return Ends(ready_kwh, begin_kwh, max(bought, worth), worth)
         final_kwh = sum(max((one.final_kwh or 0.0) - one.floor_kwh, 0.0) for one in finals)
-        return Ends(begin_kwh, float(final_kwh), max(bought, 0.0) + price, 0.0)
+        return Ends(ready_kwh, float(final_kwh), max(bought, 0.0) + price, 0.0)
 
     def _plan_rest(
         self, bill: TariffOutlook, now: int, typical: Coarse, pool: Records, stored_kwh: float
