@@ -33,6 +33,7 @@ MOST_BEAM_BANKS = 20
 MOST_SHAKEN_CHOICES = 700
 MOST_RETRIED_CHOICES = 1000
 MOST_RELAXED_CHOICES = 50_000
+LONGEST_PAUSE = 7  # re-plans between two searches by the relaxation
 LEAST_SEARCHES = 8  # that a step meets on its way through the windows of a run
 MOST_PLANS_PER_SEARCH = 3
 JUMP = 0.4  # of a step's cost: a rise from window to window that calls for a search at once
@@ -175,12 +176,20 @@ def plan_again(
 
 
 def _check_by_relaxation(window: Window) -> None:
-    """Search again where the plan lies far above the relaxation's bound."""
-    relaxed = RelaxedSearch(window)
+    """Search again where the plan lies far above the relaxation's bound.
+
+    Where that finds nothing, the bound is loose, and ever more re-plans go without.
+    """
+    if window.unchecked > 0:
+        window.unchecked -= 1
+        return
+    relaxed, before = RelaxedSearch(window), window.cost
     if relaxed.gap > NEAR and (counts := relaxed.dive()) is not None:
         window.adopt(counts)
     if relaxed.gap > NEAR:
         relaxed.improve(partial(_local_search, window), patience=1)
+    in_vain = relaxed.gap > NEAR and before - window.cost < NEAR * abs(before)
+    window.unchecked = window.pause = min(2 * window.pause + 1, LONGEST_PAUSE) * in_vain
 
 
 def _local_search(window: Window, moves: int = 60, loss: float = 0.02) -> bool:

@@ -59,6 +59,7 @@ class Window:
         self.resells = 0  # steps in which export pays more than import costs
         self._given: Problem | None = None
         self.searched = False  # whether there are choices for the beam to make
+        self.pause = self.unchecked = 0  # re-plans that skip the relaxation: in all, and still
         self._beam: Beam | None = None
 
     @cached_property
