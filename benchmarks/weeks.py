@@ -10,7 +10,7 @@ from chronogrid.cli.output import print_table
 
 from .random_weeks import random_week
 
-FRESH_SEEDS = range(9000, 9100)  # the coarse plan was tuned on seeds below 8000
+FRESH_SEEDS = range(21_000, 21_100)  # the coarse plan was tuned on seeds below 20,000
 
 
 class Outcome(NamedTuple):

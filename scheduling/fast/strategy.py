@@ -75,6 +75,7 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
                     _search_from(window, window.proposal)
     if window.sheds_beside_idle_units:
         _stop_early(window)
+        _skip_rests(window)
     window.finish(nodes=100, finer=8)
     return relaxed
 
@@ -259,6 +260,21 @@ def _stop_early(window: Window) -> None:
     window.propose(*VARIANTS[0])
     usable[:] = planned
     _search_from(window, window.proposal)
+
+
+def _skip_rests(window: Window) -> None:
+    """Try running a unit of each bank through the whole of every rest in which load is shed.
+
+    The beam may begin a long rest whose price shows only days later.
+    """
+    for bank, record in enumerate(window.site.banks[: window.banks]):
+        counts = window.site.counts.copy()
+        idle = (counts[:, bank] < record["size"]) & window.problem.unit_usable[:, record["unit"]]
+        rests = np.cumsum(~idle)
+        shed = idle & (window.unserved_kw > 1e-9 * window.layout["far_kw"])
+        if shed.any():
+            counts[:, bank] += idle & np.isin(rests, rests[shed])
+            _search_from(window, counts)
 
 
 def _intensify(window: Window, disagreements: int) -> None:

@@ -133,10 +133,14 @@ class Window:
         return float(imports_kw[: len(self.problem.steps)].max())
 
     @property
+    def unserved_kw(self) -> Floats:
+        layout = self.layout
+        return self._values[layout["unserved"] :: layout["stride"]][: len(self.problem.steps)]
+
+    @property
     def sheds_beside_idle_units(self) -> bool:
-        steps, layout, banks = len(self.problem.steps), self.layout, self.banks
-        unserved_kw = self._values[layout["unserved"] :: layout["stride"]][:steps]
-        if not (banks and max(unserved_kw.tolist()) > 1e-9 * layout["far_kw"]):
+        banks = self.banks
+        if not (banks and max(self.unserved_kw.tolist()) > 1e-9 * self.layout["far_kw"]):
             return False
         return bool((self.site.counts[:, :banks] < self.site.banks["size"][:banks]).any())
 

@@ -1,5 +1,8 @@
 """Runs in which a unit's long rest, or a month's peak, hangs on the battery and the other units."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -10,6 +13,7 @@ from chronogrid.scheduling.agent.beyond.peaks import _convex_savings
 HOUR = np.arange(24 * 30) % 24
 RUNNING = {"initial_hours": 100}
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
+WEEKS = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "random_weeks.py"))
 
 
 def ran(scenario, method="fast"):
@@ -92,6 +96,25 @@ def test_a_large_battery_keeps_energy_for_days_harder_than_any_before(small):
     # A usual day takes 150 kWh from it.
     assert dispatch["battery.stored_kwh"].iloc[24 * 20 + 7] > 500
     assert dispatch["grid.power_kw"].iloc[: 24 * 20].max() == approx(66, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::chronogrid.ChronogridWarning")
+@pytest.mark.parametrize("seed", [982, 9057])
+def test_a_schedule_begins_no_long_rest_that_ends_in_shedding(seed):
+    week = chronogrid.load_scenario(WEEKS["random_week"](seed))
+    summary = chronogrid.schedule(week).summary
+    assert summary["violations"] == []
+    assert summary["unserved_kwh"] == approx(0, abs=1e-3)
+    assert summary["objective"] <= 1.001 * ran(week).summary["objective"]
+
+
+@pytest.mark.parametrize("seed", [9051, 9065])
+def test_a_run_prepares_for_an_outage_where_spare_power_is_slight(seed):
+    week = chronogrid.load_scenario(WEEKS["random_week"](seed))
+    best = chronogrid.schedule(week, method="exact").summary["objective"]
+    summary = ran(week).summary
+    assert summary["unserved_kwh"] == approx(0, abs=1e-3)
+    assert summary["objective"] == approx(best, rel=0.015)
 
 
 def test_savings_follow_the_lower_hull_of_costs():
