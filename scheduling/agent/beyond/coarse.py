@@ -35,6 +35,7 @@ STORE = record_type(
     kept_per_hour=float,
     charge_price=float,
     discharge_price=float,
+    floor_kwh=float,  # which leaks too
 )
 PIECE = record_type(width=float, price=float, of_grid=bool)
 
@@ -173,9 +174,9 @@ def _merge_back(
     kept: float,
     curve: Records,
 ) -> float:
-    """Write the curve before a stage. `at_kwh` is where the merged pieces begin, at or below 0.
+    """Write the curve before a stage. `at_kwh` is where the merged pieces begin.
 
-    Gives their worth up to a full store.
+    Gives their worth up to a full store. Where they begin above 0, the first holds below that too.
     """
     top_kwh, sliver_kwh = kept * store.span_kwh, 1e-9 * store.span_kwh
     count = j = k = 0
@@ -187,8 +188,9 @@ def _merge_back(
             piece, j = later[j], j + 1
         end_kwh = min(at_kwh + piece.width, top_kwh)
         worth += piece.price * (end_kwh - at_kwh)
-        if end_kwh - max(at_kwh, 0.0) > sliver_kwh:
-            count = append(curve, count, (end_kwh - max(at_kwh, 0.0)) / kept, piece.price * kept)
+        width_kwh = end_kwh - at_kwh if count else end_kwh
+        if width_kwh > sliver_kwh:
+            count = append(curve, count, width_kwh / kept, piece.price * kept)
         at_kwh = end_kwh
     return worth
 
@@ -209,9 +211,8 @@ def look_back(coarse: Coarse, stores: Records, curves: Records) -> float:
         made, in_kwh, cost = _stage_pieces(stage, store, offers, count, pieces)
         kept = max(store.kept_per_hour**stage.hours, 1e-6) if store.kept_per_hour < 1 else 1.0
         later = curves[(t + 1) % len(curves)]
-        from_full = (
-            from_empty + cost - _merge_back(later, pieces, made, -in_kwh, store, kept, curve)
-        )
+        at_kwh = store.floor_kwh * (1 - kept) - in_kwh
+        from_full = from_empty + cost - _merge_back(later, pieces, made, at_kwh, store, kept, curve)
         from_empty = from_full
         for piece in curve:
             if piece.width <= 0.0:
@@ -273,7 +274,8 @@ def follow(coarse: Coarse, stores: Records, curves: Records, stored_kwh: float) 
         out_kw, idle_kw = _idle_kw(stage, store)
         count = merit_order(coarse, t, out_kw, offers)
         made, in_kwh, _ = _stage_pieces(stage, store, offers, count, pieces)
-        kept_kwh, later = stored_kwh * store.kept_per_hour**stage.hours, curves[t + 1]
+        kept, later = store.kept_per_hour**stage.hours, curves[t + 1]
+        kept_kwh = stored_kwh * kept - store.floor_kwh * (1 - kept)
         left_kwh, stored_kwh, j, k = kept_kwh + in_kwh, 0.0, 0, 0
         while left_kwh > 0.0 and (k < made or later[j].width > 0.0):
             if k < made and (later[j].width <= 0.0 or pieces[k].price > later[j].price):

@@ -93,7 +93,7 @@ def end_values(
         store, share, floor_kwh = stores[index : index + 1].copy(), shares[index], battery.floor_kwh
         if not share:
             continue
-        for name in ("span_kwh", "charge_kw", "discharge_kw"):
+        for name in ("span_kwh", "floor_kwh", "charge_kw", "discharge_kw"):
             store[name] /= share
         final_kwh = battery.final_kwh if ends_study else None
         above_kwh = None if final_kwh is None else (final_kwh - floor_kwh) / share
@@ -104,6 +104,7 @@ def end_values(
             guarding = curves_of(tighter, store, worth, above_kwh)
         if hardest is not None:
             store["span_kwh"] = (max_kwh[index] - battery.min_kwh) / share
+            store["floor_kwh"] = battery.min_kwh / share
             store["charge_price"] = store["discharge_price"] = 0.0
             above_kwh = None if final_kwh is None else (final_kwh - battery.min_kwh) / share
             needed = curves_of(hardest, store, 0.0, above_kwh)

@@ -91,7 +91,7 @@ class Known:
             inverter = inverters.get(battery.inverter or "")
             passed, most_kw = (inverter.efficiency, inverter.max_kw) if inverter else (1.0, np.inf)
             stores[index] = (
-                max(max_kwh[index] - max(battery.min_kwh, battery.backup_kwh), 0.0),
+                max(max_kwh[index] - battery.floor_kwh, 0.0),
                 min(battery.charge_kw / passed, most_kw),
                 min(battery.discharge_kw * passed, most_kw),
                 battery.charge_efficiency * passed,
@@ -99,6 +99,7 @@ class Known:
                 battery.kept(1.0),
                 battery.charge_price * passed,
                 battery.discharge_price / passed,
+                battery.floor_kwh,
             )
         return stores
 

@@ -63,7 +63,7 @@ def test_the_coarse_plan_costs_what_highs_finds(small, seed):
         STAGE,
     )
     coarse = Coarse(stages, np.full((8, 1), 2.0), np.array([3.0]), 1000.0)
-    store = np.array([(12, 5, 3, 0.9, 0.8, 1, 0, 0)], STORE)
+    store = np.array([(12, 5, 3, 0.9, 0.8, 1, 0, 0, 0)], STORE)
     grid_kw, cost = follow(coarse, store, curves_of(coarse, store, 0.0), 4.0)
     cost += (
         grid_kw * np.where(grid_kw > 0, price, 0.5) + 3 * 1000

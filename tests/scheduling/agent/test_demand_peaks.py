@@ -17,7 +17,7 @@ TARIFF = {"import_price": 0.1, "demand_price": 20}
 
 
 def pool(span_kwh, power_kw):
-    return np.array([(span_kwh, power_kw, power_kw, 1, 1, 1, 0, 0)], STORE)
+    return np.array([(span_kwh, power_kw, power_kw, 1, 1, 1, 0, 0, 0)], STORE)
 
 
 def test_a_days_lowest_peak_is_bound_by_energy_or_by_power():

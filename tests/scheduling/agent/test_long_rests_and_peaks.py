@@ -117,6 +117,19 @@ def test_a_run_prepares_for_an_outage_where_spare_power_is_slight(seed):
     assert summary["objective"] == approx(best, rel=0.015)
 
 
+@pytest.mark.parametrize("kept", [{"min_kwh": 30}, {"backup_kwh": 30}])
+def test_a_slow_battery_reaches_its_final_energy_although_its_floor_leaks(small, method, kept):
+    battery = {"capacity_kwh": 100, "initial_kwh": 30, "final_kwh": 100, "power_kw": 2}
+    scenario = small(
+        np.full(120, 10),
+        battery=[battery | LOSSLESS | kept | {"self_discharge_per_hour": 0.002}],
+        grid={},
+        tariff={"import_price": 0.1},
+        agent={"replan_every_steps": 24},
+    )
+    assert ran(scenario, method).dispatch["battery.stored_kwh"].iloc[-1] == approx(100)
+
+
 def test_savings_follow_the_lower_hull_of_costs():
     saved = _convex_savings(np.array([0.0, 1, 2, 4]), np.array([10.0, 9, 2, 0]))
     assert saved == approx([4, 4, 1])
