@@ -22,7 +22,7 @@ from chronogrid.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FIRST_RELEASE = sorted((ROOT / "tests" / "released" / "manual").glob("*.txt"))
+RELEASED = sorted((ROOT / "tests" / "released" / "manual").glob("*/*.txt"), reverse=True)
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 SETTING_UP = re.compile(r"make\b|git clone\b|cd chronogrid$|(\. |source )\S*activate|pip install\b")
 NOT_RUN = {"text", "toml", "csv", "json"}
@@ -57,13 +57,20 @@ def examples(page):
     return [one for one in blocks(page) if one[0] not in NOT_RUN or one[1].startswith("# file:")]
 
 
-def reworded(old):
-    """Whether no page of today runs the first release's examples as they were."""
-    return not any(examples(page)[: len(examples(old))] == examples(old) for page in PAGES)
+def pages_to_run():
+    """Today's pages, and each released one whose examples no later page has, all and in order."""
+    chosen = {page: examples(page) for page in PAGES}
+    for page in RELEASED:
+        old = examples(page)
+        if not any(all(one in rest for one in old) for rest in map(iter, chosen.values())):
+            chosen[page] = old
+    return list(chosen)
 
 
 @pytest.mark.parametrize(
-    "page", [*PAGES, *filter(reworded, FIRST_RELEASE)], ids=lambda page: page.name
+    "page",
+    pages_to_run(),
+    ids=lambda page: page.name if page in PAGES else f"{page.parent.name}-{page.name}",
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

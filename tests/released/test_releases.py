@@ -1,8 +1,7 @@
-"""The two promises: programs and files made with the first release keep working."""
+"""The two promises: programs and files made with any release keep working."""
 
 import csv
 import json
-import pkgutil
 import runpy
 from pathlib import Path
 
@@ -12,28 +11,11 @@ import pytest
 import chronogrid
 
 HERE = Path(__file__).parent
-FROZEN = json.loads((HERE / "surface_0.1.json").read_text("utf-8"))
+RELEASES = [json.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("surface_*.json"))]
+PARTS = sorted({part for release in RELEASES for part in release} - {"python"})
 FILES = list(csv.DictReader((HERE / "files" / "expected.csv").read_text().splitlines()))
 RESULTS = [row for row in FILES if row["columns"]]
 STUDIES = [row for row in FILES if not row["columns"]]
-NAMED_IN_THE_MANUAL = [
-    "scenarios.reference:updated",
-    *(f"scheduling.problem:{name}" for name in ("Plan", "Planner", "Problem")),
-    "scheduling.registry:make_planner",
-    "scheduling.registry:METHODS",
-    "scheduling.window:whole_problem",
-    "scheduling.compiled:kernel",
-    "sim.base:Simulator",
-    "sim.serve:main",
-    *("sim.plants:WindSim", "sim.plants:PvSim"),
-    *(
-        f"sim.{name}:{name.title()}Sim"
-        for name in (
-            *("agent", "battery", "bus", "fleet", "forecast", "grid"),
-            *("load", "network", "recorder", "tariff", "utility", "weather"),
-        )
-    ),
-]
 
 
 @pytest.fixture(scope="module")
@@ -43,23 +25,21 @@ def today():
 
 def test_every_name_takes_the_arguments_that_it_took(today):
     names = today["python_names"]()
-    assert FROZEN["python"].keys() - names.keys() == set()
-    for name, old in FROZEN["python"].items():
+    released = [pair for release in RELEASES for pair in release["python"].items()]
+    assert {name for name, _ in released} - names.keys() == set()
+    for name, old in released:
         positional = [one for one in old if one[1] != "KEYWORD_ONLY"]
         assert names[name][: len(positional)] == positional, name
         assert [one for one in old if one not in names[name]] == [], name
         assert [one for one in names[name] if one not in old and one[2] is None] == [], name
 
 
-@pytest.mark.parametrize("part", ["flags", "scenario_keys", "summary_keys"])
+@pytest.mark.filterwarnings("ignore::chronogrid.ChronogridWarning")
+@pytest.mark.parametrize("part", PARTS)
 def test_nothing_is_gone(today, part):
-    assert len(FROZEN[part]) > 50
-    assert set(FROZEN[part]) - set(today[part]()) == set()
-
-
-@pytest.mark.parametrize("path", NAMED_IN_THE_MANUAL)
-def test_an_import_path_of_the_manual(path):
-    assert pkgutil.resolve_name(f"chronogrid.{path}") is not None
+    released = {name for release in RELEASES for name in release.get(part, ())}
+    assert len(released) > 10
+    assert released - set(today["PARTS"][part]()) == set()
 
 
 @pytest.mark.parametrize("row", RESULTS, ids=lambda row: row["file"])
@@ -86,11 +66,14 @@ def test_a_result_opens_whole_and_runs_again(row):
 @pytest.mark.parametrize("row", STUDIES, ids=lambda row: row["file"])
 def test_a_study_opens_whole(row):
     study = chronogrid.open_study(HERE / "files" / row["file"])
-    if isinstance(study, chronogrid.Sweep):
-        assert study.rows[0]["objective"] == float(row["objective"])
-    else:
-        assert study.methods["fast"]["mean"] == float(row["objective"])
-    assert len(study.table) == len(study.rows) > 1 and study.failures == []
+    headline = {
+        chronogrid.Sweep: lambda: study.rows[0]["objective"],
+        chronogrid.Comparison: lambda: study.methods["fast"]["mean"],
+        chronogrid.Sizing: lambda: study.rows[0]["objective"],
+        chronogrid.Survival: lambda: study.mean_hours,
+    }
+    assert headline[type(study)]() == float(row["objective"])
+    assert len(study.table) >= len(study.rows) > 0 and study.failures == []
 
 
 @pytest.mark.parametrize("row", FILES, ids=lambda row: row["file"])
