@@ -1,24 +1,35 @@
 """The outcome of a study, and its file: HDF5 that holds one JSON text."""
 
 import hashlib
+import importlib
+import io
 import json
+import math
 import os
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 
 from ..errors import InputError
+from . import sheets
 from .storage.files import PathLike, replacing
+from .storage.workbook import Sheets, write_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT, FORMAT_VERSION = "chronogrid-study", 1
+    from ..scenarios.scenario import Scenario
+
+FORMAT, FORMAT_VERSION = "chronogrid-study", 2
 Row = dict[str, Any]
 
+_KINDS: dict[str, Any] = {}  # each class of study, by its name in a file
+_IN_OWN_FILES = ("lifetime", "adequacy")  # the kind, and its module beside this one
+
+_LONGEST_LIST = 24  # among the inputs; a longer one is only counted
 _MONEY = ("objective", "cost", "penalty")
 _WORTH = (
     *("saving", "saving_share", "capital_cost", "net_present_cost"),
@@ -32,10 +43,20 @@ _OPERATION = (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Study:
+    """A kind of study adds fields of plain JSON, a `table`, and its part of the workbook."""
+
     name: str
     currency: str
     assumptions: list[str]
     rows: list[Row]  # each run's summary, or its "error"
+    inputs: dict[str, Any] = field(default_factory=dict)  # the scenario's keys, with dots
+
+    def __init_subclass__(cls) -> None:
+        _KINDS.setdefault(cls.__name__.lower(), cls)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        raise NotImplementedError
 
     @property
     def failures(self) -> list[Row]:
@@ -44,12 +65,27 @@ class Study:
     def save(self, path: PathLike) -> None:
         """Write a file for `open_study` and `chronogrid report`."""
         text = json.dumps(asdict(self), allow_nan=False).encode()
-        with replacing(path) as temporary, h5py.File(temporary, "w") as file:
+        image = io.BytesIO()  # HDF5 cannot recover from a failed write, so it is given no disk
+        with h5py.File(image, "w") as file:
             # Text of a fixed length: HDF5 can loop for ever on damaged text of variable length.
             file.attrs.update(format=np.bytes_(FORMAT), format_version=FORMAT_VERSION)
             file.attrs["kind"] = np.bytes_(type(self).__name__.lower())
             file.attrs["checksum"] = _checksum(text)
             file["json"] = np.frombuffer(text, np.uint8)
+        with replacing(path) as temporary:
+            temporary.write_bytes(image.getbuffer())
+
+    def to_excel(self, path: PathLike) -> None:
+        """Write a workbook: a summary, the study's tables with charts, inputs and assumptions."""
+        sheets.check_name(path)
+        own = dict(self._sheets())
+        failed = [f"{row['label']}: {row['error']}" for row in self.failures]
+        own["Summary"] = [*own["Summary"], *sheets.prose("Runs that failed", failed)]
+        write_workbook(path, own | {"Inputs": sheets.inputs(self.inputs, self.assumptions)})
+
+    def _sheets(self) -> Sheets:
+        """The workbook but for its inputs. The first sheet is "Summary"."""
+        return {"Summary": [sheets.of_frame(self.name, self.table)]}
 
     def _table(self, leading: Sequence[Row], figures: Sequence[str]) -> "pd.DataFrame":
         import pandas as pd
@@ -268,9 +304,33 @@ class Survival(Study):
         return f"<Survival of {self.name!r}: {self.survival[-1]:.1%} for {self.hours} h>"
 
 
-_KINDS: dict[str, Any] = {
-    kind.__name__.lower(): kind for kind in (Sweep, Comparison, Sizing, Survival)
-}
+def about(scenario: "Scenario") -> dict[str, Any]:
+    """The fields that every study takes from its scenario."""
+    terms = {f"economics.{key}": value for key, value in vars(scenario.economics).items()}
+    return {
+        "name": scenario.name,
+        "currency": scenario.currency,
+        "assumptions": [*scenario.assumptions],
+        "inputs": dict(_dotted(scenario.document, "")) | terms,
+    }
+
+
+def _dotted(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            if key or name != "assumptions":
+                yield from _dotted(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, list) and value and all(isinstance(one, Mapping) for one in value):
+        for number, item in enumerate(value, start=1):
+            rest = {name: one for name, one in item.items() if name != "name"}
+            yield from _dotted(rest, f"{key}.{item.get('name', number)}")
+    elif isinstance(value, list) and len(value) > _LONGEST_LIST:
+        yield key, f"a list of {len(value):,} values"
+    else:
+        yield (
+            key,
+            str(value) if isinstance(value, float) and not math.isfinite(value) else _cell(value),
+        )
 
 
 def _cell(setting: Any) -> Any:
@@ -296,8 +356,8 @@ def is_study(path: PathLike) -> bool:
         return False
 
 
-def open_study(path: PathLike) -> Sweep | Comparison | Sizing | Survival:
-    """Read the file that `sweep`, `compare`, `size` or `survive` wrote. It runs no code.
+def open_study(path: PathLike) -> Any:
+    """Read the file that a study wrote, in this or an earlier release. It runs no code.
 
     Parameters
     ----------
@@ -306,7 +366,7 @@ def open_study(path: PathLike) -> Sweep | Comparison | Sizing | Survival:
 
     Returns
     -------
-    Sweep, Comparison, Sizing or Survival
+    Sweep, Comparison, Sizing, Survival, Lifetime or Adequacy
 
     Examples
     --------
@@ -321,7 +381,7 @@ def open_study(path: PathLike) -> Sweep | Comparison | Sizing | Survival:
     if not is_study(path):
         raise InputError(
             f"{path}: this is not the file of a sweep or a comparison, or it was cut short. "
-            "Give one that `sweep`, `compare`, `size` or `survive` wrote with -o."
+            "Give one that a study, such as `sweep` or `size`, wrote with -o."
         )
     try:
         with h5py.File(path, "r", locking=False) as file:
@@ -332,6 +392,8 @@ def open_study(path: PathLike) -> Sweep | Comparison | Sizing | Survival:
                 text = file["json"][()].tobytes()
                 if file.attrs.get("checksum", _checksum(text)) != _checksum(text):
                     raise ValueError("its checksum does not match")
+                if kind in _IN_OWN_FILES:
+                    importlib.import_module(f".{kind}", __package__)
                 return _KINDS[kind](**json.loads(text))
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(f"{path}: the file is damaged ({error}). Run the study again.") from None

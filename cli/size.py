@@ -15,6 +15,7 @@ from .study import (
     SchedulerOption,
     StudyOutputOption,
     TableOption,
+    WorkbookOption,
     WorkersOption,
     check_files,
     conclude,
@@ -77,6 +78,7 @@ def size(
     scheduler: SchedulerOption = None,
     resume: ResumeOption = True,
     allow_code: AllowCodeOption = False,
+    excel: WorkbookOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Search for the sizes with the least net present cost."""
@@ -88,7 +90,9 @@ def size(
 
     with stdout_kept_clean(as_json):
         ranges, loaded = parse_ranges(vary), read_scenario(scenario, assignments)
-        check_files(loaded, [scenario, method.rpartition(":")[0] if method else None], output, csv)
+        check_files(
+            loaded, [scenario, method.rpartition(":")[0] if method else None], output, csv, excel
+        )
         with progress_bar("runs") as progress:
             study = run_search(
                 loaded,
@@ -113,7 +117,7 @@ def size(
         print_json(vars(study))
     else:
         _show(study)
-    conclude(study, output, csv)
+    conclude(study, output, csv, excel)
     if study.best is None:
         raise RunError("no candidate meets the bounds.")
 

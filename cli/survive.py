@@ -8,7 +8,7 @@ import typer
 from .inputs import read_scenario
 from .options import AllowCodeOption, JsonOption, MethodOption, ScenarioArgument, SetOption
 from .output import number, print_json, print_table, progress_bar, say, stdout_kept_clean
-from .study import EngineOption, StudyOutputOption, check_files, conclude
+from .study import EngineOption, StudyOutputOption, WorkbookOption, check_files, conclude
 
 if TYPE_CHECKING:
     from ..analysis.study import Survival
@@ -31,6 +31,7 @@ def survive(
     ] = None,
     engine: EngineOption = None,
     allow_code: AllowCodeOption = False,
+    excel: WorkbookOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find how long the site gets through a grid outage."""
@@ -38,7 +39,9 @@ def survive(
 
     with stdout_kept_clean(as_json):
         loaded = read_scenario(scenario, assignments)
-        check_files(loaded, [scenario, method.rpartition(":")[0] if method else None], output, csv)
+        check_files(
+            loaded, [scenario, method.rpartition(":")[0] if method else None], output, csv, excel
+        )
         with progress_bar("normal run") as progress:
             study = run_outages(
                 loaded,
@@ -54,7 +57,7 @@ def survive(
         print_json(vars(study))
     else:
         _show(study)
-    conclude(study, output, csv)
+    conclude(study, output, csv, excel)
 
 
 def _show(study: "Survival") -> None:

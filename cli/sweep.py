@@ -15,6 +15,7 @@ from .study import (
     SchedulerOption,
     StudyOutputOption,
     TableOption,
+    WorkbookOption,
     WorkersOption,
     check_files,
     conclude,
@@ -65,6 +66,7 @@ def sweep(
     scheduler: SchedulerOption = None,
     resume: ResumeOption = True,
     allow_code: AllowCodeOption = False,
+    excel: WorkbookOption = None,
     as_json: JsonOption = False,
     engine: EngineOption = None,
     schedule: ScheduleOption = False,
@@ -79,7 +81,7 @@ def sweep(
         by_settings = base and base not in variants and "=" in base
         loaded = read_scenario(scenario, assignments)
         policy_file = method.rpartition(":")[0] if method else None
-        check_files(loaded, [scenario, variants_file, policy_file], output, csv)
+        check_files(loaded, [scenario, variants_file, policy_file], output, csv, excel)
         with progress_bar("runs") as progress:
             study = run_sweep(
                 loaded,
@@ -100,7 +102,7 @@ def sweep(
         print_json(study.rows)
     else:
         _show(study)
-    conclude(study, output, csv)
+    conclude(study, output, csv, excel)
 
 
 def _show(study: "Sweep") -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import io
 import json
 import pickle
 import sys
@@ -15,17 +16,18 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
 
+from ..analysis.result import Result
 from ..components.weather import Floats
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..scenarios.part import part_of
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy, method_name, resolve
 from ..scheduling.registry import make_planner
-from ..sim.engine.run import choose_engine, summary_of_run
+from ..sim.engine.run import choose_engine, lean_run
 from ..sim.engine.schedule import schedule
 
 Outcome = dict[str, Any]
@@ -46,6 +48,16 @@ class Parcel(NamedTuple):
     series: list[Floats]
 
 
+class Task(Protocol):
+    """Other work than one run of a job's scenario. It is pickled: hold only plain data in it."""
+
+    def __call__(self, job: "Job") -> Outcome:
+        """Plain JSON. Warnings and errors are caught, as a run's are."""
+
+    def compile(self, job: "Job") -> None:
+        """Fill the cache with the kernels that it needs, by a small piece of the work."""
+
+
 @dataclass(frozen=True)
 class Job:
     scenario: Scenario
@@ -53,6 +65,7 @@ class Job:
     allow_code: bool = False
     foresight: bool = False  # one plan that knows the future, in place of the closed loop
     engine: str | None = None  # default: the quickest that can run the scenario
+    task: Task | None = None
 
     def __post_init__(self) -> None:
         choose_engine(self.scenario, self.engine)
@@ -64,11 +77,13 @@ class Job:
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
         for name in sorted(arrays):
             digest.update(arrays[name].tobytes())
+        if self.task is not None:
+            digest.update(_pickled_by_value(self.task))
         return digest.hexdigest()
 
     def pack(self) -> Parcel:
         record, series = self.scenario.to_data()
-        rest = (self.method, self.allow_code, self.foresight, self.engine)
+        rest = (self.method, self.allow_code, self.foresight, self.engine, self.task)
         return Parcel(pickle.dumps((_version(), record, list(series), rest)), list(series.values()))
 
     def do(self) -> Outcome:
@@ -77,23 +92,38 @@ class Job:
 
     def compile(self) -> None:
         """Put its method's kernels in the cache, where the workers of this machine find them."""
-        if self.method.policy is None:
+        if self.task is not None:
+            self.task.compile(replace(self, task=None))
+        elif self.method.policy is None:
             make_planner(self.method.name, self.method.options, prove=self.foresight)
             with suppress(ChronogridError):  # some methods compile only as they plan
                 replace(self, scenario=part_of(self.scenario, 0, min(self.scenario.steps, 2))).do()
 
     def _summary(self) -> Outcome:
-        scenario, method = self.scenario, self.method
+        if self.task is not None:
+            return self.task(replace(self, task=None))
+        return {**self.run(self.scenario).summary, "method": self.method.name}
+
+    def run(self, scenario: Scenario) -> Result:
+        """Any scenario, by this job's method. It records only what a summary takes."""
+        method = self.method
         chosen: str | Policy = method.name
         if method.policy is not None:
             chosen = pickle.loads(method.policy)  # afresh, so that no run inherits another's state
             agent = {"agent.method": method_name(scenario, chosen), "agent.options": method.options}
             scenario = scenario.with_settings(agent)
         if self.foresight:
-            summary = schedule(scenario, method=chosen, allow_code=self.allow_code).summary
-        else:
-            summary = summary_of_run(scenario, chosen, self.allow_code, self.engine)
-        return {**summary, "method": method.name}
+            return schedule(scenario, method=chosen, allow_code=self.allow_code)
+        return lean_run(scenario, chosen, self.allow_code, self.engine)
+
+
+def _pickled_by_value(task: Task) -> bytes:
+    """The same for equal tasks, whichever of their parts are one object."""
+    data = io.BytesIO()
+    pickler = pickle.Pickler(data)
+    pickler.fast = True
+    pickler.dump(task)
+    return data.getvalue()
 
 
 def pack_method(scenario: Scenario, method: str | Policy | None, allow_code: bool) -> PackedMethod:

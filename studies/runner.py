@@ -150,9 +150,10 @@ class Session:
 
             def packed(number: int) -> Parcel:
                 made = job(number)
-                if runner.scheduler is None and made.method.name not in self._compiled:
+                kernels = f"{made.method.name} {type(made.task)}"
+                if runner.scheduler is None and kernels not in self._compiled:
                     made.compile()  # here and once, or else every worker would
-                    self._compiled.add(made.method.name)
+                    self._compiled.add(kernels)
                 return made.pack()
 
             if self._client is None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..analysis.over_seeds import paired_difference
 from ..analysis.storage.files import PathLike, check_output, input_paths
-from ..analysis.study import Row, Sizing
+from ..analysis.study import Row, Sizing, about
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.scenario import Scenario
@@ -248,9 +248,7 @@ def _conclude(start: Scenario, own: Candidates, remarks: list[str], **rest: Any)
         if row["meets_bounds"] and row["above_best"] <= _NEAR_BEST * abs(burden(leader))
     ]
     return Sizing(
-        name=start.name,
-        currency=start.currency,
-        assumptions=list(start.assumptions),
+        **about(start),
         rows=rows,
         best=leader if leader["meets_bounds"] else None,
         nearest=None if leader["meets_bounds"] else leader,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..analysis.result import Result
 from ..analysis.storage.files import PathLike, check_output, input_paths
-from ..analysis.study import Survival
+from ..analysis.study import Survival, about
 from ..components.chance import stream
 from ..components.generator import Unit
 from ..components.reliability import Span
@@ -104,9 +104,7 @@ def survive(
     else:
         run = scenario
     study = Survival(
-        name=site.name,
-        currency=site.currency,
-        assumptions=list(site.assumptions),
+        **about(site),
         rows=[{"label": "normal run", **run.summary}],
         hours=int(hours),
         critical_share=site.critical_share,

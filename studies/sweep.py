@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from ..analysis.storage.files import PathLike
-from ..analysis.study import Row, Sweep
+from ..analysis.study import Row, Sweep, about
 from ..errors import InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.messages import suggestion
@@ -102,9 +102,7 @@ def sweep(
         for number, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
             row |= outcome | {"sizes": systems[number].sizes if number in systems else {}}
         study = Sweep(
-            name=start.name,
-            currency=start.currency,
-            assumptions=list(start.assumptions),
+            **about(start),
             rows=rows,
             keys=list(vary or {}),
             base=base_row,

@@ -1,10 +1,9 @@
 """Tables as CSV and Excel files, in which no text can be taken for a formula."""
 
 import csv
-import math
 import re
 from collections.abc import Iterator, Mapping
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ import pandas as pd
 
 from ...errors import InputError
 from .files import PathLike, replacing
+from .workbook import Table, write_workbook
 
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_576, 16_384
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def write_csv(path: PathLike, table: pd.DataFrame) -> None:
@@ -34,34 +33,12 @@ def write_csv(path: PathLike, table: pd.DataFrame) -> None:
 
 def write_excel(path: PathLike, sheets: Mapping[str, pd.DataFrame]) -> None:
     """A sheet for each table. Excel has no time zones, so times are on the local clock."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.utils import get_column_letter
-
-    def cell(sheet: Any, value: Any) -> Any:
-        if isinstance(value, float) and not math.isfinite(value):
-            return None if math.isnan(value) else str(value)
-        if isinstance(value, datetime):
-            return value.replace(tzinfo=None)
-        if value is None or isinstance(value, int | float | date):
-            return value
-        text = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", str(value)))
-        text.data_type = "s"
-        return text
-
-    for table in sheets.values():
+    bare = {}
+    for name, table in sheets.items():
         check_fits_excel(path, *table.shape)
-    with replacing(path) as temporary:
-        book = Workbook(write_only=True)
-        for name, table in sheets.items():
-            sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]]", "_", name)[:31])
-            sheet.freeze_panes = "B2"
-            for column, title in enumerate(next(_rows(table)), start=1):
-                width = max(len(title) + 2, 12) if column > 1 else 32
-                sheet.column_dimensions[get_column_letter(column)].width = width
-            for row in _rows(table):
-                sheet.append([cell(sheet, value) for value in row])
-        book.save(temporary)
+        rows = _rows(table)
+        bare[name] = [Table("", next(rows), rows)]
+    write_workbook(path, bare)
 
 
 def check_fits_excel(path: PathLike, rows: int, columns: int = 0) -> None:

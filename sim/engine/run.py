@@ -77,12 +77,12 @@ def simulate(
     return _simulate(scenario, method, allow_code, engine, options, simulators, output, resume)
 
 
-def summary_of_run(
+def lean_run(
     scenario: Scenario, method: str | Policy | None, allow_code: bool, engine: str | None
-) -> dict[str, Any]:
-    """The summary that `simulate` gives, from a run that records no more than that takes."""
+) -> Result:
+    """As `simulate`, but it records no more than the summary takes."""
     engine = choose_engine(scenario, engine)
-    return _simulate(scenario, method, allow_code, engine, {"lean": True}).summary
+    return _simulate(scenario, method, allow_code, engine, {"lean": True})
 
 
 def _simulate(

@@ -187,7 +187,7 @@ def test_a_file_that_is_no_study_is_refused(island):
     sweep(island, {"seed": [1]}, output="s.h5", **RULE)
     Path("cut.h5").write_bytes(Path("s.h5").read_bytes()[:3000])
     with h5py.File("s.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     for path, words in (("cut.h5", "cut short"), (island, "not the file"), ("s.h5", "Upgrade")):
         with pytest.raises(InputError, match=words):
             open_study(path)
