@@ -8,8 +8,9 @@ import plotly.graph_objects as go
 from ...components.network.layout import Network
 from ..result import Result
 from .flows import over_time, time_figure
-from .parts import Chart, Listing, Section, written
+from .parts import Chart, Listing, Section
 from .style import ACCENT, ALARM, COLOURS, MUTED, SERIES, as_text, new_figure
+from .words import written
 
 _PLAIN_LINE = {"color": "#B6BDC7", "width": 1.5}
 # Upper ends as shares of the limit, with colour and width.

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from ..result import Result
 from .flows import Flow, over_time, time_figure, wall_clock
-from .parts import Chart, Section, counted, written
+from .parts import Chart, Section
 from .style import (
     ACCENT,
     ALARM,
@@ -21,6 +21,7 @@ from .style import (
     new_figure,
     prefixed,
 )
+from .words import counted, written
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _MOST_LINES = 8

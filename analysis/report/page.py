@@ -1,6 +1,8 @@
 """A result or a study as Plotly figures, and as one HTML page that needs no network."""
 
 import os
+import pkgutil
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,12 +13,10 @@ from plotly.offline import get_plotlyjs
 from ...errors import InputError
 from ..result import Result, open_result
 from ..storage.files import PathLike, check_output, partial_path, replacing
-from ..study import Comparison, Sizing, Study, Survival, Sweep, is_study, open_study
-from .parts import Contents, written
-from .run import run_contents
-from .sizing import sizing_contents
-from .studies import comparison_contents, sweep_contents
-from .survival import survival_contents
+from ..study import Study, is_study, open_study
+from .parts import Contents, contents_of
+from .style import add_hovers
+from .words import written
 
 Reported = Result | Study | PathLike
 
@@ -88,16 +88,9 @@ def write_report(source: Reported, path: PathLike) -> None:
 def _contents(source: Reported) -> Contents:
     if isinstance(source, str | os.PathLike):
         source = open_study(source) if is_study(source) else open_result(source)
-    if isinstance(source, Result):
-        return run_contents(source)
-    if isinstance(source, Sweep):
-        return sweep_contents(source)
-    if isinstance(source, Comparison):
-        return comparison_contents(source)
-    if isinstance(source, Sizing):
-        return sizing_contents(source)
-    if isinstance(source, Survival):
-        return survival_contents(source)
-    raise InputError(
-        f"A {type(source).__name__} has no report. Give a result, a study, or the file of either."
-    )
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):  # they register the pages
+        import_module(f".{module.name}", __package__)
+    contents = contents_of(source)
+    for chart in contents.charts:
+        add_hovers(chart.figure)
+    return contents

@@ -1,13 +1,15 @@
 """What a report is made of, before it becomes a page."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import NamedTuple
 
 import plotly.graph_objects as go
 
+from ...errors import InputError
 from .style import prefixed
+from .words import written
 
 
 class Chart(NamedTuple):
@@ -50,6 +52,7 @@ class Banner(NamedTuple):
 class Contents:
     title: str
     subtitle: str
+    answer: str  # to the question that the study was made for, in a sentence or a few
     banners: list[Banner] = field(default_factory=list)
     tiles: list[Tile] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
@@ -59,18 +62,15 @@ class Contents:
         return [chart for section in self.sections for chart in section.charts]
 
 
-def written(value: object) -> str:
-    """A figure for people to read; text stays as it is."""
-    if value is None or (isinstance(value, float) and not math.isfinite(value)):
-        return "–"
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
-    size = abs(value)
-    if size >= 1000 or abs(value - round(value)) < 1e-6:
-        text = f"{round(value):,}"
-    else:
-        text = f"{value:.2f}" if size >= 1 else f"{value:.3g}"
-    return text.replace("-", "−", value < 0)
+@singledispatch
+def contents_of(source: object) -> Contents:
+    """The page of a result or a study.
+
+    A kind gets its page by `@contents_of.register`, above a function in any file of this folder.
+    """
+    raise InputError(
+        f"A {type(source).__name__} has no report. Give a result, a study, or the file of either."
+    )
 
 
 def percent(share: float | None) -> float | None:
@@ -88,10 +88,6 @@ def money_tile(label: str, amount: float | None, currency: str) -> Tile:
         divisor, word = (1e9, "billion") if abs(amount) >= 1e10 else (1e6, "million")
         return Tile(label, written(amount / divisor), f"{word} {currency}".strip())
     return Tile(label, written(amount), currency)
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def without_empty_columns(listing: Listing) -> Listing:

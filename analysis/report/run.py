@@ -16,12 +16,12 @@ from .parts import (
     Section,
     Tile,
     amount_tile,
-    counted,
+    contents_of,
     money_tile,
     percent,
     without_empty_columns,
-    written,
 )
+from .words import counted, written
 
 _EQUIPMENT = {
     "energy_kwh": "Energy (kWh)",
@@ -46,6 +46,7 @@ _ERRORS = {
 }
 
 
+@contents_of.register
 def run_contents(result: Result) -> Contents:
     scenario, summary = result.scenario, result.summary
     time = scenario.time
@@ -54,6 +55,7 @@ def run_contents(result: Result) -> Contents:
         scenario.name,
         f"{how} by {summary['method']}: {counted(time.steps, 'step')} of {time.step_minutes} "
         f"minutes from {time.start:%Y-%m-%d %H:%M}, seed {summary['seed']}",
+        "",
     )
     if not result.complete:
         text = f"Incomplete run: it stopped after {summary['steps']:,} of {time.steps:,} steps."

@@ -12,20 +12,21 @@ from .parts import (
     Listing,
     Section,
     Tile,
-    counted,
+    contents_of,
     money_tile,
     percent,
     without_empty_columns,
-    written,
 )
 from .run import assumptions
 from .studies import BEST_MARKER, audit_banners
 from .style import ACCENT, ALARM, MUTED, as_text, money_title, new_figure
+from .words import counted, written
 
 _MOST_LISTED = 12
 _SHOWN_ABOVE_BEST = 0.25  # of its cost; dearer candidates would flatten the picture
 
 
+@contents_of.register
 def sizing_contents(study: Sizing) -> Contents:
     rows, currency = study.rows, study.currency
     leader = study.best or study.nearest or {}
@@ -35,7 +36,9 @@ def sizing_contents(study: Sizing) -> Contents:
     )
     if len(study.seeds) > 1:
         subtitle += f", each on the same {len(study.seeds)} draws"
-    contents = Contents(study.name, subtitle, audit_banners(study, [row["label"] for row in rows]))
+    contents = Contents(
+        study.name, subtitle, "", audit_banners(study, [row["label"] for row in rows])
+    )
     contents.banners += [Banner("warning", remark) for remark in study.remarks]
     if study.best:
         text = f"Best, by its net present cost with any penalty: {leader['label']}"

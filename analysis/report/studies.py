@@ -16,14 +16,14 @@ from .parts import (
     Listing,
     Section,
     Tile,
-    counted,
+    contents_of,
     money_tile,
     percent,
     without_empty_columns,
-    written,
 )
 from .run import assumptions
 from .style import ACCENT, MUTED, SERIES, as_text, money_title, name_rows, new_figure, prefixed
+from .words import counted, written
 
 _SIZES = {
     "wind_kw": ("Wind capacity", "kW"),
@@ -95,10 +95,13 @@ def _value(row: Row, key: str) -> float | None:
     return percent(value) if key.endswith(("_share", "_utilisation", "_return")) else value
 
 
+@contents_of.register
 def sweep_contents(sweep: Sweep) -> Contents:
     rows, currency = sweep.rows, sweep.currency
     subtitle = f"Sweep: {counted(len(rows), 'run')}{_length(sweep)}"
-    contents = Contents(sweep.name, subtitle, audit_banners(sweep, [row["label"] for row in rows]))
+    contents = Contents(
+        sweep.name, subtitle, "", audit_banners(sweep, [row["label"] for row in rows])
+    )
     owned = any("net_present_cost" in row for row in rows)
     if sweep.best is not None:
         best = rows[sweep.best]
@@ -230,6 +233,7 @@ def _sweep_figure(sweep: Sweep, across: _Across | None, key: str, title: str) ->
     return figure
 
 
+@contents_of.register
 def comparison_contents(comparison: Comparison) -> Contents:
     currency = comparison.currency
     methods = {name: one for name, one in comparison.methods.items() if one["mean"] is not None}
@@ -238,7 +242,7 @@ def comparison_contents(comparison: Comparison) -> Contents:
         f"{counted(len(comparison.seeds), 'draw')}{_length(comparison)}"
     )
     labels = [f"{row['method']}, seed {row['seed']}" for row in comparison.rows]
-    contents = Contents(comparison.name, subtitle, audit_banners(comparison, labels))
+    contents = Contents(comparison.name, subtitle, "", audit_banners(comparison, labels))
     if methods:
         best = min(methods, key=lambda name: methods[name]["mean"])
         contents.banners.append(Banner("plain", f"Lowest mean objective: {best}"))

@@ -1,6 +1,7 @@
 """What all figures share: colours, layout, units, and names made safe for Plotly."""
 
 import html
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -57,6 +58,24 @@ _TEMPLATE = {
 def new_figure(x_title: str, y_title: str, height: int = 340, **layout: Any) -> go.Figure:
     figure = go.Figure(layout={"template": _TEMPLATE, "height": height, "showlegend": True})
     return figure.update_layout(xaxis_title=x_title, yaxis_title=y_title, **layout)
+
+
+def add_hovers(figure: go.Figure) -> None:
+    """Give each line and bar that has no hover of its own its values, in its axes' units."""
+    x, y = (_hover_of(figure.layout[f"{axis}axis"].title.text, axis) for axis in "xy")
+    unified = figure.layout.hovermode == "x unified"
+    for trace in figure.select_traces(lambda trace: trace.type in ("scatter", "bar")):
+        if not trace.hovertemplate and not trace.hoverinfo:
+            lying = trace.orientation == "h"
+            trace.hovertemplate = y if unified else f"{y}: {x}" if lying else f"{x}: {y}"
+            if not trace.name:
+                trace.hovertemplate += "<extra></extra>"
+
+
+def _hover_of(title: str | None, axis: str) -> str:
+    """Six digits, so that a value just inside a limit does not read as the limit."""
+    found = re.fullmatch(r".*? \((?!UTC)(.+)\)", title or "")
+    return f"%{{{axis}:,.6~r}} {found[1]}" if found else f"%{{{axis}}}"
 
 
 def hatched(colour: str, shape: str) -> dict[str, Any]:

@@ -5,19 +5,21 @@ import calendar
 import numpy as np
 
 from ..study import Survival
-from .parts import Chart, Contents, Listing, Section, Tile, counted, percent, written
+from .parts import Chart, Contents, Listing, Section, Tile, contents_of, percent
 from .studies import audit_banners, study_assumptions
 from .style import ACCENT, new_figure
+from .words import counted, written
 
 _MONTHS = list(calendar.month_abbr)[1:]
 _HOUR_TITLE = "Hour at which the outage begins"
 
 
+@contents_of.register
 def survival_contents(study: Survival) -> Contents:
     starts = counted(len(study.mean_hours_by_start), "start")
     how = f"{counted(study.draws, 'draw')} of the units' failures from each" if study.draws else ""
     subtitle = f"Outages of {counted(study.hours, 'hour')} from {starts}{', ' * bool(how)}{how}"
-    contents = Contents(study.name, subtitle, audit_banners(study, ["normal run"]))
+    contents = Contents(study.name, subtitle, "", audit_banners(study, ["normal run"]))
     contents.tiles = [
         Tile(f"Survives {counted(study.hours, 'hour')}", written(100 * study.survival[-1]), "%"),
         Tile("Mean time survived", written(study.mean_hours), "h"),
