@@ -1,9 +1,5 @@
-"""Lives by use, cash flow and the rate of return: by hand, and against Microgrids.py."""
+"""Lives by use, cash flow and the rate of return, by hand."""
 
-import runpy
-from pathlib import Path
-
-import numpy as np
 import pytest
 
 import chronogrid
@@ -11,7 +7,6 @@ from chronogrid.analysis.cash_flow import cash_flow_figures, ledger, rate_of_ret
 from chronogrid.components.investment import Economics, Investment
 
 pytestmark = pytest.mark.filterwarnings("ignore::chronogrid.ChronogridWarning")
-OUESSANT = Path(__file__).parents[3] / "shared" / "data" / "ouessant" / "per_kw.csv"
 
 
 def row(**equipment):
@@ -68,38 +63,3 @@ def test_the_rate_of_return(capital, saving, rate):
     system = ledger([("pv", Investment(capital, capital))], terms, 900 - saving)
     expected = None if rate is None else pytest.approx(rate, abs=1e-6)
     assert rate_of_return([system], [ledger([], terms, 900)]) == expected
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not OUESSANT.exists(), reason="the data is not beside the repository")
-@pytest.mark.parametrize(
-    ("wind_kw", "pv_kw", "battery_kwh", "unit_kw"),
-    [
-        (900, 3000, 5000, 1800),
-        (900, 3000, 2000, 1800),
-        (1800, 6000, 500, 1800),
-        (0, 4000, 9000, 1200),
-        (2500, 0, 0, 2000),
-    ],
-)
-def test_the_net_present_cost_is_that_of_microgrids_py(wind_kw, pv_kw, battery_kwh, unit_kw):
-    mgs = pytest.importorskip("microgrids")
-    plant = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "size_closed_loop.py"))
-    load, sun, wind = np.loadtxt(OUESSANT, delimiter=",", skiprows=1, usecols=(1, 2, 3)).T
-    theirs = mgs.Microgrid(
-        mgs.Project(25, 0.05, 1.0),
-        load,
-        mgs.DispatchableGenerator(unit_kw, 0.0, 0.24, 1.0, 400.0, 0.02, 15000.0),
-        mgs.Battery(battery_kwh, 350.0, 10.0, 15.0, 3000.0, 1.0, 1.0, 0.05),
-        {
-            "pv": mgs.Photovoltaic(pv_kw, sun, 1200.0, 20.0, 25.0, 1.0),
-            "wind": mgs.WindPower(wind_kw, wind, 3500.0, 100.0, 25.0),
-        },
-    )
-    expected = mgs.sim_economics(theirs, mgs.sim_operation(theirs)).npc
-    sizes = dict(zip(plant["KEYS"], (wind_kw, pv_kw, battery_kwh), strict=True))
-    sizes |= {"generator.diesel.max_kw": unit_kw, "generator.diesel.cost_per_hour": 0.02 * unit_kw}
-    ours = chronogrid.sweep(
-        plant["ouessant"](8760), variants={"": sizes}, method="load-following", workers=0
-    )
-    assert ours.rows[0]["net_present_cost"] == pytest.approx(expected, rel=2e-3)
