@@ -23,6 +23,7 @@ class Reliability:
     mean_hours_to_repair: float = 0.0
     maintenance: tuple[Span, ...] = ()  # known to the agent beforehand
     outages: tuple[Span, ...] = ()  # at given times, but a surprise to the agent
+    starts_in_service: bool = True  # else it starts from the steady state of its failures
 
     @property
     def perfect(self) -> bool:

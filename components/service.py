@@ -65,8 +65,11 @@ class Service:
         clock = self._clock
         steps_to_failure = reliability.mean_hours_to_failure / clock.step_hours
         steps_to_repair = reliability.mean_hours_to_repair / clock.step_hours
+        out_share = steps_to_repair / (steps_to_failure + steps_to_repair)
+        broken = not reliability.starts_in_service and draws.random() < out_share
         while True:
-            yield clock.timeout(draws.exponential(steps_to_failure))
+            yield clock.timeout(0 if broken else draws.exponential(steps_to_failure))
+            broken = False
             self._broken_parts += 1
             self._note("failure")
             yield clock.timeout(draws.exponential(steps_to_repair))

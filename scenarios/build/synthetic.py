@@ -79,10 +79,11 @@ def draw_sun(spec: SyntheticSun, context: Context, above: Callable[[Any], Floats
         daily = correlated_noise(chance, days, _CLOUD_AUTOCORRELATION["day"])[:, None]
         hourly = correlated_noise(chance, days * 24, _CLOUD_AUTOCORRELATION["hour"])
         noise = spec.daily_noise * daily + spec.hourly_noise * hourly.repeat(4).reshape(days, 96)
-        shift = np.empty(12)
+        shift, factor = np.empty(12), _year_factor(spec.yearly_spread, "sun", year, context)
         for month, total_kwh_m2 in enumerate(spec.monthly_kwh_m2):
             most, cloud = clearest_w_m2[year.month == month] / 4000, noise[year.month == month]
-            if total_kwh_m2 > 0.999 * most.sum():
+            clear_kwh_m2 = 0.999 * most.sum()
+            if total_kwh_m2 > clear_kwh_m2:
                 context.fail(
                     "weather.ghi_w_m2.monthly_kwh_m2",
                     f"is {total_kwh_m2:g} for {calendar.month_name[month + 1]}, and a clear sky "
@@ -92,7 +93,7 @@ def draw_sun(spec: SyntheticSun, context: Context, above: Callable[[Any], Floats
                 lambda x, most, cloud, total: (most * expit(cloud + x)).sum() - total,
                 -1000,
                 1000,
-                args=(most, cloud, total_kwh_m2),
+                args=(most, cloud, min(total_kwh_m2 * factor, clear_kwh_m2)),
             )
         return clearest_w_m2 * expit(noise + shift[year.month, None])
 
@@ -136,14 +137,24 @@ def _load_year(
     return _with_mean(load_kw, spec.mean_kw)
 
 
-def _wind_year(spec: SyntheticWind, year: _Year, chance: np.random.Generator, _: Context) -> Floats:
+def _wind_year(
+    spec: SyntheticWind, year: _Year, chance: np.random.Generator, context: Context
+) -> Floats:
     # A Gaussian series carries the autocorrelation, and its quantiles are mapped onto Weibull's.
     normal = correlated_noise(chance, len(year.month) * 24, spec.autocorrelation)
     above = np.array([math.erfc(value / math.sqrt(2)) / 2 for value in normal.tolist()])
     speed = (-np.log(above)).reshape(-1, 24) ** (1 / spec.weibull_shape)
     speed *= 1 + spec.diurnal_strength * _daily_cycle(spec.peak_hour)
     speed = _with_monthly_means(speed, year, spec.monthly_mean_m_s or [1.0] * 12)
-    return _with_mean(speed, spec.mean_m_s)
+    factor = _year_factor(spec.yearly_spread, "wind", year, context)
+    return _with_mean(speed, spec.mean_m_s) * factor
+
+
+def _year_factor(spread: float, name: str, year: _Year, context: Context) -> float:
+    """Lognormal, with a mean of 1. Its own stream leaves the year's hours as they were."""
+    sigma = math.sqrt(math.log1p(spread**2))
+    chance = stream(context.seed, "synthetic", name, "spread", year.number)
+    return float(chance.lognormal(-(sigma**2) / 2, sigma))
 
 
 def _temperature_year(spec: SyntheticTemperature, year: _Year, *_: Any) -> Floats:

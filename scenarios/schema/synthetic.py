@@ -63,7 +63,7 @@ class SyntheticLoad(Section):
 
 
 class SyntheticWind(Section):
-    """Hourly Weibull wind speeds with autocorrelation. Each month has exactly its mean."""
+    """Hourly Weibull wind speeds with autocorrelation. Only `yearly_spread` moves the means."""
 
     mean_m_s: float | None = key(
         None, "m/s", "The year's mean. Monthly means are scaled to it.", ge=0, le=50
@@ -73,6 +73,9 @@ class SyntheticWind(Section):
     autocorrelation: float = key(0.85, "", "Between one hour and the next.", ge=0, le=0.999)
     diurnal_strength: float = key(0.0, "share", "Amplitude of the daily cycle.", ge=0, le=1)
     peak_hour: float = key(15.0, "h", "Hour at which the daily cycle is highest.", ge=0, le=24)
+    yearly_spread: float = key(
+        0.0, "share", "Standard deviation of a year's mean speed. A P90 needs it.", ge=0, le=0.5
+    )
 
     @model_validator(mode="after")
     def _has_a_mean(self) -> Self:
@@ -85,11 +88,14 @@ class SyntheticWind(Section):
 
 
 class SyntheticSun(Section):
-    """Irradiance from the sun's path and a random clearness. Each month has exactly its total."""
+    """The sun's path times a random clearness. Only `yearly_spread` moves the totals."""
 
     monthly_kwh_m2: Monthly = key(..., "kWh/m²", "Each month's radiation on level ground.")
     daily_noise: Positive = key(0.8, "", "Spread of a day's clearness, on the logit scale.", le=5)
     hourly_noise: Amount = key(0.4, "", "Spread of an hour's clearness, likewise.", le=5)
+    yearly_spread: float = key(
+        0.0, "share", "Standard deviation of a year's radiation. A P90 needs it.", ge=0, le=0.5
+    )
 
 
 class SyntheticTemperature(Section):
