@@ -8,11 +8,16 @@ from typing import Any
 Values = Sequence[float | None]  # one for each seed; None where the run failed
 
 
-def mean_and_interval(values: Values) -> dict[str, Any]:
-    """The mean, and its 95 % interval by Student's t, which needs two values."""
+def mean_and_interval(values: Values, alike: int = 1) -> dict[str, Any]:
+    """The mean, and its 95 % interval by Student's t, which needs two values.
+
+    So many values in a row are `alike`, as the seeds of one weather year are, and count as one.
+    """
     from scipy.special import stdtrit
 
-    known = [value for value in values if value is not None]
+    groups = (values[first : first + alike] for first in range(0, len(values), alike))
+    ran = ([value for value in group if value is not None] for group in groups)
+    known = [fmean(group) for group in ran if group]
     if len(known) < 2:
         return {"mean": known[0] if known else None, "interval": None}
     mean = fmean(known)
@@ -20,10 +25,10 @@ def mean_and_interval(values: Values) -> dict[str, Any]:
     return {"mean": mean, "interval": [mean - reach, mean + reach]}
 
 
-def paired_difference(values: Values, others: Values) -> dict[str, Any]:
+def paired_difference(values: Values, others: Values, alike: int = 1) -> dict[str, Any]:
     """`values` less `others`, over the seeds on which both ran."""
     pairs = zip(values, others, strict=True)
-    return mean_and_interval([a - b for a, b in pairs if a is not None and b is not None])
+    return mean_and_interval([None if a is None or b is None else a - b for a, b in pairs], alike)
 
 
 def mean_of_runs(values: Sequence[Any]) -> Any:
@@ -50,30 +55,35 @@ def worst_tenth(values: Values) -> float | None:
     return fmean(known[-math.ceil(len(known) / 10) :]) if known else None
 
 
+def draw_of(run: Mapping[str, Any]) -> str:
+    """As "seed 3", or "2015, seed 3" with years of weather."""
+    return ", ".join(filter(None, [run.get("weather_year"), f"seed {run['seed']}"]))
+
+
 def method_figures(
-    runs: Mapping[str, Sequence[Mapping[str, Any]]], foresight: Values | None
+    runs: Mapping[str, Sequence[Mapping[str, Any]]], foresight: Values | None, alike: int = 1
 ) -> dict[str, dict[str, Any]]:
     """Each method's figures, from its runs in the order of the seeds."""
     objectives = {name: [run.get("objective") for run in own] for name, own in runs.items()}
     figures = {}
     for name, own in runs.items():
-        regret = paired_difference(objectives[name], foresight or [None] * len(own))
+        regret = paired_difference(objectives[name], foresight or [None] * len(own), alike)
         figures[name] = {
             "objective": objectives[name],
-            **mean_and_interval(objectives[name]),
+            **mean_and_interval(objectives[name], alike),
             "regret": regret["mean"],
             "regret_interval": regret["interval"],
             "worst_tenth": worst_tenth(objectives[name]),
             "unserved_kwh": mean_and_interval([run.get("unserved_kwh") for run in own])["mean"],
             "differences": {
-                other: paired_difference(objectives[name], objectives[other])
+                other: paired_difference(objectives[name], objectives[other], alike)
                 for other in runs
                 if other != name
             },
             "seeds": [run["seed"] for run in own],
             "violations": [
-                f"seed {run['seed']}: {found}" for run in own for found in run.get("violations", ())
+                f"{draw_of(run)}: {found}" for run in own for found in run.get("violations", ())
             ],
-            "errors": [f"seed {run['seed']}: {run['error']}" for run in own if "error" in run],
+            "errors": [f"{draw_of(run)}: {run['error']}" for run in own if "error" in run],
         }
     return figures
