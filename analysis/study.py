@@ -267,6 +267,10 @@ class Survival(Study):
     critical_share : float
     draws : int
         The outages sampled from each start; 0 if the answer is exact.
+    ended_by : dict or None
+        The share of all outages that each cause ends. None in files of release 0.2.
+    starts : dict or None
+        The local time of the `worst` start, and of the `first` and the `last`.
     table : pandas.DataFrame
         `hours`, `survival` and `standard_error`, with a row for each hour.
     rows : list of dict
@@ -292,6 +296,8 @@ class Survival(Study):
     mean_hours_by_start: list[float]
     critical_share: float
     draws: int
+    ended_by: dict[str, float] | None = None
+    starts: dict[str, Any] | None = None
 
     @property
     def table(self) -> "pd.DataFrame":

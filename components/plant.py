@@ -19,6 +19,7 @@ class Plant:
     rated_kw: float  # `available_kw` is never above it
     count: int = 1  # equal parts (turbines), each of which fails on its own
     model: WindFarm | PvArray | None = None  # None where `available_kw` was given
+    health: Floats | None = None  # [step] what fade leaves of its output; None is all
     price: float = 0.0
     curtailment_price: float = 0.0
     curtailable: bool = True
@@ -39,5 +40,6 @@ class Plant:
         # The year is worked out at once, so the model runs only for another simulator's weather.
         for name, series in self.model.needs.items():
             if weather[name] != series[step]:
-                return self.model.power_at(step, weather)
+                health = 1.0 if self.health is None else self.health.item(step)
+                return self.model.power_at(step, weather) * health
         return float(self.available_kw[step])

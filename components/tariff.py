@@ -1,7 +1,7 @@
 """A supply contract, laid over the steps of one study."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,6 +100,35 @@ class Tariff:
     tiers_in_order: bool = False  # each kWh pays the tier that the month has reached by then
     export_credit: ExportCredit = "same-month"
     yearly_minimum: Floats | None = None  # [month] for the year that the month closes, else 0
+    # What each of `days` has added to a month's fixed and minimum charge.
+    fixed_charge_per_day: float = 0.0
+    minimum_charge_per_day: float = 0.0
+
+
+_MONEY = {
+    Tariff: (
+        *("import_price", "export_price", "fixed_charge", "minimum_charge", "yearly_minimum"),
+        *("fixed_charge_per_day", "minimum_charge_per_day"),
+    ),
+    EnergyTiers: ("extra_price",),
+    DemandCharge: ("standing", "price", "unused_standing"),
+    NetMetering: ("price", "true_up_price"),
+}
+
+
+def escalated(tariff: Tariff, factor: float) -> Tariff:
+    """With every price and charge times `factor`."""
+
+    def dearer(part: Any) -> Any:
+        given = {name: getattr(part, name) for name in _MONEY[type(part)]}
+        return replace(part, **{key: one * factor for key, one in given.items() if one is not None})
+
+    return replace(
+        dearer(tariff),
+        energy_tiers=tuple(map(dearer, tariff.energy_tiers)),
+        demand_charges=tuple(map(dearer, tariff.demand_charges)),
+        net_metering=tariff.net_metering and dearer(tariff.net_metering),
+    )
 
 
 def tiered_cost(amount: float, starts: Floats, prices: Floats) -> float:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -113,6 +113,13 @@ def survive(
     if output is not None:
         study.save(output)
     return study
+
+
+def chances_of_survival(run: Result, hours: Sequence[int]) -> list[float]:
+    """Of getting through outages of each of these lengths, after this normal run."""
+    site = run.scenario
+    curve = _figures(site, Island(site, run.columns), max(hours), None)["survival"]
+    return [curve[length - 1] for length in hours]
 
 
 def _check(site: Scenario, hours: Any, draws: Any) -> None:

@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
@@ -49,6 +49,8 @@ class Context:
     grid: Grid | None
     limits: Limits
     tariff: Any
+    load_factor = 1.0  # by which the load has grown in this year of the project
+    absent_plants: Sequence[str] = ()  # those that are not in service in it
     currency = ""
     site: tuple[float | None, float | None] = (None, None)  # latitude and longitude
     start_utc_hours: float | None = None  # the first step's time of day, by a weather file's clock

@@ -119,4 +119,7 @@ def build_investment(
         total(*replacing) if section.given(*replacing) else capital,
         total("upkeep_per_year", "upkeep_per_kw_year", "upkeep_per_kwh_year"),
         section.life_years or math.inf,
+        section.built_in_year,
+        section.retired_in_year or math.inf,
+        section.subsidy_share,
     )

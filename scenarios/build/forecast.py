@@ -13,19 +13,24 @@ _SUN_MINUTES = 30  # at most, between two looks at the sun
 
 def build_forecast(section: ForecastSection, context: Context) -> Forecasting:
     names = [plant.name for plant in context.plants]
-    for name in section.available_kw:
-        if name not in names:
+    for name, given in section.available_kw.items():
+        if name in context.absent_plants:  # read all the same, for the years in which it serves
+            _source(section, context, name, "pv", given, np.inf)
+        elif name not in names:
             context.fail(
                 "forecast.available_kw",
                 f'names "{name}", which is no wind farm or PV plant. '
                 f"The plants are: {', '.join(names) or 'none'}.",
             )
-    sources = [_source(section, context, "load", "load", section.load_kw, np.inf)]
+    sources = [
+        _source(section, context, "load", "load", section.load_kw, np.inf, context.load_factor)
+    ]
     for plant in context.plants:
         given = section.available_kw.get(plant.name)
         # A given series may have set the rating by its highest value, which lies in the future.
         max_kw = np.inf if section.kind == "learned" and plant.model is None else plant.rated_kw
-        sources.append(_source(section, context, plant.name, plant.kind, given, max_kw))
+        health = 1.0 if plant.health is None else plant.health
+        sources.append(_source(section, context, plant.name, plant.kind, given, max_kw, health))
     return Forecasting(tuple(sources), _sun(context) if section.kind == "learned" else None)
 
 
@@ -61,6 +66,7 @@ def _source(
     quantity: str,
     given: Series | None,
     max_kw: float,
+    factor: Floats | float = 1.0,
 ) -> Source:
     error: float = getattr(section, f"{quantity}_error")
     kind: Kind = "perfect" if section.kind == "noisy" and not error else section.kind
@@ -68,6 +74,7 @@ def _source(
     if given is not None and section.kind != "perfect":
         place = "load_kw" if quantity == "load" else f"available_kw.{name}"
         kind, given_kw = "given", context.series(given, f"forecast.{place}", unit="kW", low=0)
+        given_kw = given_kw * factor
     return Source(
         name=name,
         kind=kind,

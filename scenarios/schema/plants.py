@@ -8,7 +8,7 @@ from pydantic import model_validator
 from ..caps import MAX_TURBINES
 from .base import Amount, Name, key
 from .series import Series
-from .shared_keys import Connected, Fallible, Owned
+from .shared_keys import Connected, Fallible, Owned, Rate
 
 _CURVE_KEYS = ("rated_m_s", "curve_exponent")
 _TURBINE_KEYS = (
@@ -43,6 +43,9 @@ class PlantSection(Owned, Fallible, Connected):
     curtailment_price: float = key(0.0, "per kWh", "On energy available and not used.")
     curtailable: bool = key(True, "", "False means that all of it must be taken.")
     avoided_co2_kg_per_kwh: Amount = key(0.0, "kg/kWh", "CO₂ that the energy used avoids.")
+    fade_per_year: Rate = key(
+        0.0, "share", "Each year in service gives this much less than the year before.", ge=0
+    )
 
     @property
     def modelled(self) -> bool:

@@ -1,11 +1,26 @@
 """The keys that several kinds of equipment have: place on the network, failures and ownership."""
 
 import math
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from .base import Amount, Moment, Section, key
+
+
+def not_per_cent(value: Any, most: float = 1.0) -> Any:
+    """Refuse a share that is so large that it must be meant in per cent."""
+    if isinstance(value, int | float) and most < abs(value) < math.inf:
+        raise ValueError(
+            f"is {value:g}, which would be {100 * value:,.0f} %. "
+            f"For {value:g} %, write {value / 100:g}."
+        )
+    return value
+
+
+Rate = Annotated[
+    float, Field(gt=-1, lt=1), BeforeValidator(lambda value: not_per_cent(value, 1 - 1e-12))
+]
 
 
 class Connected(Section):
@@ -62,7 +77,7 @@ class Fallible(Section):
 
 
 class Owned(Section):
-    """Costs of ownership, for each of `count`. They enter a sweep's figures, not the objective."""
+    """Costs of ownership, for each of `count`. They enter a study's figures, not the objective."""
 
     capital_cost: Amount = key(0.0, "money", "Cost to install, whatever the size.")
     capital_cost_per_kw: Amount = key(
@@ -77,6 +92,28 @@ class Owned(Section):
     replacement_cost_per_kw: Amount | None = key(
         None, "per kW", "With no replacement key, replacing costs what installing does."
     )
+    built_in_year: int = key(
+        0,
+        "",
+        "It is paid for at the end of this year of the project, and serves from the next.",
+        ge=0,
+    )
+    retired_in_year: int | None = key(
+        None, "", "Its last year in service. Default: it stays to the project's end.", ge=1
+    )
+    subsidy_share: Annotated[float, BeforeValidator(not_per_cent)] = key(
+        0.0, "share", "Of the capital cost, what others pay. Replacements get none.", ge=0, le=1
+    )
+
+    @model_validator(mode="after")
+    def _serves(self) -> Self:
+        if self.retired_in_year is not None and self.retired_in_year <= self.built_in_year:
+            raise ValueError(
+                f"retired_in_year is {self.retired_in_year}, but with built_in_year "
+                f"{self.built_in_year} it serves only from year {self.built_in_year + 1}. "
+                "Retire it later, or build it sooner."
+            )
+        return self
 
     def check_rated(self, rating: str) -> None:
         """Refuse a cost per kW where the key `rating` gives no size."""

@@ -73,6 +73,8 @@ def lay_out_rate(rate: TariffSection, fail: Fail, context: Context) -> Tariff:
         tiers_in_order=rate.tiers_in_order and not rate.net_metering and len(rate.period) > 1,
         export_credit="same-month" if rate.net_metering else rate.export_credit,
         yearly_minimum=_yearly_minimum(rate, closes_year),
+        fixed_charge_per_day=rate.fixed_charge_per_day,
+        minimum_charge_per_day=rate.minimum_charge_per_day or 0.0,
     )
 
 
