@@ -94,6 +94,7 @@ def build_reliability(section: Fallible, time: TimeAxis, unit: int | None = None
         section.mean_hours_to_repair or 0.0,
         spans(section.maintenance),
         spans(section.outage),
+        section.starts_in_service,
     )
 
 

@@ -57,6 +57,9 @@ class Fallible(Section):
         None, "h", "For each unit or turbine, running or not. Default: it never fails.", ge=0.1
     )
     mean_hours_to_repair: float | None = key(None, "h", "Given with the key above.", gt=0)
+    starts_in_service: bool = key(
+        True, "", "If false, it may be under repair at the start, as at any other time."
+    )
     maintenance: list[Period] = key([], "", "Times out of service that the agent knows beforehand.")
     outage: list[Period] = key([], "", "Times out of service that take the agent by surprise.")
 
