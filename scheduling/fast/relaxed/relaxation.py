@@ -25,6 +25,8 @@ class Relaxation(NamedTuple):
     pairs: Records  # [pair, side]: columns of which at most one may be above zero
     noise_kw: float
     constant: float  # of the objective
+    written: Flags = np.empty(0, bool)  # by the program's column: whether the matrix begins with it
+    written_rows: Flags = np.empty(0, bool)
 
     def overlaps_kw(self, values: Floats) -> Floats:
         """By pair: how much flows both ways."""
@@ -101,6 +103,8 @@ def relax_window(window: Window) -> tuple[Relaxation, Knapsacks | None]:
         places[np.column_stack([pairs["first"], pairs["second"]])],
         10 * float(window.lp.state[0]["tolerance"]),
         constant_cost(problem),
+        columns,
+        rows,
     )
     return relaxation, knapsacks_of(rest, shared, banks, steps) if banks else None
 

@@ -32,8 +32,11 @@ class Vertex(NamedTuple):
 
 
 class Solver:
-    def __init__(self, matrix: Matrix, like: Record) -> None:
-        """The tolerances are those of the program whose state is `like`."""
+    def __init__(self, matrix: Matrix, like: Record, labels: Records | None = None) -> None:
+        """The tolerances are those of the program whose state is `like`.
+
+        A part of a matrix breaks ties as the whole does, given its columns' numbers as `labels`.
+        """
         width, height = len(matrix.cost), len(matrix.row_bounds)
         size, entries = width + height, len(matrix.values) + height
         self._allocate(size, width, FILL * entries + 4096)
@@ -49,7 +52,8 @@ class Solver:
         columns["lower"], columns["upper"] = np.vstack([matrix.bounds, row_bounds]).T
         columns["cost"][:width], columns["pieces"], columns["position"][:width] = matrix.cost, 1, -1
         # On a column without a bound, a perturbation would cost the proof too much.
-        spread = (1 + (np.arange(width) * 40503 & 65535) / 65536) * (largest < like["far"])
+        labels = np.arange(width) if labels is None else labels
+        spread = (1 + (labels * 40503 & 65535) / 65536) * (largest < like["far"])
         columns["perturbation"][:width] = PERTURBATION * like["price_tolerance"] * spread
         lp.rows["logical"][:height] = logicals = np.arange(width, size)
         written = lp.entries[BY_ROW, :entries]
@@ -104,6 +108,11 @@ class Solver:
             return None
         rows = self.height + np.arange(len(low_kw)).repeat(lengths[lengths > 0])
         return matrix.with_rows(low_kw, rows, columns[filled], cuts.weights[filled])
+
+    @property
+    def prices(self) -> Floats:
+        """By row: what raising its bounds would cost."""
+        return np.array(self._columns["reduced"][len(self.values) :])
 
     @property
     def vertex(self) -> Vertex:
