@@ -30,6 +30,8 @@ class Battery:
     life_cycles: float = math.inf
     charge_from_grid: bool = True
     discharge_to_grid: bool = True
+    grid_forming: bool = False
+    inertia_s: float = 0.0
     inverter: str | None = None
     investment: Investment = FREE
     bus: int | str | None = None

@@ -20,8 +20,8 @@ from .schema.root import ScenarioFile
 def part_of(whole: Scenario, first: int, steps: int, seed: int | None = None) -> Scenario:
     """So many steps from `first` on. Another `seed` draws the synthetic series again.
 
-    The equipment and the meter begin as they do in the whole. A part asks for no final energy, and
-    leaves out the listed bids that it cuts.
+    The equipment and the meter begin as they do in the whole. A part asks for no final energy,
+    leaves out the listed bids that it cuts, and gets its share of a bound on the whole study.
     """
     file = ScenarioFile.model_validate(whole.document)
     document = _with_lists_cut(file, whole.document, slice(first, first + steps))
@@ -32,6 +32,9 @@ def part_of(whole: Scenario, first: int, steps: int, seed: int | None = None) ->
         for battery in document.get("battery", ()):
             for key in ("final_kwh", "final_share"):
                 battery.pop(key, None)
+        for keys, rule in zip(document.get("constraint", ()), file.constraint, strict=True):
+            for key in rule.given("at_most", "at_least") if rule.over == "study" else ():
+                keys[key] = getattr(rule, key) * steps / whole.steps
     if whole.bidding is not None and whole.bidding.events:
         listed = zip(document["bidding"]["event"], file.bidding.event, strict=True)  # type: ignore[union-attr]
         document["bidding"]["event"] = [

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..components.battery import Battery
+from ..components.constraint import Constraint
 from ..components.flexible_load import FlexibleLoad
 from ..components.generator import Unit
 from ..components.grid import Grid
@@ -76,6 +77,7 @@ class Scenario:
     grid: Grid | None  # None on an island
     reserve: Reserve
     limits: Limits
+    constraints: tuple[Constraint, ...]
     economics: Economics
     tariff: "Tariff | None"  # None on an island
     bidding: "Bidding | None"

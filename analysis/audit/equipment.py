@@ -11,7 +11,7 @@ from ...components.generator import Unit
 from ...components.grid import Grid
 from ...components.inverter import Inverter
 from ...components.plant import Plant
-from .sheet import HOURS_TOLERANCE, Flags, Floats, Sheet
+from .sheet import HOURS_TOLERANCE, Flags, Floats, Sheet, UnitSteps
 
 
 def audit_plant(sheet: Sheet, plant: Plant) -> None:
@@ -88,7 +88,9 @@ def audit_unit(sheet: Sheet, unit: Unit) -> None:
     low = np.where(goes_on, np.fmax(unit.min_kw, previous - fall_kw), unit.min_kw)
     sheet.supply_kw += power
     sheet.made_kw += power
-    sheet.up_reserve_kw += on * np.clip(high - power, 0.0, unit.max_reserve_kw)
+    reserve_kw = on * np.clip(high - power, 0.0, unit.max_reserve_kw)
+    sheet.units.append(UnitSteps(unit, on, usable, power, reserve_kw))
+    sheet.up_reserve_kw += reserve_kw
     sheet.down_reserve_kw += on * np.clip(power - low, 0.0, unit.max_reserve_kw)
     sheet.can_rise_kw += on * np.clip(unit.max_kw - power, 0.0, rise_kw)
     sheet.can_fall_kw += on * np.clip(power - unit.min_kw, 0.0, fall_kw)
@@ -100,7 +102,7 @@ def audit_unit(sheet: Sheet, unit: Unit) -> None:
         "starts", (starts & ~cold).sum() * unit.start_cost + cold.sum() * unit.cold_start_cost
     )
     sheet.pay("stops", stops.sum() * unit.stop_cost)
-    fuel_l = float(usage @ (unit.fuel_l_per_hour, unit.fuel_l_per_kwh, unit.fuel_l_per_kw2h))
+    fuel_l = _audit_fuel(sheet, unit, on, power)
     sheet.audit.equipment[name] = {
         "kind": "unit",
         "energy_kwh": float(usage[1]),
@@ -110,6 +112,20 @@ def audit_unit(sheet: Sheet, unit: Unit) -> None:
         "co2_kg": fuel_l * unit.co2_kg_per_l + float(usage[1]) * unit.co2_kg_per_kwh,
         "out_of_service_hours": sheet.hours(~usable),
     }
+
+
+def _audit_fuel(sheet: Sheet, unit: Unit, on: Flags, power: Floats) -> float:
+    """The litres. The running costs hold only the quadratic curve, at the mean price."""
+    fitted = on * unit.fuel_l_per_hour + unit.fuel_l_per_kwh * power
+    fitted += unit.fuel_l_per_kw2h * power**2
+    burnt = fitted
+    for from_kw, no_load, slope in unit.fuel_pieces:
+        burnt = np.where(on & (power >= from_kw), no_load + slope * power, burnt)
+    price = unit.fuel_price if unit.fuel_prices is None else unit.fuel_prices[: sheet.steps]
+    sheet.pay("running", sheet.energy(price * burnt - unit.fuel_price * fitted))
+    sheet.fuel_l_per_h += burnt
+    sheet.co2_kg_per_h += unit.co2_kg_per_l * burnt + unit.co2_kg_per_kwh * power
+    return sheet.energy(burnt)
 
 
 def _before(values: Floats | Flags, first: float) -> np.ndarray:
@@ -173,6 +189,10 @@ def audit_battery(sheet: Sheet, battery: Battery) -> None:
         sheet.own_charge_kw += charge
     if battery.discharge_to_grid:
         sheet.exportable_kw += discharge
+
+    if battery.grid_forming:
+        could_give_kw = (kept_kwh - least_kwh) * battery.discharge_efficiency / dt
+        sheet.forming += could_give_kw >= battery.discharge_kw - sheet.tolerance
 
     above_min_kw = (stored - least_kwh) * battery.discharge_efficiency / dt
     room_kw = (ceiling - stored) / (battery.charge_efficiency * dt)
@@ -272,13 +292,15 @@ def audit_grid(sheet: Sheet, grid: Grid | None) -> Floats:
     most_kw = np.where(usable, grid.max_reserve_kw, 0.0)
     _hold_reserve(sheet, np.minimum(most_kw, import_room), np.minimum(most_kw, export_room))
     sheet.supply_kw += power
+    co2_kg_per_h = np.maximum(power, 0.0) * sheet.by_step(grid.co2_kg_per_kwh)
+    sheet.co2_kg_per_h += co2_kg_per_h
     import_kwh = sheet.energy(np.maximum(power, 0.0))
     sheet.audit.equipment["grid"] = {
         "kind": "grid",
         "import_kwh": import_kwh,
         "export_kwh": sheet.energy(np.maximum(-power, 0.0)),
         "peak_import_kw": float(power.max(initial=0.0)),
-        "co2_kg": sheet.energy(np.maximum(power, 0.0) * sheet.by_step(grid.co2_kg_per_kwh)),
+        "co2_kg": sheet.energy(co2_kg_per_h),
         "out_of_service_hours": sheet.hours(~usable),
     }
     return power

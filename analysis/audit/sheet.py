@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...components.generator import Unit
 from ...components.reliability import Reliability
 from ...errors import InputError
 from ...scenarios.scenario import Scenario
@@ -32,6 +33,14 @@ class Finding(NamedTuple):
         return self.message
 
 
+class UnitSteps(NamedTuple):
+    unit: Unit
+    on: Flags
+    usable: Flags
+    power_kw: Floats
+    reserve_kw: Floats  # up
+
+
 @dataclass
 class Audit:
     """What the audit derived from a scenario and a dispatch table."""
@@ -42,6 +51,7 @@ class Audit:
     penalty_by_kind: dict[str, float] = field(default_factory=dict)
     totals: dict[str, float] = field(default_factory=dict)
     equipment: dict[str, dict[str, Any]] = field(default_factory=dict)
+    constraints: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def cost(self) -> float:
@@ -76,6 +86,10 @@ class Sheet:
         self.foreign_series = closed_loop and any(each.code for each in scenario.simulators)
         self.cut_off = self.network_column("cut_off_buses") > 0
 
+        self.units: list[UnitSteps] = []
+        self.forming = self.zeros()  # batteries that count as a running unit
+        self.fuel_l_per_h = self.zeros()
+        self.co2_kg_per_h = self.zeros()
         self.supply_kw = self.zeros()
         self.made_kw = self.zeros()  # by wind, PV and units
         self.own_charge_kw = self.zeros()  # of the batteries that may not charge from the grid

@@ -17,6 +17,7 @@ from .equipment import (
     audit_plant,
     audit_unit,
 )
+from .security import audit_commitment, audit_constraint, trip_shortfalls_kw
 from .sheet import Audit, Finding, Floats, Sheet
 
 
@@ -81,6 +82,9 @@ def audit(
     load_kw = _audit_balance(sheet)
     _audit_reserve(sheet, load_kw)
     _audit_wind(sheet, load_kw)
+    audit_commitment(sheet)
+    for constraint in scenario.constraints:
+        audit_constraint(sheet, constraint)
     if scenario.grid is not None and sheet.steps:
         _audit_money(sheet, grid_kw, tables or {})
     return sheet.audit
@@ -130,11 +134,14 @@ def _audit_own_power(sheet: Sheet) -> Floats:
 
 def _audit_reserve(sheet: Sheet, load_kw: Floats) -> None:
     def shortfall_kw(need: ReserveNeed, held_kw: Floats) -> Floats:
-        need_kw = need.kw + need.load_fraction * load_kw
+        need_kw = sheet.by_step(need.kw) + need.load_fraction * load_kw
         return np.maximum(need_kw + need.renewable_fraction * sheet.renewable_kw - held_kw, 0.0)
 
     reserve = sheet.scenario.reserve
     short_kw = shortfall_kw(reserve.up, sheet.up_reserve_kw)
+    for rule, excess_kw in trip_shortfalls_kw(sheet).items():
+        sheet.audit.totals[f"{rule}_shortfall_hours"] = sheet.hours(excess_kw > sheet.tolerance)
+        short_kw = np.maximum(short_kw, excess_kw)
     short_kw += shortfall_kw(reserve.down, sheet.down_reserve_kw)
     sheet.audit.totals["reserve_shortfall_kwh"] = sheet.energy(short_kw)
     sheet.audit.totals["reserve_shortfall_hours"] = sheet.hours(short_kw > sheet.tolerance)

@@ -128,6 +128,18 @@ class Context:
         values.flags.writeable = False
         return values
 
+    def number_or_series(
+        self, spec: Any, place: str, unit: str = "", low: float = -LARGEST_NUMBER
+    ) -> float | Floats:
+        """Like `series`, but one number stays one number."""
+        if isinstance(spec, float) and spec >= low:
+            return spec
+        return self.series(spec, place, unit, low)
+
+    def check_whole(self, values: Floats, place: str, cure: str) -> None:
+        if (split := np.flatnonzero(values % 1)).size:
+            self.fail(place, f"is {values[split[0]]:g} at {self.when(split[0])}. {cure}")
+
     def check_range(
         self, values: Floats, place: str, low: float | None, high: float | None = None
     ) -> None:

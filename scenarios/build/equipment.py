@@ -1,46 +1,18 @@
-"""Units, batteries, inverters, the grid and the reserve, each from its section."""
+"""Batteries, inverters and the grid, each from its section."""
 
 import math
 
 from ...components.battery import Battery
-from ...components.generator import Unit, fit_fuel_curve
 from ...components.grid import Grid
 from ...components.inverter import Inverter
 from ...components.investment import FREE, Investment
-from ...components.operating_rules import Reserve, ReserveNeed
 from ...components.reliability import Reliability, Span
 from ...components.time_axis import TimeAxis
 from ...components.weather import Floats
-from ..schema.generator import GeneratorSection
 from ..schema.shared_keys import Fallible, Owned, Period
 from ..schema.storage import BatterySection, InverterSection
-from ..schema.system import GridSection, ReserveSection
+from ..schema.system import GridSection
 from .context import Context
-
-
-def build_units(section: GeneratorSection, time: TimeAxis) -> list[Unit]:
-    if not section.max_kw:
-        return []
-    keys = section.model_dump(include=set(Unit.__dataclass_fields__) - {"name"}, exclude_none=True)
-    if not section.starts_on:
-        keys.pop("initial_kw", None)
-    no_load_l_per_hour = section.fuel_l_per_hour + section.fuel_l_per_rated_kwh * section.max_kw
-    fuel = (no_load_l_per_hour, section.fuel_l_per_kwh, section.fuel_l_per_kw2h)
-    if section.fuel_curve:
-        fuel = fit_fuel_curve(section.fuel_curve)
-    for per, litres in zip(("hour", "kwh", "kw2h"), fuel, strict=True):
-        keys[f"fuel_l_per_{per}"] = litres
-        keys[f"cost_per_{per}"] += litres * section.fuel_price
-    return [
-        Unit(
-            name=name,
-            generator=section.name,
-            reliability=build_reliability(section, time, number),
-            investment=build_investment(section, section.max_kw),
-            **keys,
-        )
-        for number, name in enumerate(section.unit_names(), start=1)
-    ]
 
 
 def build_battery(section: BatterySection) -> Battery:
@@ -66,10 +38,7 @@ def build_inverter(section: InverterSection) -> Inverter:
 
 def build_grid(section: GridSection, context: Context) -> Grid:
     def number_or_series(name: str, unit: str) -> float | Floats:
-        value = getattr(section, name)
-        if isinstance(value, float) and value >= 0:
-            return value
-        return context.series(value, f"grid.{name}", unit, low=0.0)
+        return context.number_or_series(getattr(section, name), f"grid.{name}", unit, low=0.0)
 
     return Grid(
         import_limit_kw=number_or_series("import_limit_kw", "kW"),
@@ -78,11 +47,6 @@ def build_grid(section: GridSection, context: Context) -> Grid:
         co2_kg_per_kwh=number_or_series("co2_kg_per_kwh", ""),
         reliability=build_reliability(section, context.time),
     )
-
-
-def build_reserve(section: ReserveSection) -> Reserve:
-    up, down = (ReserveNeed(**dict(side or {})) for side in (section.up, section.down))
-    return Reserve(up, down, section.shortfall_price or 0.0)
 
 
 def build_reliability(section: Fallible, time: TimeAxis, unit: int | None = None) -> Reliability:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from ...components.investment import Economics
-from ...components.operating_rules import Limits
 from ...errors import InputError
 from ..inputs import Inputs
 from ..messages import explain
@@ -14,11 +13,14 @@ from ..schema.network import NetworkSection
 from ..schema.root import ScenarioFile
 from ..schema.tariff import TariffSection
 from .checks import check_file, check_rules
+from .constraint import build_constraints
 from .context import Context
-from .equipment import build_battery, build_grid, build_inverter, build_reserve, build_units
+from .equipment import build_battery, build_grid, build_inverter
 from .flexible_load import build_flexible_load
 from .forecast import build_forecast
+from .generator import build_units
 from .plants import build_plants
+from .security import build_limits, build_reserve, check_commitment
 from .synthetic import drawn
 from .tariffs.programme import build_bidding
 from .tariffs.rate import build_tariff
@@ -47,12 +49,12 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         context.fail("load.power_kw", "is missing. Add it. (The load.)")
     context.load_kw = context.series(load, "load.power_kw", "kW", low=0.0)
     context.plants, weather = build_plants(file, context)
-    context.units = tuple(unit for one in file.generator for unit in build_units(one, time))
+    context.units = tuple(unit for one in file.generator for unit in build_units(one, context))
     context.batteries = tuple(build_battery(one) for one in file.battery if one.present)
     context.grid = build_grid(file.grid, context) if file.grid else None
     context.tariff = build_tariff(file.tariff or TariffSection(), context) if file.grid else None
     context.inverters = tuple(build_inverter(one) for one in file.inverter)
-    context.limits = Limits(**dict(file.limits))
+    context.limits = build_limits(file.limits, context)
     parts = dict(  # noqa: C408 (keywords read like the fields that they fill)
         name=file.name or "scenario",
         description=file.description,
@@ -72,7 +74,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
             build_flexible_load(one, context) for one in file.flexible_load if one.energy_kwh
         ),
         grid=context.grid,
-        reserve=build_reserve(file.reserve),
+        reserve=build_reserve(file.reserve, context),
         limits=context.limits,
         economics=Economics(**dict(file.economics)),
         tariff=context.tariff,
@@ -84,7 +86,9 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         document=document,
         inputs=inputs,
     )
+    parts["constraints"] = build_constraints(file, parts, context)
     check_rules(context)
+    check_commitment(file, context)
     inputs.known.clear()
     return parts
 

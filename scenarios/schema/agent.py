@@ -1,7 +1,10 @@
 """`[agent]`: who dispatches, how far ahead it looks, and how often."""
 
 import math
+import re
 from typing import Any
+
+from pydantic import field_validator
 
 from ...components.time_axis import TimeAxis
 from .base import Section, key
@@ -28,7 +31,17 @@ class AgentSection(Section):
         ge=0,
         le=10,
     )
+    commit_at: str | None = key(
+        None, "", 'As "12:00": then, units with `notice_hours` are committed for all the next day.'
+    )
     options: dict[str, Any] = key({}, "", "The options of the method, or of your policy.")
+
+    @field_validator("commit_at")
+    @classmethod
+    def _is_a_time(cls, text: str) -> str:
+        if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:00)?", text):
+            raise ValueError(f'is "{text}", which is no time of day. Write it as "12:00".')
+        return text
 
     def horizon_steps(self, time: TimeAxis) -> int:
         """Length of a window that the study's end does not cut short."""

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from ..caps import MAX_UNITS
 from .base import Amount, Limit, Name, key
+from .series import FlagSeries, Series
 from .shared_keys import Connected, Fallible, Owned
 
 _FUEL_KEYS = ("fuel_l_per_hour", "fuel_l_per_rated_kwh", "fuel_l_per_kwh", "fuel_l_per_kw2h")
@@ -33,6 +34,13 @@ class GeneratorSection(Owned, Fallible, Connected):
     ramp_down_kw_per_hour: Limit = key(math.inf, "kW/h", "Most fall. A unit may always stop.")
     start_ramp_kw: Limit = key(math.inf, "kW", "Most output in the step in which it starts.")
     max_reserve_kw: Limit = key(math.inf, "kW", "Most reserve that one unit holds, each way.")
+    must_run: FlagSeries = key(
+        False, "", "True, or 0 and 1 by step: on in those steps, unless out of service or resting."
+    )
+    notice_hours: Amount = key(
+        0.0, "h", "In a run, a start must be ordered so long before. The bus cannot start the unit."
+    )
+    inertia_s: Amount = key(0.0, "s", "Inertia constant of a running unit, on `max_kw`.")
     initial_hours: float | None = key(
         None, "h", "On (+) or off (−) for so long before the study. Default: long off."
     )
@@ -46,10 +54,11 @@ class GeneratorSection(Owned, Fallible, Connected):
     fuel_curve: list[tuple[Amount, Amount]] | None = key(
         None,
         "[kW, l/h]",
-        "A data sheet's points, in place of the four keys above, which are fitted to them.",
+        "A data sheet's points, in place of the four keys above. They are joined by lines if "
+        "the slope never falls; otherwise a quadratic is fitted, with a warning.",
         min_length=2,
     )
-    fuel_price: Amount = key(0.0, "per l", "Price of the fuel.")
+    fuel_price: Series = key(0.0, "per l", "Price of the fuel.")
     tank_l: Limit = key(math.inf, "l", "The fuel that its units share in an outage of `survive`.")
     co2_kg_per_l: Amount = key(2.68, "kg/l", "CO₂ from the fuel. The default is diesel's.")
     co2_kg_per_kwh: Amount = key(0.0, "kg/kWh", "CO₂ by output, beside that from the fuel.")

@@ -6,6 +6,7 @@ from ..caps import MAX_ITEMS, MAX_UNITS
 from .agent import AgentSection
 from .base import Name, Section, key
 from .bidding import BiddingSection
+from .constraint import ConstraintSection
 from .flexible_load import FlexibleLoadSection
 from .forecast import ForecastSection
 from .generator import GeneratorSection
@@ -41,6 +42,7 @@ class ScenarioFile(Section):
     bidding: BiddingSection | None = None
     reserve: ReserveSection = Field(default_factory=ReserveSection)
     limits: LimitsSection = Field(default_factory=LimitsSection)
+    constraint: list[ConstraintSection] = Field([], max_length=MAX_ITEMS)
     agent: AgentSection = Field(default_factory=AgentSection)
     forecast: ForecastSection = Field(default_factory=ForecastSection)
     network: NetworkSection | None = None

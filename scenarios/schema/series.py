@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Discriminator, StrictFloat, Tag
+from pydantic import BaseModel, Discriminator, StrictBool, StrictFloat, Tag
 
 from .base import Limit
 from .series_file import SeriesFile
@@ -48,4 +48,10 @@ LimitSeries = Annotated[
     | Annotated[list[StrictFloat], Tag("<list>")]
     | Annotated[SeriesFile, Tag("<file>")],
     _choice(lambda value: "<number>" if isinstance(value, str) else _form(value)),
+]
+FlagSeries = Annotated[
+    Annotated[bool, Tag("<number>")]
+    | Annotated[list[StrictFloat | StrictBool], Tag("<list>")]
+    | Annotated[SeriesFile, Tag("<file>")],
+    _choice(lambda value: "<number>" if isinstance(value, bool) else _form(value)),
 ]

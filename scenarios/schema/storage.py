@@ -56,6 +56,10 @@ class BatterySection(Owned, Connected):
     discharge_to_grid: bool = key(
         True, "", "If false, export is at most what the site gives without such batteries."
     )
+    grid_forming: bool = key(
+        False, "", "It counts as a running unit while it can give `discharge_kw` for a whole step."
+    )
+    inertia_s: Amount = key(0.0, "s", "Synthetic inertia, on `discharge_kw`.")
     inverter: str | None = key(None, "", "Name of the `[[inverter]]` that it is behind.")
     life_cycles: float | None = key(
         None,
@@ -76,6 +80,9 @@ class BatterySection(Owned, Connected):
         self.check_apart("hours", "charge_kw", "discharge_kw")
         if not self.given("power_kw", "hours"):
             self.check_rated("discharge_kw")
+            if math.isinf(self.discharge_kw) and (self.grid_forming or self.inertia_s):
+                name = "grid_forming" if self.grid_forming else "inertia_s"
+                raise ValueError(f"{name} needs a power rating. Give power_kw or discharge_kw.")
         return self
 
     @model_validator(mode="after")

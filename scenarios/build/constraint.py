@@ -1,0 +1,96 @@
+"""Users' own constraints, with each term checked against the equipment."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...components.constraint import CO2, FUEL, Constraint, Period
+from ...components.time_axis import TimeAxis
+from ..messages import suggestion
+from ..schema.constraint import ConstraintSection
+from ..schema.root import ScenarioFile
+from .context import Context
+
+
+def build_constraints(
+    file: ScenarioFile, parts: Mapping[str, Any], context: Context
+) -> tuple[Constraint, ...]:
+    """`parts` are the other fields of the `Scenario`."""
+    names = [section.name for section in file.constraint]
+    for name in names:
+        if names.count(name) > 1:
+            context.fail(f'constraint "{name}": name', "is used twice. Give each its own name.")
+    columns = _columns(parts)
+    return tuple(_build(section, file, columns, context) for section in file.constraint)
+
+
+def _columns(parts: Mapping[str, Any]) -> list[str]:
+    powered = (*parts["plants"], *parts["units"], *parts["batteries"], *parts["flexible_loads"])
+    return [
+        *(f"{one.name}.power_kw" for one in powered),
+        *(f"{unit.name}.on" for unit in parts["units"]),
+        *(f"{battery.name}.stored_kwh" for battery in parts["batteries"]),
+        *(["grid.power_kw"] if parts["grid"] else []),
+        *("load.power_kw", CO2, FUEL),
+    ]
+
+
+def _build(
+    section: ConstraintSection, file: ScenarioFile, columns: list[str], context: Context
+) -> Constraint:
+    place = f'constraint "{section.name}"'
+    for column in section.terms:
+        if column not in columns and not _is_left_out(column, file, columns):
+            context.fail(
+                f"{place}: terms",
+                f'names "{column}", which is no column that it can use. '
+                + suggestion(column, columns),
+            )
+    if FUEL in section.terms and not any(unit.fuel_l(unit.max_kw) for unit in context.units):
+        context.warn(f"{place}: terms", f"names {FUEL}, but no unit has a fuel curve.")
+    least, most = (
+        default if value is None else context.number_or_series(value, f"{place}: {name}")
+        for name, value, default in (
+            ("at_least", section.at_least, -math.inf),
+            ("at_most", section.at_most, math.inf),
+        )
+    )
+    if (crossed := np.flatnonzero(np.greater(least, most))).size:
+        when = f" at {context.when(crossed[0])}" if np.ndim(least) or np.ndim(most) else ""
+        context.fail(f"{place}: at_least", f"is above at_most{when}. Lower it or raise at_most.")
+    return Constraint(
+        name=section.name,
+        terms={name: one for name, one in section.terms.items() if one and name in columns},
+        at_most=most,
+        at_least=least,
+        over=section.over,
+        price=section.price,
+        edges=_edges(section.over, context.time),
+    )
+
+
+def _is_left_out(column: str, file: ScenarioFile, columns: list[str]) -> bool:
+    """Whether it belongs to equipment of size 0, or of another year. Such a term counts as 0."""
+    name, _, quantity = column.rpartition(".")
+    if f"{name}.power_kw" in columns:
+        return False
+    for generator in file.generator:
+        if re.fullmatch(rf"{re.escape(generator.name)}(_\d+)?", name):
+            absent = not any(f"{unit}.on" in columns for unit in generator.unit_names())
+            return absent and quantity in ("power_kw", "on")
+    sections: list[Any] = [*file.battery]
+    sections += [*file.wind, *file.pv, *file.flexible_load] if quantity == "power_kw" else []
+    return quantity in ("power_kw", "stored_kwh") and any(one.name == name for one in sections)
+
+
+def _edges(over: Period, time: TimeAxis) -> tuple[int, ...]:
+    if over == "step":
+        return ()
+    if over == "study":
+        return 0, time.steps
+    period = time.wall_clock.astype("datetime64[D]" if over == "day" else "datetime64[M]")
+    period = np.maximum.accumulate(period)  # some clocks go back across midnight
+    return 0, *(np.flatnonzero(period[1:] != period[:-1]) + 1).tolist(), time.steps

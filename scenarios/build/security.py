@@ -1,0 +1,81 @@
+"""The rules of reserve and security, checked against what the fleet could ever do."""
+
+import math
+
+import numpy as np
+
+from ...components.operating_rules import Limits, Reserve, ReserveNeed
+from ..schema.root import ScenarioFile
+from ..schema.system import LimitsSection, ReserveSection
+from .context import Context
+
+
+def build_reserve(section: ReserveSection, context: Context) -> Reserve:
+    needs = []
+    for name, side in (("up", section.up), ("down", section.down)):
+        keys = dict(side or {})
+        if side:
+            keys["kw"] = context.number_or_series(side.kw, f"reserve.{name}.kw", "kW", low=0.0)
+        needs.append(ReserveNeed(**keys))
+    reserve = Reserve(
+        needs[0],
+        needs[1],
+        section.shortfall_price or 0.0,
+        section.largest_unit,
+        section.max_rocof_hz_per_s or math.inf,
+        section.frequency_hz,
+    )
+    _check_trips(reserve, context)
+    return reserve
+
+
+def build_limits(section: LimitsSection, context: Context) -> Limits:
+    place = "limits.min_running_units"
+    least = context.number_or_series(section.min_running_units, place, low=0.0)
+    context.check_whole(np.atleast_1d(least), place, "Give a whole number of units.")
+    formers = sum(battery.grid_forming for battery in context.batteries)
+    if (most := np.max(least)) > len(context.units) + formers:
+        when = f" at {context.when(int(np.argmax(least)))}" if np.ndim(least) else ""
+        context.fail(
+            place,
+            f"is {most:g}{when}, but there are only {len(context.units)} units and {formers} "
+            "grid-forming batteries. Lower it, or add some.",
+        )
+    return Limits(section.wind_share, section.wind_fluctuation, least)
+
+
+def check_commitment(file: ScenarioFile, context: Context) -> None:
+    if file.agent.commit_at and context.units and not any(u.notice_hours for u in context.units):
+        context.warn("agent.commit_at", "has no effect, as no generator has notice_hours.")
+
+
+def _check_trips(reserve: Reserve, context: Context) -> None:
+    """These two rules have a price, so a fleet that cannot meet them can still be studied."""
+    units, batteries = context.units, context.batteries
+    if not units:
+        return
+    if reserve.limits_rocof and not any(one.inertia_s for one in (*units, *batteries)):
+        context.fail(
+            "reserve.max_rocof_hz_per_s",
+            "is set, but nothing has inertia, so no unit could ever meet it. "
+            "Give inertia_s to the generators.",
+        )
+    rules = []
+    if reserve.largest_unit:
+        rest_kw = sum(one.discharge_kw for one in batteries)
+        rest_kw += context.grid.max_reserve_kw if context.grid else 0.0
+        own_kw = [min(one.max_reserve_kw, one.max_kw - one.min_kw) for one in units]
+        rules.append(("largest_unit", "reserve", rest_kw, own_kw))
+    if reserve.limits_rocof:
+        rest_kw = sum(reserve.inertia_kw(one.inertia_s, one.discharge_kw) for one in batteries)
+        own_kw = [reserve.inertia_kw(one.inertia_s, one.max_kw) for one in units]
+        rules.append(("max_rocof_hz_per_s", "inertia", rest_kw, own_kw))
+    for name, what, rest_kw, own_kw in rules:
+        covered_kw = rest_kw + sum(own_kw) - np.array(own_kw)
+        least_kw = np.array([unit.min_kw for unit in units])
+        if ((covered_kw < least_kw) | (covered_kw <= 0)).all():
+            context.warn(
+                f"reserve.{name}",
+                f"no unit can run without a shortfall. The {what} of all the rest covers "
+                f'{covered_kw[0]:.6g} kW of "{units[0].name}", whose min_kw is {least_kw[0]:g}.',
+            )
