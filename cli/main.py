@@ -15,6 +15,7 @@ import typer
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..operating_system import stop_signals
 from .output import note
+from .weather import with_weather_spread
 
 # Each is the function `<name>` (or `<name>_command`) of the module with that name.
 COMMANDS = (
@@ -59,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     try:
         with _plain_warnings(), _stop_on_sigterm():
-            _invoke(list(sys.argv[1:] if arguments is None else arguments))
+            _invoke(with_weather_spread(sys.argv[1:] if arguments is None else arguments))
             sys.stdout.flush()
     except typer.Exit as stop:
         return stop.exit_code

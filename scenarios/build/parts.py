@@ -24,6 +24,7 @@ from .security import build_limits, build_reserve, check_commitment
 from .synthetic import drawn
 from .tariffs.programme import build_bidding
 from .tariffs.rate import build_tariff
+from .years import enter_year
 
 if TYPE_CHECKING:
     from .network import NetworkBuilder
@@ -55,6 +56,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     context.tariff = build_tariff(file.tariff or TariffSection(), context) if file.grid else None
     context.inverters = tuple(build_inverter(one) for one in file.inverter)
     context.limits = build_limits(file.limits, context)
+    enter_year(file, context)
     parts = dict(  # noqa: C408 (keywords read like the fields that they fill)
         name=file.name or "scenario",
         description=file.description,

@@ -7,6 +7,7 @@ from .agent import AgentSection
 from .base import Name, Section, key
 from .bidding import BiddingSection
 from .constraint import ConstraintSection
+from .economics import EconomicsSection
 from .flexible_load import FlexibleLoadSection
 from .forecast import ForecastSection
 from .generator import GeneratorSection
@@ -15,7 +16,7 @@ from .plants import PvSection, WindSection
 from .simulators import SimulatorSection
 from .site import LoadSection, TimeSection, WeatherSection
 from .storage import BatterySection, InverterSection
-from .system import EconomicsSection, GridSection, LimitsSection, ReserveSection
+from .system import GridSection, LimitsSection, ReserveSection
 from .tariff import TariffSection
 
 
