@@ -21,6 +21,8 @@ from ..scenarios.scenario import Scenario
 
 Steps = NDArray[np.int64]
 
+# What ends an outage: too little power at any state, no fuel, no stored energy, a unit out.
+CAUSES = ("power", "fuel", "storage", "unit")
 _ROUNDING = 1e-9
 _RECALLED_HOURS = (
     168  # of load, by which the rule judges whether the units can do without a battery
@@ -111,8 +113,13 @@ class Island:
             ),
         )
 
-    def survived_steps(self, starts: Steps, lasts_steps: Floats, most: int) -> Steps:
-        """For how many steps, up to `most`, each outage is survived."""
+    def survived_steps(
+        self, starts: Steps, lasts_steps: Floats, most: int, causes: Steps | None = None
+    ) -> Steps:
+        """For how many steps, up to `most`, each outage is survived.
+
+        `causes`, if given, gets what ran short in each that ended, as an index into CAUSES.
+        """
         state = self.before.of(starts)
         state.lasts_steps = lasts_steps.astype(float)
         survived, going = np.full(len(starts), most), np.arange(len(starts))
@@ -120,10 +127,31 @@ class Island:
             served = self._advance(state)
             if not served.all():
                 survived[going[~served]] = done
+                if causes is not None:
+                    causes[going[~served]] = self._ran_short(state.of(np.flatnonzero(~served)))
                 going, state = going[served], state.of(np.flatnonzero(served))
                 if not going.size:
                     break
         return survived
+
+    def _ran_short(self, state: _State) -> Steps:
+        """From the state after the step in which the load was not served."""
+        step = state.step - 1
+        rated_kw = np.full(len(step), sum((unit.max_kw for unit in self.units), 0.0))
+        for inverter, available_kw, stores in self.sides:
+            stores_kw = sum(self.batteries[index].discharge_kw for index in stores)
+            rated_kw += _bus_kw(inverter, available_kw[step] + stores_kw)
+        causes = np.full(len(step), CAUSES.index("power"))
+        for battery, stored_kwh in zip(self.batteries, state.stored_kwh, strict=True):
+            causes[stored_kwh <= battery.min_kwh + self.slack_kw * self.hours] = CAUSES.index(
+                "storage"
+            )
+        for unit, tank in zip(self.units, self.tank, strict=True):
+            if math.isfinite(unit.tank_l):
+                fuelled_kw = _fuelled_kw(unit, state.fuel_l[tank] / self.hours)
+                causes[fuelled_kw < unit.min_kw + self.slack_kw] = CAUSES.index("fuel")
+        causes[rated_kw < self.load_kw[step] - self.slack_kw] = CAUSES.index("power")
+        return causes
 
     def _advance(self, state: _State) -> NDArray[np.bool_]:
         """Take a step, and tell in which outages the load was served."""

@@ -21,7 +21,7 @@ from ..scenarios.load import Source, load_scenario
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy
 from ..sim.engine.run import choose_engine, simulate
-from .islanding import Island, Steps
+from .islanding import CAUSES, Island, Steps
 from .runner import Progress
 
 _MOST_HOURS, _MOST_DRAWS = 8784, 10_000
@@ -143,7 +143,15 @@ def _figures(site: Scenario, island: Island, hours: int, draws: int | None) -> d
     most = int(needed[-1])
     curves, means = [], []
     chance, lasted, outages = np.zeros(site.steps), np.zeros(site.steps), 0
-    for survived in _rounds(site, island, most, draws):
+    starts, causes = np.arange(site.steps), np.zeros(site.steps, np.int64)
+    faultless = _survived(
+        island, starts, np.full((len(site.units), site.steps), np.inf), most, causes
+    )
+    ended = np.zeros(len(CAUSES))
+    for survived in _rounds(site, island, faultless, most, draws):
+        # A unit is the cause where the outage would have gone on with all of them in service.
+        blamed = np.where(survived < faultless, CAUSES.index("unit"), causes)
+        ended += np.bincount(blamed[survived < most], minlength=len(CAUSES))
         at_least = np.bincount(survived.ravel(), minlength=most + 1)[::-1].cumsum()[::-1]
         curves.append(at_least[needed] / survived.size)
         survived_hours = np.minimum(survived * site.step_hours, hours)
@@ -174,6 +182,11 @@ def _figures(site: Scenario, island: Island, hours: int, draws: int | None) -> d
         "mean_hours_by_month_and_hour": by_month_and_hour(lasted),
         "mean_hours_by_start": lasted.tolist(),
         "draws": outages if len(curves) > 1 else 0,
+        "ended_by": dict(zip(CAUSES, (ended / (outages * site.steps)).tolist(), strict=True)),
+        "starts": {
+            name: clock[step].item().isoformat(timespec="minutes")
+            for name, step in (("worst", int(lasted.argmin())), ("first", 0), ("last", -1))
+        },
     }
 
 
@@ -182,12 +195,14 @@ def _means(values: Floats, groups: Steps, count: int) -> list[float | None]:
     return [float(total / size) if size else None for total, size in zip(sums, sizes, strict=True)]
 
 
-def _rounds(site: Scenario, island: Island, most: int, draws: int | None) -> Iterator[Steps]:
+def _rounds(
+    site: Scenario, island: Island, faultless: Steps, most: int, draws: int | None
+) -> Iterator[Steps]:
     """[repeat, start]: the steps survived, in each of the rounds, which are independent."""
     starts = np.arange(site.steps)
     planned = np.array([_steps_in_service(unit, site) for unit in site.units])
     planned = planned.reshape(len(site.units), site.steps)
-    healthy = _survived(island, starts, planned, most)
+    healthy = _survived(island, starts, planned, most) if (planned < most).any() else faultless
     if not any(map(_fails_by_chance, site.units)):
         yield healthy[None]
         return
@@ -211,11 +226,14 @@ def _rounds(site: Scenario, island: Island, most: int, draws: int | None) -> Ite
         yield survived.reshape(repeats, site.steps)
 
 
-def _survived(island: Island, starts: Steps, lasts_steps: Floats, most: int) -> Steps:
+def _survived(
+    island: Island, starts: Steps, lasts_steps: Floats, most: int, causes: Steps | None = None
+) -> Steps:
     survived = np.empty_like(starts)
     for first in range(0, len(starts), _OUTAGES_AT_ONCE):
         part = slice(first, first + _OUTAGES_AT_ONCE)
-        survived[part] = island.survived_steps(starts[part], lasts_steps[:, part], most)
+        own = None if causes is None else causes[part]
+        survived[part] = island.survived_steps(starts[part], lasts_steps[:, part], most, own)
     return survived
 
 

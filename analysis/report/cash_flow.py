@@ -1,13 +1,15 @@
 """A system's cash flow, in the report of a sweep or a search."""
 
-import numpy as np
-
 from ..cash_flow import total_by_year
 from ..study import Row
+from .labels import spelled
 from .parts import Chart, Listing, Section, without_empty_columns
-from .style import ACCENT, SERIES, as_text, money_title, new_figure
+from .saving import gain_by_year
+from .style import ACCENT, as_text, colours_of, money_title, new_figure
+from .words import capitalised
 
-_KINDS = ("capital", "replacement", "upkeep", "operation", "salvage")
+_OPERATION_COLOUR = "#C9B99B"  # which no equipment has
+_KINDS = ("capital", "subsidy", "replacement", "upkeep", "operation", "salvage")
 
 
 def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section]:
@@ -18,40 +20,49 @@ def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section
     total = total_by_year(flows).tolist()
     years = list(range(len(total)))
     figure = new_figure("Year", money_title("Cash flow", currency), barmode="relative")
-    for number, (name, flow) in enumerate(flows.items()):
-        colour = SERIES[number % len(SERIES)][0]
-        figure.add_bar(x=years, y=flow, name=as_text(name), marker={"color": colour})
-    caption = (
-        f"Of {row['label']}. What is paid is negative. Not discounted; year 0 is the purchase."
+    kinds = {name: _kind_of(name, row) for name in flows}
+    colours = colours_of(kinds) | {"operation": _OPERATION_COLOUR}
+    labels = {name: capitalised(spelled(name)) if name == kinds[name] else name for name in flows}
+    for name, flow in flows.items():
+        figure.add_bar(x=years, y=flow, name=as_text(labels[name]), marker={"color": colours[name]})
+    figure.update_layout(
+        hovermode="x unified", xaxis_tickprefix="year ", xaxis_showtickprefix="none"
     )
+    caption = "What is paid is negative. Not discounted; year 0 is the purchase."
     charts = [Chart("cash_flow", "Cash flow", caption, figure)]
-    if base and base["label"] != row["label"] and len(_total(base, "cash_flow")) == len(years):
-        charts.append(_against_base(row, base, currency))
+    charts += _against_base(row, base, currency) if base else []
 
     present = [
-        [name, *map(kinds.get, _KINDS), sum(kinds.values()), row["life_years"].get(name)]
-        for name, kinds in row["present_cost_by_equipment"].items()
+        [labels[name], *map(costs.get, _KINDS), sum(costs.values()), row["life_years"].get(name)]
+        for name, costs in row["present_cost_by_equipment"].items()
     ]
     headings = ["", *map(str.capitalize, _KINDS), "In all", "Life (years)"]
     by_year = [[year, *(flow[year] for flow in flows.values()), total[year]] for year in years]
     listings = [
         without_empty_columns(Listing(f"Present cost{unit}", headings, present)),
-        Listing(f"Cash flow by year{unit}", ["Year", *flows, "In all"], by_year, folded=True),
+        Listing(
+            f"Cash flow by year{unit}", ["Year", *labels.values(), "In all"], by_year, folded=True
+        ),
     ]
     return [Section("Cash flow", charts, listings)]
 
 
-def _total(row: Row, key: str) -> np.ndarray:
-    return total_by_year(row[key]) if key in row else np.empty(0)
+def _kind_of(name: str, row: Row) -> str:
+    """A generator's units are one in a cash flow, and "name_1" and so on among the equipment."""
+    equipment = row.get("equipment", {})
+    known = equipment.get(name) or equipment.get(f"{name}_1") or {"kind": name}
+    return row.get("equipment_kinds", {}).get(name) or known["kind"]
 
 
-def _against_base(row: Row, base: Row, currency: str) -> Chart:
-    figure = new_figure("Year", money_title("Gain so far", currency))
+def _against_base(row: Row, base: Row, currency: str) -> list[Chart]:
+    figure = new_figure("Year", money_title("Gain so far", currency), hovermode="x unified")
     for key, name, dash in (
-        ("cash_flow", "As paid", "dot"),
+        ("cash_flow", "Undiscounted", "dot"),
         ("discounted_cash_flow", "Discounted", "solid"),
     ):
-        gain = np.cumsum(_total(row, key) - _total(base, key))
+        if (gain := gain_by_year(row, base, key)) is None:
+            return []
         figure.add_scatter(y=gain, name=name, mode="lines", line={"color": ACCENT, "dash": dash})
-    caption = f"Its cash flow less that of {base['label']}, summed from the start."
-    return Chart("against_base", "Against the base", caption, figure)
+    figure.update_xaxes(tickprefix="year ", showtickprefix="none")
+    caption = "Its cash flow less the base's, summed from the start. It has paid back at zero."
+    return [Chart("against_base", "Against the base", caption, figure)]

@@ -7,15 +7,20 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..result import Result
-from .style import COLOURS, compact, new_figure
+from .labels import spelled
+from .style import COLOURS, colours_of, compact, new_figure
+from .words import capitalised, duration
 
 MOST_POINTS = 110_000  # of one line: a year at 5-minute steps
+_MOST_STORES = 8
+_NO_STORES = ("wind", "pv", "unit", "grid", "inverter")
 
 
 class Flow(NamedTuple):
     label: str
-    source: str  # its key in COLOURS
+    source: str  # its key in COLOURS, or a store's kind
     power_kw: np.ndarray  # into the bus is positive
+    colour: str
 
     @property
     def taken(self) -> bool:
@@ -26,9 +31,45 @@ class Flow(NamedTuple):
         """What is taken from the bus has its source's colour, hatched."""
         return "/" if self.taken else ""
 
-    @property
-    def colour(self) -> str:
-        return COLOURS[self.source]
+
+class Store(NamedTuple):
+    """Any equipment that takes power or stores it: a battery, a car, a tank."""
+
+    label: str
+    kind: str
+    colour: str
+    power_kw: np.ndarray  # [member, step]; into the bus is positive
+    stored_kwh: np.ndarray | None
+    gives: bool  # if not, it only takes
+
+
+def stores_of(result: Result) -> list[Store]:
+    """Each under its own name; if there are too many to tell apart, one for each kind."""
+    columns, equipment = result.columns, result.summary["equipment"]
+    kinds = {
+        name: figures["kind"]
+        for name, figures in equipment.items()
+        if figures["kind"] not in _NO_STORES and f"{name}.power_kw" in columns
+    }
+    colours = colours_of(kinds)
+    groups: dict[str, list[str]] = {}
+    for name, kind in kinds.items():
+        groups.setdefault(name if len(kinds) <= _MOST_STORES else kind, []).append(name)
+    stores = []
+    for names in groups.values():
+        name, kind = names[0], kinds[names[0]]
+        # The column of what can only take power counts that as positive.
+        gives = "discharge_kwh" in equipment[name]
+        label = capitalised(spelled(kind))
+        if len(names) > 1:
+            label += f" (all {len(names):,})"
+        elif name != kind:
+            label = f"{label} “{name}”" if gives else name
+        power_kw = np.array([columns[f"{one}.power_kw"] for one in names]) * (1 if gives else -1)
+        held = [columns[key] for one in names if (key := f"{one}.stored_kwh") in columns]
+        stored_kwh = np.sum(held, axis=0) if held else None
+        stores.append(Store(label, kind, colours[name], power_kw, stored_kwh, gives))
+    return stores
 
 
 def flows_of(result: Result) -> list[Flow]:
@@ -43,7 +84,13 @@ def flows_of(result: Result) -> list[Flow]:
     def plants(kind: str) -> np.ndarray:
         return each(plant for plant in scenario.plants if plant.kind == kind).sum(axis=0)
 
-    battery_kw = each(scenario.batteries)
+    def flow(label: str, source: str, power_kw: np.ndarray) -> Flow:
+        return Flow(label, source, power_kw, COLOURS[source])
+
+    given, taken = [], []
+    for label, kind, colour, power_kw, _, gives in stores_of(result):
+        given.append(Flow(f"{label} out", kind, power_kw.clip(min=0).sum(axis=0), colour))
+        taken.append(Flow(label + " in" * gives, kind, power_kw.clip(max=0).sum(axis=0), colour))
     grid_kw = columns.get("grid.power_kw", 0 * load_kw)
     loss_kw = each(scenario.inverters, "loss_kw").sum(axis=0)
     loss_kw = loss_kw + np.nan_to_num(columns.get("network.loss_kw", 0.0))
@@ -58,24 +105,23 @@ def flows_of(result: Result) -> list[Flow]:
         0 * load_kw,
     )
     flows = [
-        Flow("Generators", "generators", each(scenario.units).sum(axis=0)),
-        Flow("Network's own supply", "network", own_kw.clip(min=0)),
-        Flow("Grid import", "grid", grid_kw.clip(min=0)),
-        Flow("Wind", "wind", plants("wind")),
-        Flow("PV", "pv", plants("pv")),
-        Flow("Battery out", "battery", battery_kw.clip(min=0).sum(axis=0)),
-        Flow("Unserved", "unserved", columns["load.unserved_kw"]),
-        Flow("Curtailed", "curtailed", spare_kw.clip(min=0)),
-        Flow("Flexible loads", "flexible", -each(scenario.flexible_loads).sum(axis=0)),
-        Flow("Battery in", "battery", battery_kw.clip(max=0).sum(axis=0)),
-        Flow("Grid export", "grid", grid_kw.clip(max=0)),
-        Flow("Dumped", "dumped", -columns["load.dumped_kw"]),
-        Flow("Network's own demand", "network", own_kw.clip(max=0)),
-        Flow("Load's change with voltage", "load", -change_kw),
-        Flow("Losses", "losses", -loss_kw),
+        flow("Generators", "generators", each(scenario.units).sum(axis=0)),
+        flow("Network's own supply", "network", own_kw.clip(min=0)),
+        flow("Grid import", "grid", grid_kw.clip(min=0)),
+        flow("Wind", "wind", plants("wind")),
+        flow("PV", "pv", plants("pv")),
+        *given,
+        flow("Unserved", "unserved", columns["load.unserved_kw"]),
+        flow("Curtailed", "curtailed", spare_kw.clip(min=0)),
+        *taken,
+        flow("Grid export", "grid", grid_kw.clip(max=0)),
+        flow("Dumped", "dumped", -columns["load.dumped_kw"]),
+        flow("Network's own demand", "network", own_kw.clip(max=0)),
+        flow("Load's change with voltage", "load", -change_kw),
+        flow("Losses", "losses", -loss_kw),
     ]
     rounding_kw = 1e-5 * np.abs(load_kw).max()
-    return [flow for flow in flows if np.abs(flow.power_kw).max() > rounding_kw]
+    return [one for one in flows if np.abs(one.power_kw).max() > rounding_kw]
 
 
 def wall_clock(result: Result) -> pd.DatetimeIndex:
@@ -91,7 +137,9 @@ def time_figure(result: Result, y_title: str, height: int = 260) -> go.Figure:
     end = start + len(result.dispatch) * pd.Timedelta(minutes=result.scenario.time.step_minutes)
     figure = new_figure(x_title, y_title, height, hovermode="x unified", margin_l=68)
     figure.update_xaxes(type="date", range=[start.isoformat(), end.isoformat()], showgrid=False)
-    return figure.update_yaxes(fixedrange=True, hoverformat=",.4~r")
+    step = duration(result.scenario.step_hours)
+    figure.update_xaxes(hoverformat=f"{step} from %H:%M, %a %-d %b %Y", spikesnap="cursor")
+    return figure.update_yaxes(fixedrange=True)
 
 
 def over_time(
@@ -107,9 +155,14 @@ def over_time(
         step *= together
     values = compact(values)
     line = {"shape": "linear" if late else "hv", "width": 1.3} | style.pop("line", {})
+    start, step_ms = wall_clock(result)[0].isoformat(), step.total_seconds() * 1000
     return go.Scatter(
-        x0=(wall_clock(result)[0] + int(late) * step).isoformat(),
-        dx=step.total_seconds() * 1000,
+        x0=start,
+        dx=step_ms,
+        # With periods, a hover answers with the step under the pointer, not the nearest corner.
+        xperiod=step_ms,
+        xperiod0=start,
+        xperiodalignment="end" if late else "start",
         y=values if late else np.append(values, values[-1]),  # the last step has a width too
         mode="lines",
         line=line,

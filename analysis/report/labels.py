@@ -3,8 +3,10 @@
 So a new key or figure needs no line here, unless its name does not read as English.
 """
 
+import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple, get_origin
 
 from pydantic import BaseModel
@@ -28,15 +30,23 @@ _SPELLINGS = {
 # Before a unit, these and participles need its noun: "rated_kw" is the rated power.
 _QUALIFIERS = re.compile(r"|.*(ed|ing|min|max|initial|final|available|mean|charge|backup|up|down)")
 _NOUNS = {"kW": "power", "kWh": "energy", "h": "time"}
-_MONEY = re.compile(r"cost|price|charge$|^\w+_charge|upkeep|penalty|objective|saving$|regret|best")
+_MONEY = re.compile(r"cost|price|charge$|^\w+_charge|upkeep|penalty|objective|saving$|regret")
 _SHARE = re.compile(r"share|utilisation|_return$|^health$")
 _OWN_WORDS = {
     "payback_years": ("simple payback, undiscounted", "years"),
     "internal_rate_of_return": ("rate of return", "share"),
-    "saving_share": ("saving", "share"),
+    "cost": ("operating cost", "money"),
+    "saving": ("operating saving", "money"),
+    "saving_share": ("operating saving", "share"),
     "objective": ("cost with penalty", "money"),
     "lole_hours": ("loss of load expectation", "h a year"),
     "eue_kwh": ("expected unserved energy", "kWh a year"),
+    "interval": ("its 95 % interval", "money"),
+    "above_best_interval": ("its paired 95 % interval", "money"),
+    "above_best": ("above the best", "money"),
+    "present_penalty": ("present value of the penalty", "money"),
+    "persistence_rmse_kw": ("persistence's RMS error", "kW"),
+    "persistence_mae_kw": ("persistence's mean absolute error", "kW"),
     "lead_hours": ("lead time", "h"),
     "network_hours_outside_limits": ("time outside the network's limits", "h"),
     "network_hours_under_voltage": ("time with a voltage too low", "h"),
@@ -76,7 +86,7 @@ class Quantity(NamedTuple):
         if isinstance(value, bool):
             return "yes" if value else "no"
         if not isinstance(value, int | float):
-            return value
+            return plain_text(value, 40) if isinstance(value, list | dict) else value
         if self.words.endswith(("seed", "in year", "bus")):  # they count nothing
             return str(value)
         return round(value, 2) if self.is_money and abs(value) < 0.005 else value * self.factor
@@ -90,6 +100,10 @@ class Quantity(NamedTuple):
         if self.unit == "%":
             return share(cell / 100)
         return f"{rounded(cell) if abs(cell) >= 100 else f'{cell:.5g}'} {self.unit}".strip()
+
+    def exact(self, value: float) -> str:
+        """For a hover, which must tell neighbours apart: "12,512,344 EUR"."""
+        return f"{written(self.cell(value))} {self.unit}".strip()
 
     def tile(self, value: float | None) -> Tile:
         if self.is_money:
@@ -118,13 +132,35 @@ def quantity(key: str, currency: str = "") -> Quantity:
         return own._replace(words=f"{own.words} of “{'.'.join(groups[1:])}”")
     if groups:  # "energy_kwh.grid_import"
         own = quantity(groups[0].removesuffix("_by_kind"), currency)
-        return own._replace(words=f"{_spelled(name)} {own.words}")
+        return own._replace(words=f"{spelled(name)} {own.words}")
     return _in_unit(*(_OWN_WORDS.get(key) or _undeclared(key)), currency)
 
 
-def design(settings: Mapping[str, Any], currency: str = "") -> str:
+def design(
+    settings: Mapping[str, Any], currency: str = "", sizes: Mapping[str, float] | None = None
+) -> str:
     """Settings as "1,390 kW of wind, no PV and tariff import price 1.5 EUR per kWh"."""
-    return listed(_setting(key, value, currency) for key, value in settings.items())
+    return listed(design_parts(settings, currency, sizes))
+
+
+def design_parts(
+    settings: Mapping[str, Any], currency: str = "", sizes: Mapping[str, float] | None = None
+) -> list[str]:
+    """`sizes` are a row's totals, which tell where a rating is only that of one of several."""
+    parts = {key: _setting(key, value, currency) for key, value in settings.items()}
+    for size, total in (sizes or {}).items():
+        kind, whole = size.rpartition("_")[0], quantity(size)
+        own = {k: v for k, v in settings.items() if k.startswith(f"{kind}.") and is_size(k) and v}
+        rated = [key for key in own if quantity(key).unit == whole.unit]
+        if own and not math.isclose(sum(own[key] for key in rated), total):
+            parts |= {k: f"{_owner(k)} rated at {whole.text(own[k])}" for k in rated}
+            parts[[*own][-1]] += f" ({whole.text(total)} of {whole.words} in all)"
+    return list(parts.values())
+
+
+def _owner(key: str) -> str:
+    place = _place(key)
+    return place.owner if place else key
 
 
 def is_size(key: str) -> bool:
@@ -135,18 +171,39 @@ def is_size(key: str) -> bool:
 def in_words(text: str, currency: str = "") -> str:
     """One of chronogrid's own messages, with the keys in it spelled out."""
 
-    def spelled(found: re.Match[str]) -> str:
-        key, value = found["key"], found["value"]
-        if key is None or not (_place(key) or ("_" in key and "." not in key)):
+    def respelled(found: re.Match[str]) -> str:
+        key, link, value = found["key"], found["link"], found["value"]
+        if key is None or not _is_key(key):
             return found[0]
-        if value is None:
-            return quantity(key, currency).words
-        return _setting(key, float(value), currency)
+        own = quantity(key, currency)
+        if link == "=":
+            return _setting(key, float(value), currency)
+        return f"{own.words}{link}{own.text(float(value))}" if link else own.words
 
-    name = r"""(?P<key>[a-z][\w*]*(?:\.(?:"[^"]*"|[\w*-]+))*)"""
-    value = r"(?:=(?P<value>-?\d+(?:\.\d+)?(?:e[-+]?\d+)?))?"
+    name = r"""(?P<key>[a-z]\w*(?:\.(?:"[^"]*"|[\w*-]+))*)"""
+    number = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?(?![\d:]|\.\d| (?:k?W|%))"
+    value = rf"(?:(?P<link>=| is | at most | at least )(?P<value>{number}))?"
     kept = r""""[^"]*"|“[^”]*”|\S*[/\\]\S*"""  # names and paths
-    return re.sub(rf"{kept}|(?<![\w.-]){name}{value}", spelled, text).replace("`", "")
+    text = re.sub(rf"{kept}|(?<![\w.-]){name}{value}", respelled, text)
+    return re.sub(r"(?<=\d)\.\.(?=\d)", " to ", text).replace("`", "")
+
+
+def _is_key(word: str) -> bool:
+    """Not so a file's name, nor a user's name such as "solar_park"."""
+    if "." in word:
+        return bool(_place(word) or re.match(r"(equipment|\w+_(kwh|kind))\.(?!csv|xls|nc)", word))
+    return "_" in word and (word in _key_names() or bool(quantity(word, "money").unit))
+
+
+@cache
+def _key_names() -> dict[str, FieldInfo]:
+    names: dict[str, FieldInfo] = {}
+    models: list[type[BaseModel]] = [ScenarioFile]
+    for model in models:
+        names |= model.model_fields
+        inner = (one for f in model.model_fields.values() for one in models_in(f.annotation))
+        models += [one for one in inner if one not in models]
+    return names
 
 
 def _setting(key: str, value: Any, currency: str) -> str:
@@ -157,19 +214,17 @@ def _setting(key: str, value: Any, currency: str) -> str:
         if place.name != "count":
             return f"{own.text(value)} of {place.owner}" if value else f"no {place.owner}"
         kind = key.partition(".")[0]
-        pieces = counted(value, _PIECES.get(kind, f"{_spelled(kind)} unit"))
-        return re.sub("^0 ", "no ", pieces) + place.owner.removeprefix(_spelled(kind))
-    if isinstance(value, list | dict):
-        value = plain_text(value, 40)
+        pieces = counted(value, _PIECES.get(kind, f"{spelled(kind)} unit"))
+        return re.sub("^0 ", "no ", pieces) + place.owner.removeprefix(spelled(kind))
+    if place and place.name == "built_in_year" and not value:
+        return f"{place.owner} built at the start"
     return f"{own.words} {own.text(value)}"
 
 
 def plain_text(value: Any, longest: int) -> str:
     """A list or a table of a scenario, without its brackets. A long one is cut short."""
     if isinstance(value, Mapping):
-        text = ", ".join(
-            f"{_spelled(key)} {plain_text(one, longest)}" for key, one in value.items()
-        )
+        text = ", ".join(f"{spelled(key)} {plain_text(one, longest)}" for key, one in value.items())
     elif isinstance(value, list) and len(value) > 24:
         text = f"a list of {len(value):,} values"
     elif isinstance(value, list):
@@ -180,6 +235,7 @@ def plain_text(value: Any, longest: int) -> str:
     return text if len(text) <= longest else f"{text[:longest]}…"
 
 
+@cache
 def _place(key: str) -> _Place | None:
     parts = [one.strip('"') for one in re.findall(r'"[^"]*"|[^.]+', key)]
     return _follow(parts, [ScenarioFile], [])
@@ -197,19 +253,19 @@ def _follow(
     inner, words = list(models_in(field.annotation)), _declared(name, field, "").words
     if not rest:
         return _Place(" ".join(owner), name, field)
-    if not inner:  # a free table, such as a method's options
-        is_free = "dict" in str(field.annotation)
-        return _Place(" ".join([*owner, words]), "_".join(rest), field) if is_free else None
+    if get_origin(field.annotation) is dict:  # a method's options, or series by a plant's name
+        return _Place(" ".join([*owner, words]), "_".join(rest), field)
     if get_origin(field.annotation) is not list:
         return _follow(rest, inner, [*owner, words])
     for length in range(1, len(rest) + 1):  # an item's name may hold dots
         item = ".".join(rest[:length])
-        named = (
-            words if item in (name, "*") else f"{words} {item if item.isdigit() else f'“{item}”'}"
-        )
+        told = item if item.isdigit() else f"“{item}”"
+        named = words if item in (name, "*") else f"{words} {told}"
+        if length == len(rest) == 1:
+            return _Place(" ".join([*owner, named]), "", field)
         if found := _follow(rest[length:], inner, [*owner, named]):
             return found
-    return _Place(" ".join(owner), name, field) if rest == [name] else None
+    return None
 
 
 def _declared(name: str, field: FieldInfo, currency: str) -> Quantity:
@@ -228,30 +284,36 @@ def _declared(name: str, field: FieldInfo, currency: str) -> Quantity:
 
 
 def _undeclared(key: str) -> tuple[str, str]:
+    if found := re.fullmatch(r"survival_(\d+)h", key):
+        return f"chance of surviving {found[1]} h", "share"
     stem, _, per = key.partition("_per_")
     words = stem.split("_")
     if words[-1] in _ENDINGS:
         unit = _ENDINGS[words.pop()]
     else:
         unit = "share" if _SHARE.search(stem) else "money" if _MONEY.search(stem) else ""
-    label = _with_noun(words, unit) or _spelled(stem)
-    return label, f"{unit} per {_ENDINGS.get(per) or _spelled(per)}".strip() if per else unit
+    label = _with_noun(words, unit) or spelled(stem)
+    return label, f"{unit} per {_ENDINGS.get(per) or spelled(per)}".strip() if per else unit
 
 
 def _with_noun(words: Sequence[str], unit: str) -> str:
     stem = "_".join(words)
+    if not stem and unit == "h":
+        return "duration"
     noun = _NOUNS.get(unit, "") if _QUALIFIERS.fullmatch(stem) else ""
-    return f"{_spelled(stem)} {noun}".strip()
+    return f"{spelled(stem)} {noun}".strip()
 
 
 def _in_unit(words: str, unit: str, currency: str) -> Quantity:
+    unit = re.sub(r"\bl\b", "L", unit)
     kind, _, rest = unit.partition(" ")
     if kind == "money":
         return Quantity(words, f"{currency} {rest}".strip(), is_money=not rest)
     if kind == "share":
         return Quantity(words, f"% {rest}".strip(), 100)
-    return Quantity(words, re.sub(r"\bl\b", "L", unit))
+    return Quantity(words, unit)
 
 
-def _spelled(name: str) -> str:
+def spelled(name: str) -> str:
+    """A name of ours, such as a kind of equipment, as it stands in a sentence."""
     return " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))

@@ -9,8 +9,10 @@ import plotly.graph_objects as go
 from ..audit.verdict import audit
 from ..result import Result
 from .flows import Flow, wall_clock
+from .labels import spelled
 from .parts import Chart, Listing, Section, without_empty_columns
-from .style import ACCENT, COLOURS, hatched, money_title, new_figure, prefixed
+from .style import ACCENT, COLOURS, as_text, hatched, money_title, new_figure, prefixed
+from .words import capitalised, rounded
 
 # The audit's kinds of cost: label, colour and hatching.
 COSTS = {
@@ -57,7 +59,7 @@ _LEDGER = {
 
 
 def cost_style(kind: str) -> tuple[str, str, str]:
-    return COSTS.get(kind, (kind.replace("_", " ").capitalize(), COLOURS["losses"], ""))
+    return COSTS.get(kind, (capitalised(spelled(kind)), COLOURS["losses"], ""))
 
 
 def by_month(result: Result, flows: list[Flow]) -> Section:
@@ -68,7 +70,11 @@ def by_month(result: Result, flows: list[Flow]) -> Section:
     elif times[-1].year > times[0].year:
         spelling = "%b %Y"
     firsts = np.flatnonzero(np.diff(keys, prepend=0))
-    labels = list(times[firsts].strftime(spelling))
+    parts = [_part_of(result, time.to_period(period[0])) for time in times[firsts]]
+    names = times[firsts].strftime(spelling)
+    labels = [
+        f"{name}<br>({part})" if part else name for name, part in zip(names, parts, strict=True)
+    ]
     when = f"{period} of {times[0].year}" if spelling == "%b" else period
     hours = result.scenario.step_hours
 
@@ -77,7 +83,7 @@ def by_month(result: Result, flows: list[Flow]) -> Section:
     energy = _bars(when, f"Energy ({unit})", len(labels))
     for flow in flows:
         kwh = np.add.reduceat(flow.power_kw, firsts) * hours
-        _add_bars(energy, labels, kwh / divisor, flow.label, flow.colour, flow.hatch)
+        _add_bars(energy, labels, kwh / divisor, as_text(flow.label), flow.colour, flow.hatch)
     marker = {"color": COLOURS["load"], "symbol": "diamond", "size": 7}
     energy.add_scatter(x=labels, y=load_kwh / divisor, name="Load", mode="markers", marker=marker)
 
@@ -86,11 +92,22 @@ def by_month(result: Result, flows: list[Flow]) -> Section:
         if amounts.abs().max() > 1e-9 * max(abs(result.summary["objective"]), 1):
             _add_bars(cost, labels, amounts.to_numpy(), *cost_style(str(kind)))
     period = period.lower()
+    mark = f" A part {period} is marked with its days, and is not scaled up." * any(parts)
+    paid = f"Of operation: capital is left out. Revenue is negative.{mark}"
     charts = [
-        Chart("monthly_energy", f"Energy by {period}", "By source.", energy, wide=False),
-        Chart("monthly_cost", f"Cost by {period}", "Revenue is negative.", cost, wide=False),
+        Chart("monthly_energy", f"Energy by {period}", f"By source.{mark}", energy, wide=False),
+        Chart("monthly_cost", f"Cost by {period}", paid, cost, wide=False),
     ]
     return Section("Energy and cost", charts)
+
+
+def _part_of(result: Result, period: pd.Period) -> str:
+    """As "4 of 31 days", or nothing if the run covers all of the month or year."""
+    times, step = wall_clock(result), pd.Timedelta(hours=result.scenario.step_hours)
+    begin, end = period.start_time, (period + 1).start_time
+    days = (min(end, times[-1] + step) - max(begin, times[0])) / pd.Timedelta(days=1)
+    whole = (end - begin).days
+    return "" if days >= whole else f"{rounded(days)} of {whole} days"
 
 
 def _costs(result: Result, ends: list[int]) -> pd.DataFrame:
@@ -110,7 +127,7 @@ def _bars(x_title: str, y_title: str, count: int) -> go.Figure:
     figure = new_figure(x_title, y_title, 380, barmode="relative", hovermode="x unified")
     figure.update_layout(legend_traceorder="normal", bargap=0.25 if count > 3 else 0.7)
     figure.update_xaxes(type="category", showgrid=False, fixedrange=True)
-    return figure.update_yaxes(hoverformat=",.2f", fixedrange=True)
+    return figure.update_yaxes(fixedrange=True)
 
 
 def _add_bars(
@@ -129,6 +146,10 @@ def bills_and_bidding(result: Result) -> Section:
     if bills is not None and len(bills):
         keys = [key for key in _BILL if key in bills and (key == "total" or bills[key].any())]
         rows = bills[keys].to_numpy(object).tolist()
+        for row in rows:
+            month = pd.Period(row[0], "M")
+            part = _part_of(result, month)
+            row[0] = month.strftime("%b %Y") + f" ({part})" * bool(part)
         whole = bills[keys[1:]].sum().to_dict()
         whole |= {"peak_kw": bills["peak_kw"].max(), "carried_kwh": 0.0}
         totals = [float(whole[key]) for key in keys[1:]]
@@ -169,6 +190,6 @@ def _bidding(events: pd.DataFrame) -> Chart:
         figure.add_scatter(
             x=starts, y=events[key] / divisor, name=name, mode="markers", marker=marker
         )
-    figure.update_xaxes(type="date").update_yaxes(hoverformat=",.4~r")
+    figure.update_xaxes(type="date")
     caption = "The utility pays for the distance from the baseline down to the highest import."
     return Chart("bidding", "Bidding events", caption, figure)

@@ -19,6 +19,7 @@ class Chart(NamedTuple):
     figure: go.Figure
     wide: bool = True
     in_time: bool = False  # it zooms along with the dispatch
+    on_page: bool = True  # if not, a sentence there says all that it would show
 
 
 class Listing(NamedTuple):
@@ -27,12 +28,14 @@ class Listing(NamedTuple):
     rows: Sequence[Sequence[object]]
     marked: int | None = None  # the row to stand out
     folded: bool = False
+    wide: bool = True
 
 
 class Tile(NamedTuple):
     label: str
     value: str
     unit: str = ""
+    note: str = ""
 
 
 class Section(NamedTuple):
@@ -43,7 +46,7 @@ class Section(NamedTuple):
 
 
 class Banner(NamedTuple):
-    tone: str  # "good", "warning" or "bad"
+    tone: str  # "good", "warning", "bad", or "incomplete", which stands above the title
     text: str
     details: Sequence[str] = ()
 

@@ -1,49 +1,22 @@
 """The contents of a run's report."""
 
-from collections.abc import Iterable
 from typing import Any
 
-from ...scenarios.catalogue import describe
 from ..network_trouble import network_trouble
 from ..result import Result
 from . import money, operation
-from .flows import MOST_POINTS, flows_of
-from .network import network_section
-from .parts import (
-    Banner,
-    Contents,
-    Listing,
-    Section,
-    Tile,
-    amount_tile,
-    contents_of,
-    money_tile,
-    percent,
-    without_empty_columns,
-)
-from .words import counted, written
+from .assumptions import run_assumptions
+from .flows import MOST_POINTS, flows_of, stores_of
+from .labels import in_words, quantity, spelled
+from .network import network_answer, network_section
+from .parts import Banner, Contents, Listing, Section, Tile, amount_tile, contents_of, money_tile
+from .words import capitalised, counted, duration, listed, moment, share, written
 
-_EQUIPMENT = {
-    "energy_kwh": "Energy (kWh)",
-    "curtailed_kwh": "Curtailed (kWh)",
-    "running_hours": "Running (h)",
-    "starts": "Starts",
-    "fuel_l": "Fuel (L)",
-    "discharge_kwh": "Discharged (kWh)",
-    "cycles": "Cycles",
-    "health": "Health",
-    "import_kwh": "Import (kWh)",
-    "export_kwh": "Export (kWh)",
-    "loss_kwh": "Loss (kWh)",
-}
-_ERRORS = {
-    "lead_hours": "Lead time (h)",
-    "rmse_kw": "RMS error (kW)",
-    "persistence_rmse_kw": "Persistence's RMS error (kW)",
-    "mae_kw": "Mean absolute error (kW)",
-    "persistence_mae_kw": "Persistence's mean absolute error (kW)",
-    "bias_kw": "Bias (kW)",
-}
+_NO_CAPITAL = "capital is left out"
+_ERRORS = (
+    *("lead_hours", "rmse_kw", "persistence_rmse_kw"),
+    *("mae_kw", "persistence_mae_kw", "bias_kw"),
+)
 
 
 @contents_of.register
@@ -53,37 +26,70 @@ def run_contents(result: Result) -> Contents:
     how = "Co-simulation" if summary["kind"] == "run" else "One schedule, knowing the future,"
     contents = Contents(
         scenario.name,
-        f"{how} by {summary['method']}: {counted(time.steps, 'step')} of {time.step_minutes} "
-        f"minutes from {time.start:%Y-%m-%d %H:%M}, seed {summary['seed']}",
-        "",
+        f"{how} by the method “{summary['method']}”: {counted(time.steps, 'step')} of "
+        f"{time.step_minutes} minutes from {moment(time.start)}, seed {summary['seed']}",
+        _answer(result) if summary["steps"] else "The run stopped before its first step.",
     )
     if not result.complete:
         text = f"Incomplete run: it stopped after {summary['steps']:,} of {time.steps:,} steps."
-        contents.banners.append(Banner("warning", f"{text} All figures cover those steps alone."))
+        contents.banners.append(Banner("incomplete", f"{text} All figures cover those alone."))
     if summary["steps"]:
         if trouble := network_trouble(result):
             contents.banners.append(Banner("bad", trouble[0], trouble[1:]))
         contents.banners.append(_verdict(summary, doubtful=bool(trouble)))
-        contents.tiles = _tiles(summary)
+        contents.tiles = _tiles(result)
         contents.sections = _sections(result)
-    inputs = Listing("System", ["Part", "As it was read"], describe(scenario))
-    remarks = [scenario.description] * bool(scenario.description)
-    remarks += [*scenario.assumptions, *scenario.notes]
-    contents.sections.append(assumptions(remarks, [inputs, _keys(scenario.document)]))
+    contents.sections.append(run_assumptions(result))
     return contents
 
 
-def assumptions(remarks: list[str], listings: Iterable[Listing] = ()) -> Section:
-    stated = remarks or ["The scenario states none. Its key `assumptions` takes a list of them."]
-    return Section("Assumptions", listings=list(listings), remarks=stated)
+def _answer(result: Result) -> str:
+    summary = result.summary
+    sentences = []
+    if found := len(summary["violations"]):
+        sentences.append(
+            f"Do not rely on this run: the audit found {counted(found, 'violation')} of its rules."
+        )
+    span = duration(summary["hours"])
+    when = f"Over {span}" if result.complete else f"In the {span} before the run stopped,"
+    cost = quantity("cost", summary["currency"]).text(abs(summary["cost"]))
+    paid = f"cost {cost} to operate" if summary["cost"] >= 0 else f"earned {cost}"
+    sentences.append(f"{when} the site {paid}, with capital left out.")
+    needs = listed(
+        f"{written(kwh)} kWh {what}"
+        for what, kwh in [("of load", _load_kwh(result))]
+        + [(f"for {label}", kwh) for label, kwh in _taken_kwh(result)]
+    )
+    if unserved_kwh := round(summary["unserved_kwh"], 3):
+        part = share(summary["unserved_share_of_load"])
+        sentences.append(f"It left {written(unserved_kwh)} kWh ({part}) unserved, of {needs}.")
+    else:
+        sentences.append(f"It served {needs}, with nothing unserved.")
+    if summary["renewable_share"]:
+        sentences.append(f"Wind and sun gave {share(summary['renewable_share'])} of the supply.")
+    return " ".join(sentences + network_answer(result))
+
+
+def _load_kwh(result: Result) -> float:
+    """On the page, "load" is always this column. The summary's has the flexible loads in it."""
+    return float(result.columns["load.power_kw"].sum() * result.scenario.step_hours)
+
+
+def _taken_kwh(result: Result) -> list[tuple[str, float]]:
+    hours = result.scenario.step_hours
+    return [
+        (store.label, float(-store.power_kw.sum() * hours))
+        for store in stores_of(result)
+        if not store.gives
+    ]
 
 
 def _verdict(summary: dict[str, Any], doubtful: bool) -> Banner:
     excused = [
-        f"Excused, as no plan could foresee it: {rule} in {counted(steps, 'step')}."
+        f"Excused, as no plan could foresee it: {quantity(rule).words} in {counted(steps, 'step')}."
         for rule, steps in summary["counted"].items()
     ]
-    if found := summary["violations"]:
+    if found := [in_words(text) for text in summary["violations"]]:
         return Banner("bad", f"Audit: {counted(len(found), 'violation')}.", [*found, *excused])
     if doubtful:
         return Banner("warning", "Audit: the dispatch keeps its rules, but see above.", excused)
@@ -92,24 +98,25 @@ def _verdict(summary: dict[str, Any], doubtful: bool) -> Banner:
     )
 
 
-def _tiles(summary: dict[str, Any]) -> list[Tile]:
+def _tiles(result: Result) -> list[Tile]:
+    summary = result.summary
     currency = summary["currency"]
-    load_kwh = summary["energy_kwh"]["load"]
-    served_kwh = load_kwh - summary["unserved_kwh"]
+    served_kwh = summary["energy_kwh"]["load"] - summary["unserved_kwh"]
     per_kwh = summary["cost"] / served_kwh if served_kwh > 0 else None
+    penalty = money_tile("Penalty", round(summary["penalty"], 2), currency)
     always = [
-        money_tile("Cost", summary["cost"], currency),
-        Tile("Cost per kWh served", written(per_kwh), currency),
-        money_tile("Penalty", round(summary["penalty"], 2), currency),
-        amount_tile("Load", load_kwh, "kWh"),
+        money_tile("Operating cost", summary["cost"], currency)._replace(note=_NO_CAPITAL),
+        Tile("Operating cost per kWh served", written(per_kwh), currency, _NO_CAPITAL),
+        penalty._replace(note="for shortfalls; it is not paid"),
+        amount_tile("Load", _load_kwh(result), "kWh"),
+        *(amount_tile(label, kwh, "kWh") for label, kwh in _taken_kwh(result)),
         amount_tile("Unserved", round(summary["unserved_kwh"], 3), "kWh"),
     ]
     if "network_hours_outside_limits" in summary:
         hours = written(summary["network_hours_outside_limits"])
         always.append(Tile("Outside network limits", hours, "h"))
     where_they_apply = [
-        Tile("Renewable share", written(percent(summary["renewable_share"])), "%"),
-        Tile("Wind utilisation", written(percent(summary["wind_utilisation"])), "%"),
+        *(quantity(key).tile(summary[key]) for key in ("renewable_share", "wind_utilisation")),
         amount_tile("Curtailed", round(summary["curtailed_kwh"], 3), "kWh"),
         Tile("Fuel", written(summary["fuel_l"]), "L"),
         Tile("CO₂", written(summary["co2_kg"] / 1000), "t"),
@@ -132,7 +139,7 @@ def _sections(result: Result) -> list[Section]:
             remarks=thinned * (summary["steps"] > MOST_POINTS),
         ),
         operation.operation_section(result, flows),
-        monthly._replace(listings=[_costs(summary), _equipment(summary)]),
+        monthly._replace(listings=[_costs(summary), *_equipment(summary)]),
         money.bills_and_bidding(result),
         Section(
             "Forecasts",
@@ -149,14 +156,30 @@ def _sections(result: Result) -> list[Section]:
 def _costs(summary: dict[str, Any]) -> Listing:
     parts = summary["cost_by_kind"] | summary["penalty_by_kind"]
     rows = [(money.cost_style(kind)[0], paid) for kind, paid in parts.items() if abs(paid) >= 0.005]
-    rows.append(("Objective", summary["objective"]))
-    return Listing("Cost by kind", ["Kind", summary["currency"] or "Amount"], rows, len(rows) - 1)
+    rows.append(("In all, with any penalty", summary["objective"]))
+    headings = ["Kind", summary["currency"] or "Amount"]
+    return Listing("Operating cost by kind", headings, rows, len(rows) - 1, wide=False)
 
 
-def _equipment(summary: dict[str, Any]) -> Listing:
-    rows = [[name, *map(one.get, _EQUIPMENT)] for name, one in summary["equipment"].items()]
-    listing = Listing("Equipment", ["Name", *_EQUIPMENT.values()], rows, folded=len(rows) > 8)
-    return without_empty_columns(listing)
+def _equipment(summary: dict[str, Any]) -> list[Listing]:
+    """A table for each kind, of whatever figures the audit has for it."""
+    kinds: dict[str, dict[str, Any]] = {}
+    for name, figures in summary["equipment"].items():
+        kinds.setdefault(figures["kind"], {})[name] = figures
+    listings = []
+    for kind, items in kinds.items():
+        keys = [key for figures in items.values() for key in figures if key != "kind"]
+        columns = {key: quantity(key, summary["currency"]) for key in keys}
+        if "stored_kwh" in columns:
+            columns["stored_kwh"] = quantity("stored_at_the_end_kwh")
+        rows = [
+            [name, *(own.cell(figures.get(key)) for key, own in columns.items())]
+            for name, figures in items.items()
+        ]
+        title = "Generating units" if kind == "unit" else capitalised(spelled(kind))
+        headings = ["Name", *(own.heading for own in columns.values())]
+        listings.append(Listing(title, headings, rows, folded=len(rows) > 8, wide=False))
+    return listings
 
 
 def _forecast_errors(summary: dict[str, Any]) -> list[Listing]:
@@ -165,24 +188,6 @@ def _forecast_errors(summary: dict[str, Any]) -> list[Listing]:
         for name, errors in summary.get("forecast_errors", {}).items()
         for row in zip(*(errors[key] for key in _ERRORS), strict=True)
     ]
-    title, headings = "Error by lead time, beside persistence's", ["Source", *_ERRORS.values()]
+    title = "Error by lead time, beside persistence's"
+    headings = ["Source", *(quantity(key).heading for key in _ERRORS)]
     return [Listing(title, headings, rows, folded=len(rows) > 24)] if rows else []
-
-
-def _keys(document: Any) -> Listing:
-    rows = [[key, text] for key, text in _flat(document, "") if key != "assumptions"]
-    return Listing("The scenario's keys", ["Key", "Value"], rows, folded=True)
-
-
-def _flat(value: Any, key: str) -> Iterable[tuple[str, str]]:
-    """Dotted keys, as `--set` takes them. Long series and texts are cut short."""
-    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        value = {str(item.get("name", number)): item for number, item in enumerate(value, 1)}
-    if hasattr(value, "items"):
-        for name, item in value.items():
-            yield from _flat(item, f"{key}.{name}" if key else name)
-    elif isinstance(value, list) and len(value) > 24:
-        yield key, f"a list of {len(value):,} values"
-    else:
-        text = str(value).lower() if isinstance(value, bool) else str(value)
-        yield key, text if len(text) <= 300 else f"{text[:300]}…"

@@ -4,24 +4,19 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..study import Row, Sizing
+from .assumptions import assumptions
 from .cash_flow import cash_flow_section
-from .parts import (
-    Banner,
-    Chart,
-    Contents,
-    Listing,
-    Section,
-    Tile,
-    contents_of,
-    money_tile,
-    percent,
-    without_empty_columns,
-)
-from .run import assumptions
-from .studies import BEST_MARKER, audit_banners
-from .style import ACCENT, ALARM, MUTED, as_text, money_title, new_figure
-from .words import counted, written
+from .labels import design, design_parts, in_words, is_size, quantity, spelled
+from .parts import Banner, Chart, Contents, Listing, Section, contents_of, without_empty_columns
+from .saving import project_saving, worth_tiles
+from .studies import audit_banners
+from .style import ACCENT, ALARM, MUTED, add_star, as_text, hover_text, money_title, new_figure
+from .words import capitalised, counted, duration, interval, listed, money
 
+_FIGURES = (
+    *("net_present_cost", "interval", "present_penalty", "above_best", "above_best_interval"),
+    *("capital_cost", "internal_rate_of_return"),
+)
 _MOST_LISTED = 12
 _SHOWN_ABOVE_BEST = 0.25  # of its cost; dearer candidates would flatten the picture
 
@@ -31,27 +26,20 @@ def sizing_contents(study: Sizing) -> Contents:
     rows, currency = study.rows, study.currency
     leader = study.best or study.nearest or {}
     how = "planned with foresight" if study.schedule else "in closed loop"
-    subtitle = (
-        f"Sizing: {counted(len(rows), 'candidate')} of {written(leader['hours'])} hours {how}"
-    )
+    subtitle = f"Sizing: {counted(len(rows), 'candidate')}, each {duration(leader['hours'])} {how}"
     if len(study.seeds) > 1:
-        subtitle += f", each on the same {len(study.seeds)} draws"
+        subtitle += f", on the same {len(study.seeds)} draws"
+    base = None if study.base is None else rows[study.base]
+    names = [capitalised(_name(study, row)) for row in rows]
     contents = Contents(
-        study.name, subtitle, "", audit_banners(study, [row["label"] for row in rows])
+        study.name, subtitle, _answer(study, leader, base), audit_banners(study, names)
     )
-    contents.banners += [Banner("warning", remark) for remark in study.remarks]
-    if study.best:
-        text = f"Best, by its net present cost with any penalty: {leader['label']}"
-        contents.banners.append(Banner("plain", text))
-    tiles = [
-        money_tile("Net present cost", leader["net_present_cost"], currency),
-        money_tile("Capital", leader["capital_cost"], currency),
-        Tile("Levelised cost per kWh", written(leader["levelised_cost_per_kwh"]), currency),
-        Tile("Payback", written(leader["payback_years"]), "years"),
-        Tile("Rate of return", written(percent(leader["internal_rate_of_return"])), "%"),
-        Tile("Renewable share", written(percent(leader["renewable_share"])), "%"),
+    contents.banners += [
+        Banner("warning", capitalised(in_words(remark, currency)))
+        for remark in study.remarks
+        if not remark.startswith("No candidate meets")  # the answer says so
     ]
-    contents.tiles = [tile for tile in tiles if tile.value != "–"]
+    contents.tiles = worth_tiles(leader, base, currency, ["renewable_share"])
     near = [rows[number] for number in _unlike(study)] or [leader]
     title = "Near-best designs, within 1 %" if study.best else "The nearest design"
     listings = [
@@ -61,10 +49,64 @@ def sizing_contents(study: Sizing) -> Contents:
     contents.sections = [
         Section("Sizes", [_cost_against(study, key, leader) for key in study.ranges], listings),
         *_foresight(study, leader),
-        *cash_flow_section(leader, None if study.base is None else rows[study.base], currency),
-        assumptions([*study.assumptions, *leader["notes"]]),
+        *cash_flow_section(leader, base, currency),
+        assumptions(study.assumptions, leader["notes"]),
     ]
     return contents
+
+
+def _name(study: Sizing, row: Row) -> str:
+    return design(row["settings"], study.currency, row.get("sizes"))
+
+
+def _answer(study: Sizing, leader: Row, base: Row | None) -> str:
+    name = _name(study, leader)
+    if not study.best:
+        return (
+            f"No design meets the bounds. The nearest has {name}, and {_breaches(study, leader)}."
+        )
+    sizes = [value for key, value in leader["settings"].items() if is_size(key)]
+    if base and base["label"] == leader["label"]:
+        opening = "Build nothing: no design" if sizes and not any(sizes) else "Keep the base: none"
+        return f"{opening} tried is better than {_base_name(study, base)}. " + project_saving(
+            leader, None, "", study.currency
+        )
+    if base is None or "error" in base:
+        base, base_name = None, ""
+    else:
+        base_name = _base_name(study, base)
+    answer = f"{'Build' if any(sizes) else 'Choose'} {name}. "
+    answer += project_saving(leader, base, base_name, study.currency)
+    if base and not base["meets_bounds"]:
+        answer += f" That base is ruled out: it has {_breaches(study, base)}."
+    elif base and (ends := base.get("above_best_interval")) and ends[0] < 0 < ends[1]:
+        answer += f" Over {len(study.seeds)} draws, that difference is within noise."
+    return answer
+
+
+def _base_name(study: Sizing, base: Row) -> str:
+    """As "the generators alone", where the base has none of what is sized."""
+    if any(base["settings"].values()) or not all(map(is_size, base["settings"])):
+        return f"the base, with {_name(study, base)}"
+    kinds = dict.fromkeys(one["kind"] for one in base["equipment"].values())
+    sources = [
+        "generators" if kind == "unit" else spelled(kind)
+        for kind in kinds
+        if base["sizes"].get(f"{kind}_kw", 1) and kind not in ("flexible_load", "inverter")
+    ]
+    return f"the {listed(sources)} alone" if sources else "building nothing"
+
+
+def _breaches(study: Sizing, row: Row) -> str:
+    broken = []
+    for side, sign, limits in (("most", 1, study.at_most), ("least", -1, study.at_least)):
+        for figure, limit in limits.items():
+            value, own = row["bounded"][figure], quantity(figure, study.currency)
+            if value is None or sign * (value - limit) > 0:
+                broken.append(
+                    f"{own.words} {own.text(value)} where at {side} {own.text(limit)} is asked"
+                )
+    return listed(broken)
 
 
 def _marks(study: Sizing) -> list[str]:
@@ -89,28 +131,27 @@ def _unlike(study: Sizing) -> list[int]:
 
 
 def _designs(study: Sizing, title: str, names: Sequence[str], rows: Sequence[Row]) -> Listing:
-    def span(interval: Sequence[float] | None) -> str:
-        return f"{written(interval[0])} to {written(interval[1])}" if interval else ""
+    sizes = {key: quantity(key, study.currency) for key in study.ranges}
+    bounded = {key: quantity(key, study.currency) for key in study.at_most | study.at_least}
+    figures = {key: quantity(key, study.currency) for key in _FIGURES}
 
-    def money(value: float | None) -> float | None:
-        return round(value or 0, 2) or None
+    def cell(row: Row, key: str) -> object:
+        if key.endswith("interval"):
+            return interval(row.get(key))
+        value = figures[key].cell(row.get(key))
+        return (value or None) if key in ("present_penalty", "above_best") else value
 
-    bounded = list(study.at_most | study.at_least)
     table = [
         [
-            *(name, *(row["settings"][key] for key in study.ranges)),
-            *(row.get("net_present_cost"), span(row.get("interval"))),
-            *(money(row.get("present_penalty")), money(row.get("above_best"))),
-            *(span(row.get("above_best_interval")), row.get("capital_cost")),
-            percent(row.get("internal_rate_of_return")),
-            *(row.get("bounded", {}).get(figure) for figure in bounded),
+            name,
+            *(own.cell(row["settings"][key]) for key, own in sizes.items()),
+            *(cell(row, key) for key in figures),
+            *(own.cell(row.get("bounded", {}).get(key)) for key, own in bounded.items()),
         ]
         for name, row in zip(names, rows, strict=True)
     ]
-    headings = ["", *study.ranges, "Net present cost", "95 % interval", "Present penalty"]
-    headings += ["Above the best", "Its paired 95 % interval", "Capital", "Rate of return (%)"]
-    title = f"{title} ({study.currency})" if study.currency else title
-    return without_empty_columns(Listing(title, [*headings, *bounded], table))
+    headings = [own.heading for group in (sizes, figures, bounded) for own in group.values()]
+    return without_empty_columns(Listing(title, ["", *headings], table))
 
 
 def _foresight(study: Sizing, leader: Row) -> list[Section]:
@@ -120,9 +161,10 @@ def _foresight(study: Sizing, leader: Row) -> list[Section]:
     rows = {"Sized and planned with foresight": planned, "The same sizes in closed loop": run}
     if not study.schedule:
         rows["Sized in closed loop"] = leader
+    costs = [money(_cost(row), study.currency) for row in (run, planned)]
     remarks = [
-        f"With any penalty, the sizes found with foresight cost {written(_cost(run))} in closed "
-        f"loop, against {written(_cost(planned))} as planned."
+        f"With any penalty, the sizes found with foresight cost {costs[0]} in closed loop, "
+        f"against {costs[1]} as planned."
     ]
     if not run["meets_bounds"]:
         remarks.append("They then break the bounds.")
@@ -135,18 +177,24 @@ def _cost(row: Row) -> float:
 
 
 def _cost_against(study: Sizing, key: str, leader: Row) -> Chart:
-    figure = new_figure(as_text(key, 50), money_title("With penalty", study.currency))
+    own, cost = quantity(key, study.currency), quantity("net_present_cost", study.currency)
+    figure = new_figure(as_text(own.heading, 60), money_title("Cost with penalty", study.currency))
     ran = [row for row in study.rows if "error" not in row]
     near = [study.rows[number] for number in study.near_best]
+
+    def size(row: Row) -> float:
+        return own.factor * row["settings"][key]
+
+    def hover(row: Row) -> str:
+        parts = design_parts(row["settings"], study.currency, row.get("sizes"))
+        return hover_text([*parts, f"Cost: {cost.exact(_cost(row))}"])
 
     def add(name: str, rows: Sequence[Row], marker: dict[str, Any]) -> None:
         if rows:
             figure.add_scatter(
-                x=[row["settings"][key] for row in rows],
+                x=list(map(size, rows)),
                 y=list(map(_cost, rows)),
-                hovertext=[
-                    f"{as_text(row['label'], 160)}<br>{written(_cost(row))}" for row in rows
-                ],
+                hovertext=list(map(hover, rows)),
                 hoverinfo="text",
                 mode="markers",
                 marker=marker,
@@ -158,15 +206,17 @@ def _cost_against(study: Sizing, key: str, leader: Row) -> Chart:
     breaking = [row for row in ran if not row["meets_bounds"]]
     add("Breaks a bound", breaking, {"color": ALARM, "size": 6, "symbol": "x", "opacity": 0.6})
     add("Within 1 %", near, {"color": ACCENT, "size": 7})
-    add("Best" if study.best else "Nearest", [leader], BEST_MARKER)
-    caption = "Net present cost of each candidate."
+    add_star(
+        figure, size(leader), _cost(leader), "Best" if study.best else "Nearest", hover(leader)
+    )
+    caption = "Net present cost of each candidate, with any penalty."
     if len(study.ranges) > 1:
         caption += " Their other sizes differ too."
     low, top = min(map(_cost, ran)), _cost(leader) + _SHOWN_ABOVE_BEST * abs(_cost(leader))
     if low < top < max(map(_cost, ran)):
         figure.update_yaxes(range=[low - (top - low) / 20, top])
-        shown = [row["settings"][key] for row in ran if _cost(row) <= top]
+        shown = [size(row) for row in ran if _cost(row) <= top]
         if margin := (max(shown) - min(shown)) / 10:
             figure.update_xaxes(range=[min(shown) - margin, max(shown) + margin])
         caption += " The dearest lie outside the picture."
-    return Chart(f"cost_by_{key}", f"Cost against {key}", caption, figure, wide=False)
+    return Chart(f"cost_by_{key}", f"Cost against {own.words}", caption, figure, wide=False)

@@ -2,7 +2,9 @@
 
 import html
 import re
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -21,8 +23,9 @@ COLOURS = {
     "losses": "#4A3B2A",
     "network": "#0072B2",
     "load": "#111111",
-    "flexible": "#3D4450",
 }
+# For the kinds of equipment that have none above, from Paul Tol's muted palette.
+_FURTHER_COLOURS = ("#332288", "#882255", "#999933", "#AA4499", "#117733", "#DDCC77")
 ACCENT, ALARM, MUTED = "#0072B2", COLOURS["unserved"], "#5B6470"
 # For lines that are no source of power: colour and symbol both tell them apart.
 SERIES = tuple(
@@ -48,11 +51,24 @@ _TEMPLATE = {
         "plot_bgcolor": "white",
         "margin": {"l": 10, "r": 16, "t": 10, "b": 10},
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-        "hoverlabel": {"namelength": -1},
+        "hoverlabel": {"namelength": -1, "align": "left"},
         "xaxis": _AXIS | {"showline": True, "ticks": "outside", "tickcolor": "#B6BDC7"},
         "yaxis": _AXIS | {"ticklabelstandoff": 4},
     }
 }
+
+
+def colours_of(kinds: Mapping[str, str]) -> dict[str, str]:
+    """Each name gets its kind's colour. Further ones of a kind get darker and lighter shades."""
+    further, colours = cycle(_FURTHER_COLOURS), {}
+    for kind in dict.fromkeys(kinds.values()):
+        colour = COLOURS.get({"unit": "generators"}.get(kind, kind)) or next(further)
+        names = [name for name in kinds if kinds[name] == kind]
+        for name, lighter in zip(names, cycle((0, 0.5, -0.45, 0.75, -0.7, 0.25, -0.2))):
+            levels = np.array(list(bytes.fromhex(colour[1:])))
+            levels = levels + lighter * (255 - levels if lighter > 0 else levels)
+            colours[name] = f"#{bytes(levels.astype(np.uint8)).hex().upper()}"
+    return colours
 
 
 def new_figure(x_title: str, y_title: str, height: int = 340, **layout: Any) -> go.Figure:
@@ -90,6 +106,25 @@ def as_text(name: object, longest: int = 40) -> str:
     return html.escape(text, quote=False).replace("$", "&#36;").replace("%", "&#37;")
 
 
+def hover_text(lines: Iterable[str]) -> str:
+    """Broken into lines that fit a phone."""
+    return "<br>".join(as_text(part) for line in lines for part in textwrap.wrap(line, 38))
+
+
+def add_star(figure: go.Figure, x: float, y: float, name: str, hover: str) -> None:
+    """Mark the best of many points."""
+    marker = {"symbol": "star", "size": 17, "color": "#F0E442"}
+    marker["line"] = {"color": "#111", "width": 1.5}
+    figure.add_scatter(
+        x=[x], y=[y], mode="markers", marker=marker, name=name, hovertext=[hover], hoverinfo="text"
+    )
+    # Among markers that overlap, Plotly answers with the smallest. A blank label shields the star.
+    figure.add_annotation(
+        x=x, y=y, text=" ", width=18, height=18, borderpad=0, showarrow=False, hovertext=hover
+    )
+    figure.layout.annotations[-1].hoverlabel = {"bgcolor": marker["color"]}
+
+
 def money_title(what: str, currency: str) -> str:
     return f"{what} ({as_text(currency) or 'currency units'})"
 
@@ -102,7 +137,10 @@ def prefixed(largest: float, unit: str) -> tuple[float, str]:
 
 def compact(values: Iterable[float] | np.ndarray) -> np.ndarray:
     """Single precision is finer than any screen, and halves the page."""
-    return np.asarray(values, np.float32)
+    values = np.array(values, np.float32)
+    # What rounding left of a zero would fill a hover with digits.
+    values[np.abs(values) < 1e-7 * np.nanmax(np.abs(values), initial=0)] = 0
+    return values
 
 
 def name_rows(figure: go.Figure, names: Sequence[object], row_height: int = 30) -> None:

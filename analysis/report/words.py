@@ -28,6 +28,14 @@ def rounded(value: float) -> str:
     return written(round(value) if abs(value) >= 100 else value)
 
 
+def beside(value: float, limits: Iterable[float], decimals: int = 4) -> str:
+    """With as many more decimals as it takes not to read as a limit that it only nears."""
+    near = [limit for limit in limits if abs(value - limit) > 1e-6]
+    while decimals < 6 and round(value, decimals) in near:
+        decimals += 1
+    return f"{value:.{decimals}f}"
+
+
 def money(amount: float, currency: str) -> str:
     """As "12.5 million EUR" or "1,390 EUR"."""
     if abs(amount) < 1e6:
@@ -50,7 +58,7 @@ def interval(ends: Sequence[float] | None) -> str:
 
 
 def counted(count: float, thing: str) -> str:
-    return f"{rounded(count)} {thing}{'s' * (count != 1)}"
+    return f"{rounded(count)} {thing}{'' if rounded(count) == '1' else 's'}"
 
 
 def listed(items: Iterable[str], last: str = "and") -> str:

@@ -1,8 +1,12 @@
 """Small studies of each kind, with markup wherever a user can put a name."""
 
+import copy
+import warnings
+
 import pytest
 
 import chronogrid
+from chronogrid.analysis.result import Result
 
 MARKUP = "<b>$x$</b></script><img src=x>%{y}"
 
@@ -92,3 +96,59 @@ def comparison(day):
 def network_run():
     feeder = chronogrid.load_scenario("feeder", {"time.steps": 6})
     return chronogrid.simulate(feeder, method="load-following")
+
+
+@pytest.fixture(scope="session")
+def home():
+    """A day of 1 kW, and a car that can only take its 7 kW from 18:00 to 19:00."""
+    site = {
+        "description": "A year of a house with a car",
+        "currency": "EUR",
+        "time": {"start": "2025-01-31T12:00:00", "steps": 24},
+        "load": {"power_kw": 1, "unserved_price": 10},
+        "flexible_load": [{"name": "car", "max_kw": 7, "energy_kwh": 7, "hours": "18:00-19:00"}],
+        "grid": {},
+        "tariff": {"import_price": 0.5},
+    }
+    return chronogrid.simulate(site, method="load-following")
+
+
+@pytest.fixture(scope="session")
+def changed():
+    """A result with its columns cut or changed, and its summary worked out again."""
+
+    def change(result, steps, **columns):
+        record = copy.deepcopy(result._record)
+        record.summary, record.rows = None, steps
+        record.columns = {name: values[:steps] for name, values in record.columns.items()} | columns
+        return Result(record)
+
+    return change
+
+
+@pytest.fixture(scope="session")
+def sizing():
+    """Half of the time the sun can carry the 100 kW, where diesel costs 0.2 a kWh."""
+    site = {
+        "currency": "EUR",
+        "time": {"start": "2025-01-01T00:00:00", "steps": 2},
+        "load": {"power_kw": 100, "unserved_price": 10},
+        "generator": [{"name": "diesel", "max_kw": 100, "cost_per_kwh": 0.2}],
+        "pv": [{"rated_kw": 1, "available_per_kw": [1, 0], "capital_cost_per_kw": 1000}],
+        "economics": {"project_years": 20, "discount_rate": 0.05},
+    }
+    with warnings.catch_warnings(action="ignore"):
+        vary = {"pv.pv.rated_kw": (0, 400)}
+        return chronogrid.size(site, vary, method="load-following", foresight=False, workers=0)
+
+
+@pytest.fixture(scope="session")
+def outages():
+    """Two days in June: 60 kWh stand by for 10 kW, but for 30 kW from 18:00 to 20:00."""
+    site = {
+        "time": {"start": "2025-06-02T00:00:00", "steps": 48},
+        "load": {"power_kw": ([10] * 18 + [30] * 2 + [10] * 4) * 2, "unserved_price": 10},
+        "battery": [{"capacity_kwh": 60, "backup_kwh": 60}],
+        "grid": {},
+    }
+    return chronogrid.survive(site, 6, method="load-following")

@@ -1,10 +1,11 @@
 """The figures show the result's own numbers."""
 
+import copy
+
 import numpy as np
 import pytest
 
 import chronogrid
-from chronogrid.analysis.result import Result
 from chronogrid.cli.main import main
 
 
@@ -34,12 +35,12 @@ def test_the_stack_adds_up_to_the_load(figures, run):
     assert lines["Curtailed"].y[:-1].sum() == pytest.approx(run.summary["curtailed_kwh"], rel=1e-5)
 
 
-def test_flexible_loads_are_in_the_stack():
+def test_a_car_is_in_the_stack_under_its_own_name():
     home = chronogrid.schedule(chronogrid.load_scenario("home", {"time.steps": 48}))
     lines = traces(chronogrid.figures(home)["dispatch"])
     stacked = sum(lines[name].y for name in lines if name not in ("Load", "Curtailed"))
     assert stacked[:-1] == pytest.approx(home.columns["load.power_kw"], abs=1e-3)
-    assert lines["Flexible loads"].y.min() < -1
+    assert lines["car"].y.min() < -1
 
 
 def test_the_months_add_up_to_the_summary_and_agree_with_the_bills(figures, run):
@@ -70,6 +71,34 @@ def test_a_source_keeps_its_colour(figures):
     )
 
 
+def test_a_store_of_an_unknown_kind_is_drawn_from_its_columns(home):
+    result = copy.deepcopy(home)
+    taken_kw = result.columns["car.power_kw"]
+    result.columns["dam.power_kw"], result.columns["dam.stored_kwh"] = taken_kw / 7, taken_kw + 5
+    result.summary["equipment"]["dam"] = {"kind": "pumped_hydro", "discharge_kwh": 1.0}
+    figures = chronogrid.figures(result)
+    lines, stored = traces(figures["dispatch"]), traces(figures["stored_energy"])
+    assert (lines["Pumped hydro “dam” out"].y.sum(), lines["car"].y.sum()) == (1, -7)
+    assert stored["Pumped hydro “dam”"].y.max() == 12
+    assert len({line.line.color for line in lines.values()}) == len(lines)
+
+
+def test_part_months_are_marked_and_whole_ones_are_not(figures):
+    for name in ("monthly_energy", "monthly_cost"):
+        assert figures[name].data[0].x == ("Jan", "Feb<br>(4 of 28 days)")
+
+
+def test_the_cash_flow_has_the_colours_of_the_dispatch(figures):
+    village = chronogrid.load_scenario("village", {"time.steps": 2})
+    with pytest.warns(chronogrid.ChronogridWarning, match="scaled up"):
+        study = chronogrid.sweep(
+            village, {"wind.wind.count": [1]}, method="load-following", workers=0
+        )
+    bars, lines = traces(chronogrid.figures(study)["cash_flow"]), traces(figures["dispatch"])
+    assert bars["Wind"].marker.color == lines["Wind"].fillcolor
+    assert bars["Battery"].marker.color == figures["stored_energy"].data[0].line.color
+
+
 def test_a_sweep_is_drawn_against_size_with_its_best_marked(sweep):
     figures = chronogrid.figures(sweep)
     lines = traces(figures["cost"])
@@ -96,11 +125,8 @@ def test_the_network_drawing_has_each_bus_at_its_worst(network_run):
 
 
 @pytest.mark.parametrize("steps_done", [0, 1, 5])
-def test_an_incomplete_run_says_so_first(day, tmp_path, steps_done):
-    whole = chronogrid.simulate(day)._record
-    whole.summary, whole.rows = None, steps_done
-    whole.columns = {name: values[:steps_done] for name, values in whole.columns.items()}
-    Result(whole).save(tmp_path / "day.h5")
+def test_an_incomplete_run_says_so_first(day, changed, tmp_path, steps_done):
+    changed(chronogrid.simulate(day), steps_done).save(tmp_path / "day.h5")
     assert main(["report", str(tmp_path / "day.h5")]) == 0
     top = (tmp_path / "day.html").read_text("utf-8").partition("<body>")[2].partition("<h1>")[0]
     assert f"Incomplete run: it stopped after {steps_done} of 24 steps" in top

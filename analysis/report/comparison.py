@@ -1,0 +1,175 @@
+"""The contents of a comparison's report."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+
+from ..study import Comparison, Row
+from .parts import Chart, Contents, Listing, Section, contents_of, money_tile, without_empty_columns
+from .studies import audit_banners, run_length, study_assumptions
+from .style import ACCENT, MUTED, hover_text, money_title, name_rows, new_figure
+from .words import counted, interval, listed, money, share, written
+
+_Strip = tuple[Sequence[float | None], float | None, Any]  # each draw, the mean and its interval
+_CENT = 0.005
+
+
+@contents_of.register
+def comparison_contents(comparison: Comparison) -> Contents:
+    currency = comparison.currency
+    methods = {name: one for name, one in comparison.methods.items() if one["mean"] is not None}
+    subtitle = (
+        f"Comparison: {counted(len(comparison.methods), 'method')} on the same "
+        f"{counted(len(comparison.seeds), 'draw')}{run_length(comparison)}"
+    )
+    labels = [f"{row['method']}, seed {row['seed']}" for row in comparison.rows]
+    answer = "There is no answer: every run failed."
+    contents = Contents(comparison.name, subtitle, answer, audit_banners(comparison, labels))
+    if methods:
+        ranked = sorted(methods, key=lambda name: methods[name]["mean"])
+        contents.answer = _answer(methods, ranked, currency)
+        contents.tiles = [
+            money_tile(name, one["mean"], currency)._replace(note="mean cost, with any penalty")
+            for name, one in methods.items()
+        ]
+        charts = _charts(comparison, methods, ranked[0])
+        listing = _methods(methods, ranked[0], currency)
+        contents.sections.append(Section("Methods", charts, [listing]))
+    contents.sections.append(study_assumptions(comparison))
+    return contents
+
+
+def _verdict(difference: Row) -> str:
+    """Of a method's paired difference from the one with the lowest mean."""
+    if not (ends := difference["interval"]):
+        return "too few draws to tell"
+    if max(map(abs, ends)) < _CENT:
+        return "the same in every draw"
+    return "within noise" if ends[0] <= 0 <= ends[1] else "beyond noise"
+
+
+def _answer(methods: dict[str, Row], ranked: list[str], currency: str) -> str:
+    lowest, *others = ranked
+    if not others:
+        cost = money(methods[lowest]["mean"], currency)
+        return f"“{lowest}” costs {cost} on average, with any penalty. No other method ran."
+    differences = {name: methods[name]["differences"][lowest] for name in others}
+    verdicts = {name: _verdict(one) for name, one in differences.items()}
+    rival, *rest = others
+    gap, ends = differences[rival]["mean"], differences[rival]["interval"]
+    if gap is None:
+        return f"“{lowest}” and “{rival}” ran on no draw in common, and cannot be compared."
+    amount = money(abs(gap), currency)
+    if methods[rival]["mean"] > 0:
+        amount += f" ({share(abs(gap) / methods[rival]['mean'])})"
+    costs = f"costs {amount} {'less' if gap >= 0 else 'more'} than “{rival}”"
+    if abs(gap) < _CENT and (not ends or ends[1] < _CENT):
+        text = f"“{lowest}” and “{rival}” cost the same."
+    elif not ends:
+        text = f"“{lowest}” {costs} on one draw, which cannot tell a difference from noise."
+    elif ends[1] - ends[0] < _CENT:
+        text = f"“{lowest}” {costs} in every draw, so the draws tell nothing of chance."
+    else:
+        span = f"the 95 % interval of the difference, {interval(ends)} {currency}".strip()
+        holds = "includes" if verdicts[rival] == "within noise" else "excludes"
+        text = f"“{lowest}” {costs} on average. That is {verdicts[rival]}: {span}, {holds} zero."
+    clear = all(_is_dearer(one) for one in differences.values())
+    if ends and not clear:
+        text = f"No method is clearly the cheapest. {text}"
+    for verdict, phrase in (
+        ("within noise", "Within noise of"),
+        ("beyond noise", "Clearly dearer than"),
+    ):
+        if names := [f"“{name}”" for name in rest if verdicts[name] == verdict]:
+            text += f" {phrase} “{lowest}”: {listed(names)}."
+    return text
+
+
+def _is_dearer(difference: Row) -> bool:
+    return _verdict(difference) == "beyond noise" and difference["mean"] > 0
+
+
+def _charts(comparison: Comparison, methods: dict[str, Row], lowest: str) -> list[Chart]:
+    def less(own: Sequence[float | None], others: Sequence[float | None]) -> list[float | None]:
+        pairs = zip(own, others, strict=True)
+        return [None if one is None or other is None else one - other for one, other in pairs]
+
+    def chart(name: str, title: str, caption: str, rows: Mapping[str, _Strip]) -> Chart:
+        figure = _strip(title, rows, comparison)
+        figure.update_xaxes(rangemode="normal" if name == "spread" else "tozero")
+        return Chart(name, title, caption, figure, wide=False)
+
+    spread = {
+        name: (one["objective"], one["mean"], one["interval"]) for name, one in methods.items()
+    }
+    charts = [chart("spread", "Cost with penalty", "Every method meets the same draws.", spread)]
+    differences = {
+        name: (less(one["objective"], methods[lowest]["objective"]), gap["mean"], gap["interval"])
+        for name, one in methods.items()
+        if (gap := one["differences"].get(lowest)) and gap["mean"] is not None
+    }
+    if differences:
+        caption = f"Above “{lowest}” on the same draw. An interval across zero is within noise."
+        charts.insert(0, chart("difference", "Difference", caption, differences))
+    if comparison.foresight and any(one["regret"] is not None for one in methods.values()):
+        regrets = {
+            name: (
+                less(one["objective"], comparison.foresight),
+                one["regret"],
+                one.get("regret_interval"),
+            )
+            for name, one in methods.items()
+        }
+        caption = "The cost with penalty, above that of perfect foresight on the same draw."
+        charts.append(chart("regret", "Regret", caption, regrets))
+    return charts
+
+
+def _strip(title: str, rows: Mapping[str, _Strip], comparison: Comparison) -> go.Figure:
+    """For each name: a dot for each seed, and the mean with its interval."""
+    currency = comparison.currency
+    figure = new_figure(money_title(title, currency), "", hovermode="closest")
+    name_rows(figure, list(rows), row_height=56)
+    for row, (values, mean, ends) in enumerate(rows.values()):
+        shared = {"mode": "markers", "showlegend": row == 0, "hoverinfo": "text"}
+        figure.add_scatter(
+            x=list(values),
+            y=[row + 0.2] * len(values),
+            marker={"color": MUTED, "size": 7, "opacity": 0.55},
+            hovertext=[
+                hover_text([f"Seed {seed}: {written(value)} {currency}"])
+                for seed, value in zip(comparison.seeds, values, strict=True)
+            ],
+            name="Each draw",
+            legendgroup="draws",
+            **shared,
+        )
+        reach = (ends[1] - ends[0]) / 2 if ends else 0
+        span = f"95 % interval: {interval(ends)} {currency}" * bool(ends)
+        figure.add_scatter(
+            x=[mean],
+            y=[row - 0.1],
+            error_x={"array": [reach], "thickness": 2, "width": 6, "color": ACCENT},
+            marker={"color": ACCENT, "size": 11, "symbol": "diamond"},
+            hovertext=hover_text([f"Mean: {written(mean)} {currency}", span]),
+            name="Mean, with its 95 % interval",
+            legendgroup="means",
+            **shared,
+        )
+    return figure.update_xaxes(zerolinecolor=MUTED)
+
+
+def _methods(methods: dict[str, Row], lowest: str, currency: str) -> Listing:
+    rows = []
+    for name, one in methods.items():
+        gap = one["differences"].get(lowest)
+        paired = (gap["mean"], interval(gap["interval"]), _verdict(gap)) if gap else (None, "", "")
+        own = (one["mean"], interval(one["interval"]), one["worst_tenth"], one["regret"])
+        rows.append([name, *own, *paired, one["unserved_kwh"]])
+    headings = ["Method", "Mean", "95 % interval", "Mean of the worst tenth (CVaR)", "Regret"]
+    headings += ["Above the lowest", "Its paired 95 % interval", "That is", "Unserved (kWh)"]
+    title = f"Cost with penalty ({currency})" if currency else "Cost with penalty"
+    others = [one["differences"][lowest] for name, one in methods.items() if name != lowest]
+    marked = list(methods).index(lowest) if all(map(_is_dearer, others)) else None
+    return without_empty_columns(Listing(title, headings, rows, marked))
