@@ -77,7 +77,7 @@ def network_section(result: Result) -> Section:
 
 
 def _drawing(network: Network) -> go.Figure:
-    figure = new_figure("", "", 480, hovermode="closest", dragmode="zoom")
+    figure = new_figure("", "", 520, hovermode="closest", dragmode="zoom")
     figure.update_xaxes(visible=False)
     figure.update_yaxes(visible=False, scaleanchor="x")
     opened = [branch.buses for branch in network.branches if not branch.closed]
@@ -161,15 +161,21 @@ def _voltage_map(
         "colorscale": [[0, ACCENT], [0.5, "#F6F8FA"], [1, ALARM]],
         "cmin": 1 - reach,
         "cmax": 1 + reach,
-        "colorbar": {"title": {"text": "Voltage (pu)", "side": "right"}, "thickness": 12},
+        "colorbar": {
+            "title": {"text": "Voltage (pu)", "side": "top"},
+            "thickness": 12,
+            "orientation": "h",
+            "y": 0,
+            "yanchor": "top",
+        },
         "symbol": symbols,
         "size": size,
         "line": {"color": MUTED, "width": 1},
     }
     _add_points(figure, network.bus_xy, texts, marker=marker, showlegend=False)
     if len(texts) <= _MOST_LABELS:
-        names = [as_text(name, 14) for name in network.bus_names]
-        figure.data[-1].update(mode="markers+text", text=names, textposition="middle right")
+        names = [as_text(name.removeprefix("Bus "), 14) for name in network.bus_names]
+        figure.data[-1].update(mode="markers+text", text=names, textposition="top right")
         figure.data[-1].update(textfont={"size": 10, "color": MUTED}, cliponaxis=False)
     if worst:
         _mark(figure, network, network.bus_xy[worst.place], worst)

@@ -73,7 +73,8 @@ def worth_tiles(row: Row, base: Row | None, currency: str, keys: Sequence[str]) 
     """Those of the project that the row has, and then those of `keys`."""
 
     def tile(key: str) -> Tile:
-        return quantity(key, currency).tile(row.get(key))
+        note = f"over {duration(row['hours'])}; capital is left out" if key == "cost" else ""
+        return quantity(key, currency).tile(row.get(key))._replace(note=note)
 
     tiles = [tile("net_present_cost")]
     measure = "net_present_cost" if "net_present_cost" in row else "cost"

@@ -8,6 +8,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -78,20 +79,23 @@ def new_figure(x_title: str, y_title: str, height: int = 340, **layout: Any) -> 
 
 def add_hovers(figure: go.Figure) -> None:
     """Give each line and bar that has no hover of its own its values, in its axes' units."""
-    x, y = (_hover_of(figure.layout[f"{axis}axis"].title.text, axis) for axis in "xy")
     unified = figure.layout.hovermode == "x unified"
     for trace in figure.select_traces(lambda trace: trace.type in ("scatter", "bar")):
         if not trace.hovertemplate and not trace.hoverinfo:
+            x, y = (_hover_of(figure, axis, trace[axis]) for axis in "xy")
             lying = trace.orientation == "h"
             trace.hovertemplate = y if unified else f"{y}: {x}" if lying else f"{x}: {y}"
             if not trace.name:
                 trace.hovertemplate += "<extra></extra>"
 
 
-def _hover_of(title: str | None, axis: str) -> str:
-    """Six digits, so that a value just inside a limit does not read as the limit."""
-    found = re.fullmatch(r".*? \((?!UTC)(.+)\)", title or "")
-    return f"%{{{axis}:,.6~r}} {found[1]}" if found else f"%{{{axis}}}"
+def _hover_of(figure: go.Figure, axis: str, values: Any) -> str:
+    found = re.fullmatch(r".*? \((?!UTC)(.+)\)", figure.layout[f"{axis}axis"].title.text or "")
+    if not found:
+        return f"%{{{axis}}}"
+    # Six digits at least, so that a value just inside a limit does not read as the limit.
+    large = (np.abs(pd.to_numeric(np.ravel(values), errors="coerce")) >= 1e6).any()
+    return f"%{{{axis}:{',.0f' if large else ',.6~r'}}} {found[1]}"
 
 
 def hatched(colour: str, shape: str) -> dict[str, Any]:

@@ -69,7 +69,7 @@ def survival_contents(study: Survival) -> Contents:
     causes = [[capitalised(words), 100 * part] for words, part in _causes(study)]
     listings = [
         Listing("What ends it", ["Cause", "Of all outages (%)"], causes),
-        Listing("Survival", headings, rows, folded=True),
+        Listing("Survival by hour", headings, rows, folded=True),
     ]
     contents.sections = [
         Section("How long", [_curve(study)], listings),
