@@ -147,8 +147,11 @@ def _figures(site: Scenario, island: Island, hours: int, draws: int | None) -> d
     faultless = _survived(
         island, starts, np.full((len(site.units), site.steps), np.inf), most, causes
     )
+    planned = np.array([_steps_in_service(unit, site) for unit in site.units])
+    planned = planned.reshape(len(site.units), site.steps)
+    healthy = _survived(island, starts, planned, most) if (planned < most).any() else faultless
     ended = np.zeros(len(CAUSES))
-    for survived in _rounds(site, island, faultless, most, draws):
+    for survived in _rounds(site, island, planned, healthy, most, draws):
         # A unit is the cause where the outage would have gone on with all of them in service.
         blamed = np.where(survived < faultless, CAUSES.index("unit"), causes)
         ended += np.bincount(blamed[survived < most], minlength=len(CAUSES))
@@ -183,10 +186,19 @@ def _figures(site: Scenario, island: Island, hours: int, draws: int | None) -> d
         "mean_hours_by_start": lasted.tolist(),
         "draws": outages if len(curves) > 1 else 0,
         "ended_by": dict(zip(CAUSES, (ended / (outages * site.steps)).tolist(), strict=True)),
-        "starts": {
-            name: clock[step].item().isoformat(timespec="minutes")
-            for name, step in (("worst", int(lasted.argmin())), ("first", 0), ("last", -1))
-        },
+        "starts": _starts(site, np.minimum(healthy * site.step_hours, hours)),
+    }
+
+
+def _starts(site: Scenario, lasted: Floats) -> dict[str, Any]:
+    """`lasted` is with no unit failing by chance: one start's draws are too few to rank it."""
+    steps = {"worst": int(lasted.argmin()), "first": 0, "last": -1}
+    clock = site.time.wall_clock
+    return {
+        **{name: clock[step].item().isoformat(timespec="minutes") for name, step in steps.items()},
+        "worst_hours": float(lasted.min()),
+        "best_hours": float(lasted.max()),
+        "as_bad": int((lasted == lasted.min()).sum()) - 1,
     }
 
 
@@ -196,18 +208,14 @@ def _means(values: Floats, groups: Steps, count: int) -> list[float | None]:
 
 
 def _rounds(
-    site: Scenario, island: Island, faultless: Steps, most: int, draws: int | None
+    site: Scenario, island: Island, planned: Floats, healthy: Steps, most: int, draws: int | None
 ) -> Iterator[Steps]:
     """[repeat, start]: the steps survived, in each of the rounds, which are independent."""
-    starts = np.arange(site.steps)
-    planned = np.array([_steps_in_service(unit, site) for unit in site.units])
-    planned = planned.reshape(len(site.units), site.steps)
-    healthy = _survived(island, starts, planned, most) if (planned < most).any() else faultless
     if not any(map(_fails_by_chance, site.units)):
         yield healthy[None]
         return
     repeats = math.ceil(_LEAST_OUTAGES / site.steps)
-    starts = np.tile(starts, repeats)
+    starts = np.tile(np.arange(site.steps), repeats)
     running = island.before.held_hours[:, starts] > 0
     work_left = _WORK_PER_START * max(site.steps, _LEAST_OUTAGES)
     for draw in range(draws or _USUAL_DRAWS):

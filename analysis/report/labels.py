@@ -191,7 +191,10 @@ def in_words(text: str, currency: str = "") -> str:
 def _is_key(word: str) -> bool:
     """Not so a file's name, nor a user's name such as "solar_park"."""
     if "." in word:
-        return bool(_place(word) or re.match(r"(equipment|\w+_(kwh|kind))\.(?!csv|xls|nc)", word))
+        place = _place(word)
+        return bool(
+            (place and place.name) or re.match(r"(equipment|energy_kwh|\w+_by_kind)\.", word)
+        )
     return "_" in word and (word in _key_names() or bool(quantity(word, "money").unit))
 
 

@@ -112,23 +112,21 @@ def _what_ends_it(study: Survival) -> str:
 
 def _worst_start(study: Survival) -> str:
     """Nothing if the starts are alike, or differ by no more than the sampling explains."""
-    by_start = np.array(study.mean_hours_by_start)
-    if study.starts and not study.draws:
-        least, most = by_start.min(), by_start.max()
-        ties = int(np.count_nonzero(by_start <= least + _ROUNDING)) - 1
-        when = moment(datetime.fromisoformat(study.starts["worst"]))
-        when += f", like {counted(ties, 'other')}" * bool(ties)
-        lasts, noise = counted(least, "hour"), 0.0
+    starts = study.starts
+    if starts and starts["worst_hours"] < starts["best_hours"]:
+        when = moment(datetime.fromisoformat(starts["worst"]))
+        when += f", like {counted(starts['as_bad'], 'other')}" * bool(starts["as_bad"])
+        lasts = counted(starts["worst_hours"], "hour") + " if no unit fails" * bool(study.draws)
+        most = starts["best_hours"]
     else:
         # One start's draws are too few to rank it, so those of a month and hour are taken together.
         cells = np.array(study.mean_hours_by_month_and_hour, float)
         least, most = np.nanmin(cells), np.nanmax(cells)
+        if most - least <= _noise_hours(study, int(np.isfinite(cells).sum())) + _ROUNDING:
+            return ""
         month, hour = divmod(int(np.nanargmin(cells)), 24)
         when = f"{_HOURS[hour]} in {calendar.month_name[month + 1]}"
         lasts = f"{counted(least, 'hour')} on average"
-        noise = _noise_hours(study, int(np.isfinite(cells).sum()))
-    if most - least <= noise + _ROUNDING:
-        return ""
     return f"The worst start is {when}: it lasts {lasts}, against {rounded(most)} from the best."
 
 

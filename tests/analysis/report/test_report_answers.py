@@ -151,7 +151,9 @@ def test_a_difference_between_starts_shows_through_the_draws():
     out = [{"start": "2025-06-02T09:00:00", "hours": 1}]
     failing = {"start_failure_probability": 0.02, "maintenance": out}
     study = clinic({f"generator.generator.{key}": value for key, value in failing.items()})
-    assert "The worst start is 09:00 in June" in contents(study).answer
+    assert "09:00 on Mon 2 Jun 2025: it lasts 3 hours if no unit fails" in contents(study).answer
+    as_in_release_0_2 = dataclasses.replace(study, starts=None, ended_by=None)
+    assert "The worst start is 09:00 in June" in contents(as_in_release_0_2).answer
 
 
 @pytest.mark.parametrize(

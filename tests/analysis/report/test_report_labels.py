@@ -53,7 +53,7 @@ def test_a_rating_of_one_of_several_is_not_given_as_the_whole():
 
 
 def test_a_message_loses_its_keys_and_keeps_the_users_names():
-    kept = 'solar_park, "spare_kw", load.csv and data/load_kw'
+    kept = 'solar_park, "spare_kw", load.csv, pv.csv and data/load_kw'
     assert in_words(f"pv.pv.rated_kw is 800 (0..800), above `max_kw`: {kept}") == (
         f"PV rated power is 800 kW (0 to 800), above maximum power: {kept}"
     )
