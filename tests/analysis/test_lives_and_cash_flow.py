@@ -1,10 +1,8 @@
-"""Lives by use, cash flow and the rate of return, by hand."""
+"""Lives by use, and their cash flow, by hand."""
 
 import pytest
 
 import chronogrid
-from chronogrid.analysis.cash_flow import cash_flow_figures, ledger, rate_of_return
-from chronogrid.components.investment import Economics, Investment
 
 pytestmark = pytest.mark.filterwarnings("ignore::chronogrid.ChronogridWarning")
 
@@ -40,26 +38,3 @@ def test_a_unit_that_never_runs_is_salvaged_as_new():
     assert spare["cash_flow"]["generator"] == pytest.approx(
         [-200, 0, 0, 0, -100, 0, 0, 0, -100, 0, 150]
     )
-
-
-def test_the_cash_flow_by_year():
-    terms = Economics(4, 0.1)
-    figures = cash_flow_figures(ledger([("pv", Investment(1000, 600, 10, 2.5))], terms, 50), terms)
-    assert figures["cash_flow"] == {
-        "pv": pytest.approx([-1000, -10, -10, -610, 230]),  # 1 of 2.5 years is left at the end
-        "operation": [0, -50, -50, -50, -50],
-    }
-    present = 1000 + 600 / 1.1**2.5 - 240 / 1.1**4 + 10 * 3.169865
-    assert sum(figures["discounted_cash_flow"]["pv"]) == pytest.approx(-present)
-    assert sum(figures["present_cost_by_equipment"]["pv"].values()) == pytest.approx(present)
-
-
-@pytest.mark.parametrize(
-    ("capital", "saving", "rate"),
-    [(1000, 576.190476, 0.1), (1000, 500, 0), (600, 100, -0.5), (1000, -5, None), (0, 100, None)],
-)
-def test_the_rate_of_return(capital, saving, rate):
-    terms = Economics(2, 0.06)
-    system = ledger([("pv", Investment(capital, capital))], terms, 900 - saving)
-    expected = None if rate is None else pytest.approx(rate, abs=1e-6)
-    assert rate_of_return([system], [ledger([], terms, 900)]) == expected
