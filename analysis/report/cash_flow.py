@@ -25,9 +25,7 @@ def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section
     labels = {name: capitalised(spelled(name)) if name == kinds[name] else name for name in flows}
     for name, flow in flows.items():
         figure.add_bar(x=years, y=flow, name=as_text(labels[name]), marker={"color": colours[name]})
-    figure.update_layout(
-        hovermode="x unified", xaxis_tickprefix="year ", xaxis_showtickprefix="none"
-    )
+    figure.update_layout(hovermode="x unified")
     caption = "What is paid is negative. Not discounted; year 0 is the purchase."
     charts = [Chart("cash_flow", "Cash flow", caption, figure)]
     charts += _against_base(row, base, currency) if base else []
@@ -63,6 +61,5 @@ def _against_base(row: Row, base: Row, currency: str) -> list[Chart]:
         if (gain := gain_by_year(row, base, key)) is None:
             return []
         figure.add_scatter(y=gain, name=name, mode="lines", line={"color": ACCENT, "dash": dash})
-    figure.update_xaxes(tickprefix="year ", showtickprefix="none")
     caption = "Its cash flow less the base's, summed from the start. It has paid back at zero."
     return [Chart("against_base", "Against the base", caption, figure)]

@@ -281,6 +281,7 @@ def _declared(name: str, field: FieldInfo, currency: str) -> Quantity:
     words = name.split("_")
     while unit != "share" and words and words[-1] in symbols:
         words.pop()
+    words = [word for word in words if word != "l"]
     if unit.startswith("per "):
         unit = f"{'money' if _MONEY.search(name) else 'share'} {unit}"
     return _in_unit(field.title or _with_noun(words, unit) or name, unit, currency)

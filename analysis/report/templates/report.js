@@ -70,6 +70,7 @@ let shown = whole;
 let chosen = { days: 0 }; // the button in force, with its period's start; null after a drag
 
 function draw(chart, data, layout) {
+  if (layout.xaxis?.title?.text === "Year") layout.xaxis.unifiedhovertitle = { text: "Year %{x}" };
   return Plotly.react(chart.plot, data, layout, {
     responsive: true,
     displaylogo: false,
