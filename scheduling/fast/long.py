@@ -1,75 +1,113 @@
 """Long periods, planned in stretches so that time grows in step with length.
 
-Each stretch looks well past the part that it keeps, and never cuts a demand period or a bid.
+Each stretch looks past the part that it keeps, and ends on the value of stored energy that the
+whole period's relaxation gives. None cuts a demand period or a bid.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..problem import BY_STEP, EXTRA, PEAK, Plan, Problem, Records
+from .whole import WholeRelaxation, uncut_steps
 
-LOOK_AHEAD_HOURS = 36
-CYCLES_AHEAD = 3  # of the slowest battery, from empty to full and back
-KEPT_PER_LOOK_AHEAD = 4
-
-
-def look_ahead_steps(problem: Problem) -> int:
-    """How far a decision can reach: a day and a half, a few battery cycles, any unit's times."""
-    hours, step_hours = float(LOOK_AHEAD_HOURS), problem.rules[0]["step_hours"]
-    load_kw = max(np.abs(problem.steps["load_kw"]).mean(), 1e-9)
-    supply_kw = problem.unit_usable @ problem.units["max_kw"] + problem.available_kw.sum(axis=1)
-    spare_kw = supply_kw + problem.steps["import_limit_kw"] - problem.steps["load_kw"]
-    for battery in problem.batteries:
-        span_kwh = battery["max_kwh"] - battery["min_kwh"]
-        in_kw = spare_kw.clip(0, min(battery["charge_kw"], battery["max_kwh"] / step_hours)).mean()
-        powers_kw = [min(in_kw, load_kw), min(battery["discharge_kw"], load_kw)]
-        if max(powers_kw) > 0:
-            hours = max(hours, CYCLES_AHEAD * sum(span_kwh / max(kw, 1e-9) for kw in powers_kw))
-    cycle_steps = problem.units["min_up_steps"] + problem.units["min_down_steps"]
-    return max(math.ceil(hours / step_hours), 2 * int(cycle_steps.max(initial=0)))
+SHORT_HOURS, SHORT_STEPS = 180, 200  # a period within either is one stretch
+LOOK_AHEAD_HOURS = 24
+KEPT_PER_LOOK_AHEAD = 3
+# The terminal value's kinks, in days of a store's output from the relaxation's level.
+KINKS = np.array([1, 0.5, 0.25, 0.1, 0, -0.1, -0.25, -0.5])
+LEAST_LACK = 0.05  # of a typical price: for ending under that level, even where energy is free
 
 
-def plan_in_stretches(problem: Problem, ahead: int, solve: Callable[[Problem, int], Plan]) -> Plan:
-    """`solve` plans a stretch, and gives the objective of so many of its first steps."""
-    steps, uncut = len(problem.steps), _uncut(problem)
-    first, state, parts, feasible = 0, problem, [], True
+class Stretch(NamedTuple):
+    """Steps first <= t < end are planned, and those before `kept` are carried out."""
+
+    first: int
+    kept: int
+    end: int
+
+
+def is_linear(problem: Problem) -> bool:
+    """Whether it has no choice of units or bids, and no price that rewards going both ways."""
+    steps = problem.steps
+    resale = (steps["export_price"] > steps["import_price"]) & (steps["export_limit_kw"] > 0)
+    tempting = resale | (steps["import_price"] < 0)
+    return not (len(problem.units) or len(problem.bids) or tempting.any())
+
+
+def stretches_of(problem: Problem) -> list[Stretch]:
+    steps, hours, units = len(problem.steps), problem.rules[0]["step_hours"], problem.units
+    if steps <= SHORT_STEPS or steps * hours <= SHORT_HOURS:
+        return [Stretch(0, steps, steps)]
+    cycle_steps = int((units["min_up_steps"] + units["min_down_steps"]).max(initial=0))
+    ahead = max(math.ceil(LOOK_AHEAD_HOURS / hours), 2 * cycle_steps)
+    cuts = np.flatnonzero(~uncut_steps(problem, problem.dues, problem.links, problem.extras))
+
+    def cut_from(step: int) -> int:
+        return int(cuts[cuts.searchsorted(min(step, steps))])
+
+    # Seen in part, the next period's peak seems cheap to lower, at this one's cost. With units,
+    # seeing all of it would double the slow search. A linear program mends this when it is joined.
+    to_cuts = not len(units) and not is_linear(problem)
+    stretches, first = [], 0
     while first < steps:
-        kept = min(first + KEPT_PER_LOOK_AHEAD * ahead, steps)
-        while uncut[kept]:
-            kept += 1
-        end = min(kept + ahead, steps)
-        # Seen in part, the next period's peak seems cheap to lower, at this one's cost. With
-        # units, seeing all of it would double the slow search.
-        while uncut[end] and not len(problem.units):
-            end += 1
-        if end == steps:
-            kept = steps
-        plan = solve(_stretch(state, first, end), kept - first)
-        part = plan._replace(**{name: getattr(plan, name)[: kept - first] for name in BY_STEP})
-        parts.append(part)
-        feasible &= plan.feasible
-        first, state = kept, _after(state, part)
+        kept = cut_from(first + KEPT_PER_LOOK_AHEAD * ahead)
+        end = cut_from(kept + ahead) if to_cuts else min(kept + ahead, steps)
+        stretches.append(Stretch(first, kept if end < steps else steps, end))
+        first = stretches[-1].kept
+    return stretches
+
+
+def plan_in_stretches(
+    problem: Problem,
+    stretches: list[Stretch],
+    whole: WholeRelaxation | None,
+    solve: Callable[[Problem, int], Plan],
+) -> Plan:
+    """`solve` plans a stretch, and gives the objective of so many of its first steps."""
+    state, parts = problem, []
+    for first, kept, end in stretches:
+        stretch = _stretch(state, first, end)
+        if end < len(problem.steps):
+            _end_on(stretch, problem.steps[end:], whole, end)
+        plan = solve(stretch, kept - first)
+        parts.append(
+            plan._replace(**{name: getattr(plan, name)[: kept - first] for name in BY_STEP})
+        )
+        state = _after(state, parts[-1])
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts]) for name in BY_STEP
     }
-    objective = sum(part.objective for part in parts)
+    objective, feasible = sum(p.objective for p in parts), all(p.feasible for p in parts)
     return parts[0]._replace(**arrays, objective=objective, feasible=feasible)
 
 
-def _uncut(problem: Problem) -> Records:
-    """By step: whether a demand period, a bid, a due or a bill runs across its start."""
-    uncut = np.zeros(len(problem.steps) + 1, bool)
-    for peak in range(len(problem.peaks)):
-        readings = problem.readings[problem.readings["peak"] == peak]
-        if readings.size:
-            uncut[readings["first"].min() + 1 : readings["end"].max()] = True
-    for records in (problem.bids, problem.dues, problem.links, problem.extras):
-        for first, end in zip(records["first"], records["end"], strict=True):
-            uncut[first + 1 : end] = True
-    return uncut
+def _end_on(stretch: Problem, later: Records, whole: WholeRelaxation | None, end: int) -> None:
+    """Give a stretch the terminal value of the `later` steps.
+
+    The relaxation has a level E* and a price p for each store. That price alone would let the store
+    drift, so a kWh at E is worth p - |p| (E - E*) / D, where D is a day of the store's output.
+    """
+    stores, hours = stretch.batteries, stretch.rules[0]["step_hours"]
+    if whole is None:
+        stores["final_min_kwh"], stores["final_max_kwh"] = -np.inf, np.inf
+        stores["final_price"] = stores["lack_price"] = 0.0
+        return
+    level_kwh, price = whole.stored_kwh(end - 1), whole.worth(end - 1)
+    power_kw = np.minimum(stores["discharge_kw"], np.abs(stretch.steps["load_kw"]).mean())
+    day_kwh = np.minimum(24 * power_kw, stores["max_kwh"])
+    middles = (KINKS + np.append(KINKS[1:], -1)) / 2
+    stores["final_price"] = price - np.abs(price)
+    stores["lack_kwh"] = (level_kwh[:, None] + np.outer(day_kwh, KINKS)).clip(0)
+    stores["lack_price"] = np.outer(np.abs(price), 1 - middles)
+    stores["lack_price"] += LEAST_LACK * whole.price * (middles < 0)
+    # A store must not fill so far that the load could not bring it down to its final energy.
+    share_kw = later["load_kw"].clip(0) / max(len(stores), 1)
+    given_kw = np.minimum(share_kw[:, None], stores["discharge_kw"])
+    most_kwh = stores["final_max_kwh"] + given_kw.sum(axis=0) * hours
+    stores["final_min_kwh"], stores["final_max_kwh"] = -np.inf, np.maximum(most_kwh, level_kwh)
 
 
 def _inside(records: Records, first: int, end: int) -> Records:
@@ -99,16 +137,11 @@ def _terms_within(state: Problem, first: int, end: int, peaks: Records) -> Recor
 def _stretch(state: Problem, first: int, end: int) -> Problem:
     readings = _within(state.readings, first, end)
     peaks, readings["peak"] = np.unique(readings["peak"], return_inverse=True)
-    batteries = state.batteries.copy()
-    if end < len(state.steps):
-        # The look-ahead is longer than any battery needs to reach its final energy.
-        batteries["final_min_kwh"], batteries["final_max_kwh"] = -np.inf, np.inf
-        batteries["final_price"] = batteries["lack_price"] = 0.0
     return state._replace(
         steps=state.steps[first:end],
         available_kw=state.available_kw[first:end],
         unit_usable=state.unit_usable[first:end],
-        batteries=batteries,
+        batteries=state.batteries.copy(),
         peaks=state.peaks[peaks],
         readings=readings,
         bids=_within(state.bids, first, end),

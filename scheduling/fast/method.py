@@ -19,13 +19,13 @@ from ..problem import (
     make_steps,
     make_units,
 )
-from .long import KEPT_PER_LOOK_AHEAD, look_ahead_steps, plan_in_stretches
-from .proof import load_proof_kernels, lower_bound, lower_bound_of_stretches
+from .long import Stretch, is_linear, plan_in_stretches, stretches_of
+from .proof import load_proof_kernels, lower_bound, lower_bound_of_whole
 from .strategy import plan_afresh, plan_again
+from .whole import WholeRelaxation
 from .window import Basis, Window, shape_of
 
 SHORTEST_OVERLAP_STEPS = 3
-SHORT_STEPS = 200  # never worth cutting into stretches
 
 
 class Options(BaseModel):
@@ -57,38 +57,33 @@ class _Fast:
             if not window.out_of_room:
                 self._last = window.read(steps)
                 return self._last
-        afresh = functools.partial(self._afresh, proven_steps=steps * self._proves)
-        if steps > SHORT_STEPS:
-            ahead = look_ahead_steps(problem)
-            if steps > (KEPT_PER_LOOK_AHEAD + 1) * ahead:
-                if _is_linear(problem):
-                    return self._joined(problem, ahead)
-                plan = plan_in_stretches(problem, ahead, afresh)
-                if self._proves and plan.lower_bound == -np.inf:
-                    return plan._replace(lower_bound=lower_bound_of_stretches(problem, plan))
-                return plan
-        self._last = afresh(problem, steps)
+        if len(stretches := stretches_of(problem)) == 1:
+            self._last = self._afresh(problem, steps, self._proves)
+        elif is_linear(problem):
+            self._last = self._joined(problem, stretches)
+        else:
+            whole = WholeRelaxation(problem)
+            self._last = plan = plan_in_stretches(problem, stretches, whole, self._afresh)
+            if self._proves:
+                return plan._replace(lower_bound=lower_bound_of_whole(whole, plan))
         return self._last
 
-    def _joined(self, problem: Problem, ahead: int) -> Plan:
+    def _joined(self, problem: Problem, stretches: list[Stretch]) -> Plan:
         """The optimum of a long linear program. Its stretches bring it within a few pivots."""
         bases: list[Basis] = []
-        steps = len(problem.steps)
 
         def solve(stretch: Problem, kept: int) -> Plan:
-            plan = self._afresh(stretch, kept, steps * self._proves)
+            plan = self._afresh(stretch, kept)
             columns, _, stride = self._window_for(stretch).basis
             bases.append(Basis(columns[: kept * stride].copy(), kept, stride))
             return plan
 
-        pieced = plan_in_stretches(problem, ahead, solve)
-        if len(bases) == 1:
-            return pieced
+        pieced = plan_in_stretches(problem, stretches, None, solve)
         window = self._window_for(problem)
         window.load(problem)
         window.join(bases)
         window.finish(nodes=0, finer=1)
-        if window.out_of_room or _rank(plan := window.read(steps)) > _rank(pieced):
+        if window.out_of_room or _rank(plan := window.read(len(problem.steps))) > _rank(pieced):
             plan = pieced
         if not self._proves or window.out_of_room:
             return plan
@@ -107,9 +102,8 @@ class _Fast:
                 return True
         return not before
 
-    def _afresh(self, problem: Problem, priced_steps: int, proven_steps: int) -> Plan:
-        """A stretch of a longer period proves nothing about the whole."""
-        window, proves = self._window_for(problem), priced_steps == proven_steps
+    def _afresh(self, problem: Problem, priced_steps: int, proves: bool = False) -> Plan:
+        window = self._window_for(problem)
         relaxed = plan_afresh(window, problem, proves)
         while window.out_of_room:
             window.grow()
@@ -125,14 +119,6 @@ class _Fast:
 
 def _rank(plan: Plan) -> tuple[bool, float]:
     return not plan.feasible, plan.objective
-
-
-def _is_linear(problem: Problem) -> bool:
-    """Whether it has no choice of units or bids, and no price that rewards going both ways."""
-    steps = problem.steps
-    resale = (steps["export_price"] > steps["import_price"]) & (steps["export_limit_kw"] > 0)
-    tempting = resale | (steps["import_price"] < 0)
-    return not (len(problem.units) or len(problem.bids) or tempting.any())
 
 
 @functools.cache

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from ..problem import Plan, Problem
+from ..problem import Plan
 from .relaxed.relaxation import constant_cost
 from .relaxed.search import MARGIN, NEAR, RelaxedSearch
 from .relaxed.steepest import dual_bound
+from .whole import WholeRelaxation
 from .window import Window
 
 # With units: the gaps within which the bound is not raised by cutting, and by branching.
 CUT_ENOUGH, BRANCHED_ENOUGH = 0.005, 0.02
-# Beyond these, the proof would take many times as long as the plan.
+# Beyond these, solving the relaxation in one piece would take many times as long as the plan.
 MOST_PROVEN_STEPS, MOST_PROVEN_FLEET_STEPS = 3000, 800
 MOST_PROVEN_CHOICES = 3000  # steps times banks
 
@@ -27,13 +28,13 @@ def lower_bound(window: Window, plan: Plan, relaxed: RelaxedSearch | None) -> fl
     return float(dual_bound(window.lp)) + constant_cost(window.problem)
 
 
-def lower_bound_of_stretches(problem: Problem, plan: Plan) -> float:
-    """The same for a plan that was put together from stretches."""
-    if not plan.feasible or len(problem.steps) > MOST_PROVEN_STEPS:
+def lower_bound_of_whole(whole: WholeRelaxation, plan: Plan) -> float:
+    """The same for a long period."""
+    if not plan.feasible:
         return -np.inf
-    window = Window(problem)
-    window.load(problem)
-    return _by_relaxation(window, plan, None)
+    if plan.objective - whole.bound > CUT_ENOUGH * abs(plan.objective):
+        whole.tighten()
+    return whole.bound
 
 
 def load_proof_kernels(window: Window) -> None:
@@ -46,7 +47,7 @@ def _by_relaxation(window: Window, plan: Plan, relaxed: RelaxedSearch | None) ->
         steps = len(window.problem.steps)
         most_steps = MOST_PROVEN_FLEET_STEPS if window.banks else MOST_PROVEN_STEPS
         if steps > most_steps or steps * window.banks > MOST_PROVEN_CHOICES:
-            return -np.inf
+            return lower_bound_of_whole(WholeRelaxation(window.problem), plan)
         relaxed = RelaxedSearch(window, enough=plan.objective - NEAR * size)
     relaxed.cut(plan.objective, size * CUT_ENOUGH)
     relaxed.branch(plan.objective, size * (BRANCHED_ENOUGH if window.banks else 2 * MARGIN))

@@ -13,7 +13,6 @@ from chronogrid.benchmarks.random_fleets import kazarlis, random_fleet
 from chronogrid.errors import ChronogridWarning
 from chronogrid.scheduling import problem as records
 from chronogrid.scheduling.agent.window import whole_problem
-from chronogrid.scheduling.fast import proof
 from chronogrid.scheduling.fast.relaxed import solver
 from chronogrid.scheduling.fast.relaxed.search import RelaxedSearch
 from chronogrid.scheduling.fast.window import Window
@@ -134,14 +133,6 @@ def test_a_linear_program_is_its_own_proof(cases):
 def test_a_plan_for_a_run_has_no_bound(cases):
     problem = whole_problem(chronogrid.load_scenario(cases / "kazarlis_10.toml"))
     assert make_planner("fast")(problem).lower_bound == -np.inf
-
-
-def test_stretches_are_proven_as_a_whole_or_not_at_all(monkeypatch):
-    problem = whole_problem(chronogrid.load_scenario("penghu", {"time.steps": 300}))
-    plan = make_planner("fast", prove=True)(problem)
-    assert 0.98 * plan.objective < plan.lower_bound <= plan.objective
-    monkeypatch.setattr(proof, "MOST_PROVEN_STEPS", 299)
-    assert make_planner("fast", prove=True)(problem).lower_bound == -np.inf
 
 
 @pytest.mark.parametrize("copies", KAZARLIS)
