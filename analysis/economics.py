@@ -1,46 +1,51 @@
-"""What a system costs over a project's life, in today's money."""
+"""What equipment costs to own over a project: when it is bought, wears out and is salvaged."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..components.battery import HOURS_PER_YEAR
-from ..components.investment import FREE, Economics, Investment
+from ..components.investment import Economics, Investment, studies_per_year
 from ..components.weather import Floats
 from ..scenarios.scenario import Scenario
 
-_LEAP_YEAR_HOURS = 8784
-UNWORN_YEARS = 1e12  # the life of what only use wears and is never used: it is salvaged as new
+Run = Mapping[str, Any]
+"""A run's summary."""
 
-
-class Appraisal(NamedTuple):
-    capital_cost: float
-    yearly_cost: float  # running cost and upkeep
-    net_present_cost: float
-    levelised_cost_per_kwh: float | None  # of the energy served
+_ROUNDING_YEARS = 1e-9
+_KINDS = {"units": "generator", "batteries": "battery"}  # where a field is not the kind's plural
 
 
 class Asset(NamedTuple):
-    """A plant, unit, battery or inverter that costs something to own."""
+    """A piece of equipment that is owned."""
 
     name: str
     group: str  # its name in a cash flow, where a generator's units are one
+    kind: str
     investment: Investment
     life_hours: float = math.inf  # of running
     life_kwh: float = math.inf  # charged and discharged, at its terminals
+    initial_age_years: float = 0.0
+    initial_wear: float = 0.0  # the share of its life that use has taken
 
-    def as_used(self, summary: Mapping[str, Any]) -> Investment:
-        """Its investment, with the life that it has if every year is like this run."""
-        if math.isinf(min(self.life_hours, self.life_kwh)):
-            return self.investment
-        use = summary["equipment"][self.name]
-        worn = use.get("running_hours", 0.0) / self.life_hours
-        worn += (use.get("charge_kwh", 0.0) + use.get("discharge_kwh", 0.0)) / self.life_kwh
-        by_use_years = 1 / max(worn * studies_per_year(summary["hours"]), 1 / UNWORN_YEARS)
-        return replace(self.investment, life_years=min(self.investment.life_years, by_use_years))
+    def wear_per_year(self, run: Run) -> float:
+        """The share of its life that use takes in a year like this run."""
+        use = run["equipment"].get(self.name, {})
+        wear = use.get("running_hours", 0.0) / self.life_hours
+        wear += (use.get("charge_kwh", 0.0) + use.get("discharge_kwh", 0.0)) / self.life_kwh
+        return wear * studies_per_year(run["hours"])
+
+
+class Lives(NamedTuple):
+    """An asset's lives up to some moment. Times are years from the project's start."""
+
+    replaced_at: list[float]
+    age_years: float  # of the last
+    wear: float  # of the last
+    ended: bool  # whether the last ends just now
+    left: float  # the share of the last that is left; 0 of what never wears out
+    life_years: float | None  # at its mean use; None if it never wears out
 
 
 class Payments(NamedTuple):
@@ -56,76 +61,87 @@ class Payments(NamedTuple):
         return float(self.discounted(rate).sum())
 
 
+def pieces(scenario: Scenario) -> list[tuple[Asset, Any]]:
+    """All that can be owned and is in service, of whatever kind: as an asset, and as it is."""
+    found: dict[str, tuple[Asset, Any]] = {}
+    for field, items in vars(scenario).items():
+        for one in items if isinstance(items, tuple) else ():
+            if hasattr(one, "investment") and one.name not in found:
+                cycles = getattr(one, "life_cycles", math.inf)
+                asset = Asset(
+                    one.name,
+                    getattr(one, "generator", one.name),
+                    getattr(one, "kind", _KINDS.get(field, field.removesuffix("s"))),
+                    one.investment,
+                    getattr(one, "life_hours", math.inf),
+                    2 * one.capacity_kwh * cycles if cycles < math.inf else math.inf,
+                    getattr(one, "initial_age_years", 0.0),
+                    getattr(one, "initial_cycles", 0.0) / cycles,
+                )
+                found[one.name] = asset, one
+    return list(found.values())
+
+
 def assets(scenario: Scenario) -> list[Asset]:
-    every = [
-        *(Asset(one.name, one.name, one.investment) for one in scenario.plants),
-        *(Asset(one.name, one.generator, one.investment, one.life_hours) for one in scenario.units),
-        *(
-            Asset(
-                one.name, one.name, one.investment, life_kwh=2 * one.capacity_kwh * one.life_cycles
-            )
-            for one in scenario.batteries
-        ),
-        *(Asset(one.name, one.name, one.investment) for one in scenario.inverters),
-    ]
-    return [one for one in every if replace(one.investment, life_years=math.inf) != FREE]
+    """Those that cost something."""
+    return [asset for asset, _ in pieces(scenario) if not asset.investment.free]
 
 
-def studies_per_year(hours: float) -> float:
-    """The factor from a study of this length to a year. A leap year is one year too."""
-    return 1.0 if hours == _LEAP_YEAR_HOURS else HOURS_PER_YEAR / hours
+def use_so_far(
+    asset: Asset, runs: Sequence[Run], by_year: Sequence[float]
+) -> tuple[Floats, Floats]:
+    """Times in its service, and the sum by then of an amount that each year of the project has.
+
+    Within a year the amount comes evenly, unless that year's run has the asset's `pace`.
+    """
+    first, last = asset.investment.built_in_year, min(asset.investment.retired_in_year, len(runs))
+    times, sums = [float(first)], [0.0]
+    for year in range(first, int(last)):
+        pace, before = runs[year].get("pace", {}).get(asset.name, [1.0]), sums[-1]
+        times += [year + (part + 1) / len(pace) for part in range(len(pace))]
+        sums += [before + by_year[year] * share for share in pace]
+    return np.array(times), np.array(sums)
 
 
-def annuity_factor(terms: Economics) -> float:
-    """Present value of 1 at the end of each year of the project."""
-    return sum((1 + terms.discount_rate) ** -year for year in range(1, terms.project_years + 1))
+def lives(asset: Asset, runs: Sequence[Run]) -> Lives:
+    """After these years of the project. Each life ends by age or by use, whichever is sooner."""
+    by_age = asset.investment.life_years
+    wears = min(asset.life_hours, asset.life_kwh) < math.inf
+    times, wear = use_so_far(asset, runs, [wears and asset.wear_per_year(run) for run in runs])
+    born, wear_then, replaced_at = times[0] - asset.initial_age_years, -asset.initial_wear, []
+    while True:
+        by_use = np.interp(wear_then + 1, wear, times, right=math.inf)
+        dies = max(min(born + by_age, by_use), times[0])
+        if dies >= times[-1] - _ROUNDING_YEARS:
+            break
+        replaced_at.append(float(dies))
+        born, wear_then = dies, np.interp(dies, times, wear)
+    age, worn = float(times[-1] - born), float(wear[-1] - wear_then)
+    life = min(by_age, float((times[-1] - times[0]) / wear[-1]) if wear[-1] > 1e-9 else math.inf)
+    left = 1 - max(age / by_age, worn)
+    ended = left < _ROUNDING_YEARS
+    left = 0.0 if ended or not (wears or by_age < math.inf) else left
+    return Lives(replaced_at, age, worn, ended, left, life if life < math.inf else None)
 
 
-def yearly_payments(amount: float, terms: Economics) -> Payments:
-    years = np.arange(1.0, terms.project_years + 1)
-    return Payments(years, np.full(len(years), amount))
+def ownership_payments(
+    investment: Investment, lived: Lives, terms: Economics
+) -> dict[str, Payments]:
+    """By their kind. Salvage is the straight-line worth of the life left when service ends."""
+    first, last = investment.built_in_year, min(investment.retired_in_year, terms.project_years)
 
+    def each(years: Any, amount: float) -> Payments:
+        return Payments(np.array(years, float), np.full(len(years), amount))
 
-def ownership_payments(investment: Investment, terms: Economics) -> dict[str, Payments]:
-    """Buying, replacing just as each life ends, and the straight-line worth of the life left."""
-    years, life_years = terms.project_years, investment.life_years
-    bought = max(math.ceil(years / life_years - 1e-9), 1)
-    left = 0.0 if math.isinf(life_years) else bought - years / life_years
+    subsidy = investment.subsidy_share * investment.capital_cost
     return {
-        "capital": Payments(np.zeros(1), np.full(1, investment.capital_cost)),
-        "replacement": Payments(
-            np.arange(1, bought, dtype=np.float64) * life_years,
-            np.full(bought - 1, investment.replacement_cost),
-        ),
-        "salvage": Payments(
-            np.full(1, float(years)), np.full(1, -left * investment.replacement_cost)
-        ),
+        "capital": each([first], investment.capital_cost),
+        **({"subsidy": each([first], -subsidy)} if subsidy else {}),
+        "replacement": each(lived.replaced_at, investment.replacement_cost),
+        "salvage": each([last], -lived.left * investment.replacement_cost),
+        "upkeep": each(np.arange(first, last) + 1, investment.upkeep_per_year),
     }
 
 
-def ownership_cost(investment: Investment, terms: Economics) -> float:
-    """Present cost of buying and replacing, less salvage."""
-    payments = ownership_payments(investment, terms).values()
-    return sum(one.present_cost(terms.discount_rate) for one in payments)
-
-
-def appraise(
-    owned: Sequence[Investment], terms: Economics, cost_per_year: float, served_kwh_per_year: float
-) -> Appraisal:
-    """The figures of a system whose every year costs and serves the same."""
-    annuity = annuity_factor(terms)
-    yearly_cost = cost_per_year + sum(one.upkeep_per_year for one in owned)
-    present_cost = sum(ownership_cost(one, terms) for one in owned) + yearly_cost * annuity
-    return Appraisal(
-        sum((one.capital_cost for one in owned), 0.0),
-        yearly_cost,
-        present_cost,
-        present_cost / annuity / served_kwh_per_year if served_kwh_per_year > 0 else None,
-    )
-
-
-def payback_years(system: Appraisal, base: Appraisal) -> float | None:
-    """Years in which the yearly saving repays the extra capital. None without one or the other."""
-    extra_capital = system.capital_cost - base.capital_cost
-    yearly_saving = base.yearly_cost - system.yearly_cost
-    return extra_capital / yearly_saving if extra_capital > 0 and yearly_saving > 0 else None
+def at_each_years_end(amounts: Sequence[float]) -> Payments:
+    return Payments(np.arange(1.0, len(amounts) + 1), np.array(amounts, float))

@@ -1,4 +1,4 @@
-"""The pieces of a study's workbook."""
+"""The pieces of a study's workbook. They name figures as the report does."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from .storage.files import PathLike
-from .storage.workbook import Chart, Share, Table
+from .storage.workbook import Chart, Table
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from .report.labels import Quantity
 
-_SHARES = ("share", "utilisation", "rate_of_return", "survival", "health")
-_UNITS = {"kwh": "kWh", "kw": "kW", "l": "l", "kg": "kg"}
-_WORDS = {"co2": "CO₂", "pv": "PV", "lole": "LOLE", "eue": "EUE", "kwh": "kWh", "p50": "P50"}
+Row = Mapping[str, Any]
 
 
 def check_name(path: PathLike) -> None:
@@ -21,28 +19,53 @@ def check_name(path: PathLike) -> None:
         raise InputError(f"{path}: Excel would not open a workbook of this name. End it in .xlsx.")
 
 
+def named(key: str, currency: str = "") -> "Quantity":
+    from .report.labels import quantity  # it loads Plotly
+
+    return quantity(key, currency)
+
+
 def heading(key: str) -> str:
-    """A figure's name in words. A dotted key holds users' names, and stays as it is."""
-    if "." in key:
-        return key
-    *words, last = key.split("_")
-    is_unit = last in _UNITS and words and words[-1] != "per"
-    words = [_WORDS.get(word, word) for word in (*words, f"({_UNITS[last]})" if is_unit else last)]
-    text = " ".join(words)
-    return text[:1].upper() + text[1:]
+    return named(key).heading
 
 
-def shown(key: str, value: Any) -> Any:
-    """The value of this figure, as a percentage if it is one."""
-    is_share = isinstance(value, float) and any(word in key.split(".")[-1] for word in _SHARES)
-    return Share(value) if is_share else value
+def _cell(quantity: "Quantity", value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return str(value)
+    return value if type(value) is int and quantity.factor == 1 else quantity.cell(value)
 
 
-def of_frame(title: str, frame: "pd.DataFrame", charts: Sequence[Chart] = ()) -> Table:
-    keys = [str(key) for key in frame.columns]
-    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    rows = [[shown(*pair) for pair in zip(keys, row, strict=True)] for row in cells]
-    return Table(title, [heading(key) for key in keys], rows, charts)
+def by_row(
+    title: str,
+    rows: Sequence[Row],
+    keys: Iterable[str],
+    currency: str,
+    charts: Iterable[tuple[str, Any, str, Sequence[str]]] = (),
+) -> Table:
+    """A line for each row, and a column for each key that has a value in some.
+
+    A chart is a title, a kind, the key across, and the keys that are drawn.
+    """
+    shown = {
+        key: named(key, currency)
+        for key in keys
+        if any(row.get(key) not in (None, "") for row in rows)
+    }
+    place = {key: number for number, key in enumerate(shown)}
+    drawn = []
+    for name, kind, x, ys in charts:
+        if x in place and (ys := [y for y in ys if y in place]):
+            unit = shown[ys[0]].unit if len(ys) > 1 else shown[ys[0]].heading
+            drawn.append(Chart(name, kind, [place[y] for y in ys], unit, place[x]))
+    cells = [[_cell(one, row.get(key)) for key, one in shown.items()] for row in rows]
+    return Table(title, [one.heading for one in shown.values()], cells, drawn)
+
+
+def by_column(title: str, columns: Mapping[str, Row], keys: Iterable[str], currency: str) -> Table:
+    """The same, turned: for a few rows, each under its name."""
+    table = by_row(title, list(columns.values()), keys, currency)
+    lines = [list(line) for line in zip(table.headings, *table.rows, strict=True)]
+    return Table(title, ["", *columns], lines)
 
 
 def prose(title: str, lines: Iterable[str]) -> list[Table]:
@@ -51,7 +74,11 @@ def prose(title: str, lines: Iterable[str]) -> list[Table]:
     return [Table(title, (), rows)] if rows else []
 
 
-def inputs(keys: Mapping[str, Any], assumptions: Sequence[str]) -> list[Table]:
-    given = Table("The scenario's keys", ["Key", "Value"], [list(pair) for pair in keys.items()])
+def inputs(keys: Row, assumptions: Sequence[str], currency: str) -> list[Table]:
+    rows = []
+    for key, value in keys.items():
+        quantity = named(key, currency)
+        rows.append([quantity.label, _cell(quantity, value), quantity.unit, key])
+    given = Table("Inputs", ["Input", "Value", "Unit", "Key in the scenario"], rows)
     absent = prose("Inputs", ["The release that wrote this study did not keep them."])
     return [*prose("Assumptions", assumptions), *([given] if keys else absent)]

@@ -29,6 +29,7 @@ Row = dict[str, Any]
 _KINDS: dict[str, Any] = {}  # each class of study, by its name in a file
 _IN_OWN_FILES = ("lifetime", "adequacy")  # the kind, and its module beside this one
 
+_MOST_FAULTS = 100  # in a workbook's summary
 _LONGEST_LIST = 24  # among the inputs; a longer one is only counted
 _MONEY = ("objective", "cost", "penalty")
 _WORTH = (
@@ -79,13 +80,24 @@ class Study:
         """Write a workbook: a summary, the study's tables with charts, inputs and assumptions."""
         sheets.check_name(path)
         own = dict(self._sheets())
-        failed = [f"{row['label']}: {row['error']}" for row in self.failures]
-        own["Summary"] = [*own["Summary"], *sheets.prose("Runs that failed", failed)]
-        write_workbook(path, own | {"Inputs": sheets.inputs(self.inputs, self.assumptions)})
+        failed = [
+            f"{row['label']}: {row.get('error') or row['violations'][0]}"
+            for row in self.rows
+            if "error" in row or row.get("violations")
+        ]
+        own["Summary"] = [
+            *own["Summary"],
+            *sheets.prose("Runs that failed or broke a rule", failed[:_MOST_FAULTS]),
+        ]
+        notes = dict.fromkeys(note for row in self.rows for note in row.get("notes", ()))
+        given = sheets.inputs(self.inputs, [*self.assumptions, *notes], self.currency)
+        write_workbook(path, own | {"Inputs": given})
 
     def _sheets(self) -> Sheets:
         """The workbook but for its inputs. The first sheet is "Summary"."""
-        return {"Summary": [sheets.of_frame(self.name, self.table)]}
+        from . import workbooks  # it loads Plotly
+
+        return getattr(workbooks, f"{type(self).__name__.lower()}_sheets")(self)
 
     def _table(self, leading: Sequence[Row], figures: Sequence[str]) -> "pd.DataFrame":
         import pandas as pd
@@ -102,6 +114,17 @@ class Study:
     def __repr__(self) -> str:
         counts = f"{len(self.rows)} runs, {len(self.failures)} failed"
         return f"<{type(self).__name__} of {self.name!r}: {counts}>"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class OverWeather(Study):
+    """A study of one design that may be run in many years of weather."""
+
+    p50: Row | None = None
+    p90: Row | None = None
+    worst_year: Row | None = None
+    weather_years: list[Row] = field(default_factory=list)
+    weather_remarks: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -175,11 +198,12 @@ class Comparison(Study):
     @property
     def table(self) -> "pd.DataFrame":
         """A row per run: its method and seed, then its figures."""
-        return self._table([{key: row[key] for key in ("method", "seed")} for row in self.rows], ())
+        keys = [key for key in ("method", "weather_year", "seed") if key in self.rows[0]]
+        return self._table([{key: row[key] for key in keys} for row in self.rows], ())
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Sizing(Study):
+class Sizing(OverWeather):
     """The candidates of `size`.
 
     Attributes
@@ -206,6 +230,13 @@ class Sizing(Study):
         Whether the candidates were planned with foresight.
     remarks : list of str
         What the search warned of, such as a size at the end of its range.
+    lifetime : bool
+        Whether the candidates were judged on all of a project's years. `best` then has `years`.
+    interpolation : dict or None
+        The best's `net_present_cost` from its `years_run`, and the `difference_share` from the
+        cost of all years.
+    p50, p90, worst_year : dict or None
+        Of the best's cost and yields, over years of weather.
 
     Examples
     --------
@@ -227,6 +258,8 @@ class Sizing(Study):
     seeds: list[int]
     schedule: bool
     remarks: list[str]
+    lifetime: bool = False
+    interpolation: Row | None = None
 
     @property
     def sizes(self) -> dict[str, float] | None:

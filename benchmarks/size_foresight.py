@@ -30,6 +30,7 @@ class Site(NamedTuple):
     demand_price: float = 18.0
     export_price: float = 0.03
     capital: tuple[float, float, float] = (1100.0, 300.0, 400.0)  # for each of KEYS
+    period: str = "month"  # of the demand charge; or "day"
 
     @property
     def import_price(self) -> np.ndarray:
@@ -60,16 +61,21 @@ class Site(NamedTuple):
             "tariff": {
                 "import_price": self.import_price,
                 "export_price": self.export_price,
-                "demand": [{"name": "demand", "price": self.demand_price}],
+                "demand": [{"name": "demand", "price": self.demand_price, "period": self.period}],
             },
             "economics": {"project_years": YEARS, "discount_rate": RATE},
         }
 
     def program(self) -> dict[str, Any]:
-        """`linprog`'s arguments. The three sizes are its first columns. It uses no chronogrid."""
+        """`linprog`'s arguments. The three sizes are its first columns. It uses no chronogrid.
+
+        Its costs are a year's only where the hours are a year, or whole days that are each billed.
+        """
         hours = len(self.load_kw)
         clock = np.datetime64(self.start, "h") + np.arange(hours)
-        months, month = np.unique(clock.astype("datetime64[M]"), return_inverse=True)
+        months, month = np.unique(
+            clock.astype("M8[D]" if self.period == "day" else "M8[M]"), return_inverse=True
+        )
         same, ones = sparse.eye_array(hours, format="csr"), np.ones((hours, 1))
         first, in_month = np.eye(hours, 1), sparse.csr_array(np.eye(len(months))[month])
         widths = dict.fromkeys(("pv", "kwh", "kw"), 1) | {"peak": len(months)}
@@ -136,6 +142,7 @@ def run(quick: bool) -> None:
     rows = []
     for name in LOADS:
         site = measured_site(name, 1416 if quick else 8760)
+        site = site._replace(period="day", demand_price=0.6) if quick else site
         program = site.program()
         began = time.perf_counter()
         optimum = linprog(**program)

@@ -6,10 +6,12 @@ import typer
 
 from ..errors import RunError
 from .inputs import read_scenario
+from .lifetime import show_events
 from .options import AllowCodeOption, JsonOption, MethodOption, ScenarioArgument, SetOption
 from .output import number, print_json, print_table, progress_bar, say, stdout_kept_clean
 from .study import (
     EngineOption,
+    LifetimeOption,
     ResumeOption,
     ScheduleOption,
     SchedulerOption,
@@ -20,6 +22,7 @@ from .study import (
     check_files,
     conclude,
 )
+from .weather import WeatherOption, show_weather_years
 
 if TYPE_CHECKING:
     from ..analysis.study import Sizing
@@ -53,6 +56,8 @@ def size(
         int, typer.Option("--seeds", metavar="N", help="Run every candidate on the same N draws.")
     ] = 1,
     schedule: ScheduleOption = False,
+    lifetime: LifetimeOption = False,
+    weather: WeatherOption = None,
     foresight: Annotated[
         bool,
         typer.Option(
@@ -90,9 +95,8 @@ def size(
 
     with stdout_kept_clean(as_json):
         ranges, loaded = parse_ranges(vary), read_scenario(scenario, assignments)
-        check_files(
-            loaded, [scenario, method.rpartition(":")[0] if method else None], output, csv, excel
-        )
+        inputs = [scenario, method.rpartition(":")[0] if method else None, *(weather or ())]
+        check_files(loaded, inputs, output, csv, excel)
         with progress_bar("runs") as progress:
             study = run_search(
                 loaded,
@@ -101,6 +105,8 @@ def size(
                 at_least=parse_bounds("--at-least", at_least),
                 seeds=seeds,
                 schedule=schedule,
+                lifetime=lifetime,
+                weather=weather or None,
                 foresight=foresight,
                 base=parse_assignments(split_at_commas(base)) if base else None,
                 max_candidates=max_candidates,
@@ -149,12 +155,23 @@ def _show(study: "Sizing") -> None:
     ]
     how = "planned with foresight" if study.schedule else "in closed loop"
     title = f"{study.name}: {len(study.rows)} candidates {how}"
+    if study.lifetime:
+        title += f", over {leader['project_years']} years"
     print_table(["", *columns], lines, title + (f", in {study.currency}" if study.currency else ""))
     if leader["interval"]:
         low, high = map(number, leader["interval"])
-        say(f"Over {len(study.seeds)} seeds, its net present cost is {low} to {high} (95 %).")
+        draws = f"{len(leader['net_present_cost_by_seed'])} {'draws' if study.p50 else 'seeds'}"
+        say(f"Over {draws}, its net present cost is {low} to {high} (95 %).")
+    if rough := study.interpolation:
+        years = ", ".join(map(str, rough["years_run"]))
+        say(
+            f"It was run in every year. From years {years} alone, as the search judged it, it "
+            f"costs {number(rough['net_present_cost'])} ({100 * rough['difference_share']:+.3f} %)."
+        )
     if len(study.near_best) > 1:
         say(f"The {len(study.near_best)} candidates within 1 % of the best have:")
         for key in study.ranges:
             values = [study.rows[index]["settings"][key] for index in study.near_best]
             say(f"  {key} from {number(min(values))} to {number(max(values))}")
+    show_events(leader.get("events", ()))
+    show_weather_years(vars(study), "That design over the weather years")

@@ -34,6 +34,9 @@ EngineOption = Annotated[
 ScheduleOption = Annotated[
     bool, typer.Option("--schedule", help="Plan each run with foresight, and do not simulate it.")
 ]
+LifetimeOption = Annotated[
+    bool, typer.Option("--lifetime", help="Run the project's years, and not one for them all.")
+]
 ResumeOption = Annotated[
     bool, typer.Option("--resume/--restart", help="Keep the runs of an interrupted study, or not.")
 ]

@@ -10,6 +10,7 @@ from .options import AllowCodeOption, JsonOption, MethodOption, ScenarioArgument
 from .output import print_json, print_table, progress_bar, stdout_kept_clean
 from .study import (
     EngineOption,
+    LifetimeOption,
     ResumeOption,
     ScheduleOption,
     SchedulerOption,
@@ -70,6 +71,7 @@ def sweep(
     as_json: JsonOption = False,
     engine: EngineOption = None,
     schedule: ScheduleOption = False,
+    lifetime: LifetimeOption = False,
 ) -> None:
     """Run each combination of settings, and see which pays."""
     from ..scenarios.settings import parse_assignments
@@ -97,6 +99,7 @@ def sweep(
                 allow_code=allow_code,
                 engine=engine,
                 schedule=schedule,
+                lifetime=lifetime,
             )
     if as_json:
         print_json(study.rows)

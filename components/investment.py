@@ -1,9 +1,9 @@
 """What equipment costs to own and when it serves, and the terms on which costs are compared."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-_YEAR_HOURS = 8760
+YEAR_HOURS = 8760
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,9 @@ class Investment:
     @property
     def free(self) -> bool:
         return not (self.capital_cost or self.replacement_cost or self.upkeep_per_year)
+
+    def during(self, built_in_year: int = 0, retired_in_year: float = math.inf) -> "Investment":
+        return replace(self, built_in_year=built_in_year, retired_in_year=retired_in_year)
 
     def serves_in(self, year: int) -> bool:
         return self.built_in_year < year <= self.retired_in_year
@@ -45,7 +48,7 @@ class Economics:
 
 def studies_per_year(hours: float) -> float:
     """The factor from a study of this length to a year. Leap days do not lengthen whole years."""
-    years, rest_hours = divmod(hours, _YEAR_HOURS)
+    years, rest_hours = divmod(hours, YEAR_HOURS)
     if years and rest_hours % 24 == 0 and rest_hours <= 24 * math.ceil(years / 4):
         return 1 / years
-    return _YEAR_HOURS / hours
+    return YEAR_HOURS / hours

@@ -63,6 +63,7 @@ class DemandCharge:
     less_excess_of: tuple[int, ...] = ()  # places in `Tariff.demand_charges`
     contract_kw: float = 0.0
     unused_standing: Floats | None = None  # [period] in place of `standing`, with no import at all
+    daily: bool = False  # whether its periods are days
 
     def remembered_by(self, period: int) -> list[int]:
         """The study's periods whose peaks bear on the ratchet of `period`."""

@@ -1,7 +1,7 @@
 """A search's candidates: each run on every seed, and made into one row."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..analysis.cash_flow import Ledger
@@ -9,7 +9,7 @@ from ..analysis.over_seeds import mean_and_interval, mean_of_runs
 from ..analysis.study import Row
 from ..errors import InputError
 from ..scenarios.scenario import Scenario
-from .bounds import KNOWN_LATE, Bound, check_known, figures_of
+from .bounds import KNOWN_LATE, Bound, check_known, figures_of, worst_of_years
 from .job import Job, Outcome, failure
 from .ranges import settings_at
 from .runner import Session, refuse_if_all_failed
@@ -17,6 +17,9 @@ from .search import Point, Range, Score
 from .worth import System, burden, returns, saving
 
 _FAILURES_BORNE = 4  # candidates that may fail before any has run
+_OF_A_DRAW = (
+    *("net_present_cost", "present_penalty", "cost_per_year", "unserved_kwh", "equipment", "notes"),
+)
 
 
 @dataclass
@@ -24,15 +27,21 @@ class Candidates:
     """Those that are run in one way: in closed loop, or with foresight."""
 
     session: Session
-    scenarios: Sequence[Scenario]  # one for each seed
+    scenarios: Sequence[Scenario]  # one for each draw: a seed, in a year of weather
     ranges: Mapping[str, Range]
     bounds: Sequence[Bound]
     make_job: Callable[[Scenario], Job]
     base: Mapping[str, Any] | None  # its settings
+    lifetime: bool = False  # whether a job is a project's whole life
     rows: dict[str, Row] = field(default_factory=dict)  # by label, in the order tried
     refused: dict[str, Outcome] = field(default_factory=dict)  # those that no plan can be made for
     warnings: dict[str, list[str]] = field(default_factory=dict)  # by label
+    by_draw: dict[str, list[Row]] = field(default_factory=dict)  # by label
     _base_ledgers: Sequence[Ledger] = ()
+
+    def run_by(self, make_job: Callable[[Scenario], Job]) -> "Candidates":
+        """The same search's candidates in another way, with none run yet."""
+        return replace(self, make_job=make_job, rows={}, refused={}, by_draw={})
 
     def evaluate(self, points: list[Point]) -> list[Score | None]:
         rows = self.run([settings_at(self.ranges, point) for point in points])
@@ -63,9 +72,7 @@ class Candidates:
         for index, label in enumerate(labels):
             numbers = range(index * len(self.scenarios), (index + 1) * len(self.scenarios))
             runs = [outcomes[number] for number in numbers]
-            said = self.warnings.setdefault(label, [])
-            said += [text for run in runs for text in run.pop("warnings", ())]
-            self._add(label, named[label], runs, [System.of(jobs[n].scenario) for n in numbers])
+            self._add(label, named[label], runs, [jobs[number].scenario for number in numbers])
         if len(labels) >= _FAILURES_BORNE:
             self.check_some_ran()
         return [self.rows.get(label_of(settings)) for settings in wanted]
@@ -76,8 +83,13 @@ class Candidates:
         refuse_if_all_failed(list(tried), list(tried.values()))
 
     def _add(
-        self, label: str, settings: Mapping[str, Any], runs: list[Outcome], systems: list[System]
+        self,
+        label: str,
+        settings: Mapping[str, Any],
+        runs: list[Outcome],
+        scenarios: list[Scenario],
     ) -> None:
+        systems = [System.of(one, self.lifetime) for one in scenarios]
         row: Row = {"label": label, "variant": None, "settings": dict(settings)}
         if failed := next((run for run in runs if "error" in run), None):
             if failed["bad_input"]:
@@ -87,16 +99,21 @@ class Candidates:
                 self.session.failed = True
             return
         worths, ledgers = zip(*map(System.worth, systems, runs), strict=True)
-        row |= mean_of_runs([run | worth for run, worth in zip(runs, worths, strict=True)])
-        row |= {"seed": runs[0]["seed"], "sizes": systems[0].sizes, "interval": None}
+        said = self.warnings.setdefault(label, [])
+        said += [text for worth in worths for text in worth.pop("warnings", ())]
+        self.by_draw[label] = [{key: worth[key] for key in _OF_A_DRAW} for worth in worths]
+        row |= mean_of_runs(worths)
+        row |= {"seed": worths[0]["seed"], "sizes": systems[0].sizes, "interval": None}
         if len(runs) > 1:
             costs = [worth["net_present_cost"] for worth in worths]
             row |= {
                 "interval": mean_and_interval(costs)["interval"],
                 "net_present_cost_by_seed": costs,
                 "present_penalty_by_seed": [worth["present_penalty"] for worth in worths],
-                "violations": [f"seed {r['seed']}: {one}" for r in runs for one in r["violations"]],
-                "notes": list(dict.fromkeys(note for run in runs for note in run["notes"])),
+                "violations": [
+                    f"seed {r['seed']}: {one}" for r in worths for one in r["violations"]
+                ],
+                "notes": list(dict.fromkeys(note for one in worths for note in one["notes"])),
             }
         self.rows[label] = row
         if row is self.base_row:
@@ -107,6 +124,8 @@ class Candidates:
         for bound in self.bounds:
             if bound.figure.startswith(KNOWN_LATE):
                 check_known(bound.figure, figures)
+        if self.lifetime:
+            figures |= mean_of_runs([worst_of_years(self.bounds, run["years"]) for run in runs])
         row["bounded"] = {bound.figure: figures.get(bound.figure) for bound in self.bounds}
         row["meets_bounds"] = not self.score(row).rank[0]
 

@@ -21,6 +21,7 @@ from typing import Any, NamedTuple, Protocol
 import cloudpickle
 
 from ..analysis.result import Result
+from ..analysis.yearly_cost import cost_per_year
 from ..components.weather import Floats
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..scenarios.part import part_of
@@ -102,7 +103,10 @@ class Job:
     def _summary(self) -> Outcome:
         if self.task is not None:
             return self.task(replace(self, task=None))
-        return {**self.run(self.scenario).summary, "method": self.method.name}
+        return self.outcome(self.run(self.scenario))
+
+    def outcome(self, run: Result) -> Outcome:
+        return {**run.summary, "method": self.method.name, "cost_per_year": cost_per_year(run)}
 
     def run(self, scenario: Scenario) -> Result:
         """Any scenario, by this job's method. It records only what a summary takes."""

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import platformdirs
 
-from ..analysis.storage.files import PathLike, write_errors
+from ..analysis.storage.files import PathLike, uninterrupted, write_errors
 from ..errors import InputError
 from ..operating_system import locked
 from .job import Outcome
@@ -28,14 +28,18 @@ class Journal:
                 with suppress(ValueError, KeyError, TypeError):  # cut short by a kill
                     entry = json.loads(line)
                     self.done[entry["job"]] = entry["summary"]
+        self.held = set(self.done)  # the jobs in the file by now
 
     def add(self, fingerprint: str, outcome: Outcome) -> None:
         if self.file is not None:
             line = json.dumps({"job": fingerprint, "summary": outcome})
-            with write_errors(self.file.name):
+            with uninterrupted(), write_errors(self.file.name):
                 # The line break comes first, to close whatever a kill left unfinished.
-                self.file.write(b"\n" + line.encode())
+                rest = b"\n" + line.encode()
+                while rest:  # a full disk takes a part first, and only then fails
+                    rest = rest[self.file.write(rest) :]
                 os.fsync(self.file.fileno())
+                self.held.add(fingerprint)
 
 
 @contextmanager

@@ -63,6 +63,10 @@ class Runner:
             session = Session(self, journal, at_once, total)
             try:
                 yield session
+            except (KeyboardInterrupt, RunError) as stop:
+                if text := session.how_to_resume(isinstance(stop, KeyboardInterrupt)):
+                    stop.add_note(text)
+                raise
             finally:
                 session.close_cluster()
             # With an output to name them by, the good runs wait for the failed ones to be mended.
@@ -105,6 +109,7 @@ class Session:
         self._cluster = ExitStack()
         self._client: Any = None
         self._compiled: set[str] = set()
+        self._asked: set[str] = set()
 
     def run(self, fingerprints: Mapping[int, str], job: Callable[[int], Job]) -> dict[int, Outcome]:
         """The outcome of `job(n)` for each n of `fingerprints`."""
@@ -115,21 +120,27 @@ class Session:
         self.expected = max(self.expected, self.done + len(fingerprints))
         self.done += len(outcomes)
         numbers = [number for number in fingerprints if number not in outcomes]
-        try:
-            self.report()
-            with closing(self._outcomes(numbers, job)) as coming:
-                for number, outcome in coming:
-                    outcomes[number] = outcome
-                    if "error" not in outcome:
-                        self._journal.add(fingerprints[number], outcome)
-                    self.done += 1
-                    self.report()
-        except (KeyboardInterrupt, RunError) as stop:
-            if self._journal.file and self.done:
-                done = f"{self.done} of {self._total}" if self._total else self.done
-                stop.add_note(f"{done} runs are done. Start the same study again to resume it.")
-            raise
+        self._asked |= set(fingerprints.values())
+        self.report()
+        with closing(self._outcomes(numbers, job)) as coming:
+            for number, outcome in coming:
+                outcomes[number] = outcome
+                if "error" not in outcome:
+                    self._journal.add(fingerprints[number], outcome)
+                self.done += 1
+                self.report()
         return outcomes
+
+    def how_to_resume(self, stopped: bool) -> str:
+        """It counts only the runs that the journal holds: no failure, and none that was cut off."""
+        held = self._journal.held
+        done = len(held & self._asked if self._total else held)
+        if self._journal.file is None or not (done or stopped):
+            return ""
+        count = f"{done} of {self._total}" if self._total else done
+        again = "again" if self._runner.resume else "again, without --restart,"
+        verb = "run is" if count == 1 else "runs are"
+        return f"{count} {verb} done. Start the same study {again} to resume it."
 
     def report(self) -> None:
         if self._runner.progress:

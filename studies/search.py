@@ -3,6 +3,9 @@
 Cubic radial basis functions (SciPy's) are fitted to the cost and to each bound near the best point.
 Each round tries the points that they favour within a trust region, at several distances from all
 points so far, as in Regis and Shoemaker's CORS. The same scores always give the same points.
+
+A range that reaches far beyond the usual sizes is searched only up to those, and widened where that
+pays. So the answer does not depend on how generous the range is.
 """
 
 import math
@@ -25,6 +28,7 @@ _CLOUD = 300  # random places at which the fits are read, at each scale
 _MOST_FIRST_TRIES = 256
 _NEAR = 8  # points in a fit, for each dimension and one more
 _SHRINK = 0.62  # of the radius, after a round that finds nothing better
+_EDGE, _WIDER = 0.9, 8  # the place beyond which a range is widened, and by how much
 _CALM = 2  # rounds in a row whose costs lie within the tolerance; they end a descent
 
 
@@ -33,6 +37,11 @@ class Range(NamedTuple):
     high: float
     whole: bool = False
     lumpy: bool = False  # the first bit of it brings a fixed cost
+    usual: float = math.inf  # the search keeps below this, until more proves better
+
+    @property
+    def usual_high(self) -> float:
+        return min(self.high, self.usual)
 
     @property
     def least(self) -> float:
@@ -84,7 +93,8 @@ class Search:
     def __init__(
         self, ranges: Sequence[Range], evaluate: Evaluate, most: int, tolerance: float
     ) -> None:
-        self.ranges, self.most, self.tolerance = ranges, most, tolerance
+        self.given, self.most, self.tolerance = ranges, most, tolerance
+        self.ranges = [one._replace(high=one.usual_high) for one in ranges]
         self.scores: dict[Point, Score | None] = {}
         self.settled = True
         self._evaluate = evaluate
@@ -99,6 +109,7 @@ class Search:
         if start is None:
             self._spread()
         else:
+            self._widen(start)
             self._surround(start)
         self._descend({}, _FIRST_RADIUS if start is None else _FIRST_RADIUS / 2)
         best = None
@@ -106,7 +117,55 @@ class Search:
             self._try_absences(best)
             if self.best == best:
                 self._try_jumps(best)
+            if self.best == best:
+                self._try_beyond(best)
+            if self.best == best:
+                self._bisect(best)
         return best
+
+    def _bisect(self, best: Point) -> None:
+        """Towards the nearest cheaper point that breaks a bound. No fit follows a figure's jump."""
+        inside = self.scores[best]
+        assert inside
+        cheaper = [p for p, one in self.scores.items() if one and one.cost < inside.cost]
+        if inside.rank[0] or not cheaper:
+            return
+        far = cheaper[int(cdist(self._places([best]), self._places(cheaper)).argmin())]
+        while (outside := self.scores.get(far)) and (inside := self.scores[best]):
+            (middle,) = self._points(self._places([best, far]).mean(0, keepdims=True))
+            if (
+                inside.cost - outside.cost <= self.tolerance * abs(inside.cost)
+                or middle in self.scores
+            ):
+                return
+            self._try([middle], spare=0)
+            best, far = (middle, far) if self.best == middle else (best, middle)
+
+    def _widen(self, point: Point) -> bool:
+        """Make room above this point, where it is near the end of a range that can grow."""
+        before = list(self.ranges)
+        for axis, (value, given) in enumerate(zip(point, self.given, strict=True)):
+            while (
+                given.high > (own := self.ranges[axis]).high and own.place(np.array(value)) > _EDGE
+            ):
+                high = min(own.low + _WIDER * (own.high - own.low), given.high)
+                self.ranges[axis] = own._replace(high=high)
+        return self.ranges != before
+
+    def _try_beyond(self, best: Point) -> None:
+        """Far more may pay where a little does not, or be the first to meet a bound."""
+        axes = [n for n, one in enumerate(self.ranges) if one.high < self.given[n].high]
+        if not axes:
+            return
+        own, ends = (np.array([one.high for one in some]) for some in (self.ranges, self.given))
+        points = [
+            tuple(float(far[n]) if n in group else x for n, x in enumerate(best))
+            for far in (np.minimum(own * _WIDER, ends), np.minimum(own * _WIDER**2, ends), ends)
+            for group in [*([n] for n in axes), axes]
+        ]
+        self._try(points, spare=0)
+        if self._widen(self.best or best):
+            self._descend({}, _FIRST_RADIUS)
 
     def _spread(self) -> None:
         wanted = 4 * min(len(self.ranges) + 1, 2 + len(self.ranges) // 2)
@@ -116,6 +175,8 @@ class Search:
         while waiting and (missing := wanted - sum(map(bool, self.scores.values()))) > 0:
             self._try(waiting[:missing])
             del waiting[:missing]
+        if self.best is None and self._widen(tuple(one.high for one in self.ranges)):
+            self._spread()
 
     def _surround(self, start: Point) -> None:
         steps = np.eye(len(start)) * _FIRST_RADIUS / 2
@@ -136,7 +197,7 @@ class Search:
 
     def _try_jumps(self, best: Point) -> None:
         """One more or less of something, or none, may pay only once the other sizes follow."""
-        for axis, (low, high, whole, lumpy) in enumerate(self.ranges):
+        for axis, (low, high, whole, lumpy, _) in enumerate(self.ranges):
             values = (best[axis] - 1, best[axis] + 1) if whole else (0.0,) * lumpy
             for value in values:
                 if low <= value <= high and value != best[axis]:
@@ -148,7 +209,7 @@ class Search:
                         return
 
     def _absent(self, point: Point) -> dict[int, float]:
-        return {n: value for n, value in enumerate(point) if value < self.ranges[n].least}
+        return {n: value for n, value in enumerate(point) if value == 0 < self.ranges[n].least}
 
     def _descend(self, fixed: dict[int, float], radius: float, rounds: float = math.inf) -> None:
         def leader() -> Point | None:
@@ -161,6 +222,8 @@ class Search:
 
         calm, centre = 0, leader()
         while centre and rounds > 0 and radius > _LEAST_RADIUS and calm < _CALM and self.settled:
+            if self._widen(centre):
+                calm, radius = 0, _FIRST_RADIUS
             points = self._propose(centre, fixed, radius)
             self._try(points)
             before, centre, rounds = centre, leader() or centre, rounds - 1
@@ -217,7 +280,9 @@ class Search:
         scored = {
             point: score
             for point, score in self.scores.items()
-            if score and self._absent(point).keys() == absent
+            if score
+            and self._absent(point).keys() == absent
+            and all(value <= one.high for value, one in zip(point, self.ranges, strict=True))
         }
         middle = self._places([centre])
         places = (self._places(list(scored)) - middle) / radius

@@ -4,7 +4,6 @@ import hashlib
 import json
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -17,19 +16,23 @@ from ..scenarios.scenario import Scenario
 from ..scenarios.settings import plain
 from ..scheduling.agent.policy import Policy
 from ..scheduling.registry import METHODS
-from .bounds import needs_base, read_bounds
+from .bounds import ADEQUACY, needs_base, outage_hours, read_bounds
 from .candidates import Candidates
-from .compare import list_seeds
+from .draws import Draws
 from .job import Job, pack_method
+from .project import TIMES, Project
 from .ranges import read_ranges, settings_at
 from .runner import Progress, Runner
 from .search import Range, Search
-from .worth import burden, warn_if_short
+from .tasks import Life, Year
+from .worth import burden, warn_if_short, warn_if_years_differ
+from .year_rows import remarks_on
 
 # The search ends where the candidates around the best are within this share of its cost.
 _TOLERANCE, _ROUGH_TOLERANCE = 2e-4, 1e-3
 _NEAR_BEST = 0.01
 _MOST_PER_KEY, _USUAL_PER_KEY = 50, 24
+_MOST_IN_FULL = 5  # of the leading candidates of a search over lifetimes
 _AT_ONCE = 8  # candidates, at most, in most rounds
 _FORESIGHT_METHOD = "fast"
 
@@ -42,6 +45,8 @@ def size(
     at_least: Mapping[str, float] | None = None,
     seeds: int | Iterable[int] = 1,
     schedule: bool = False,
+    lifetime: bool = False,
+    weather: Any = None,
     foresight: bool = True,
     base: Mapping[str, Any] | None = None,
     max_candidates: int | None = None,
@@ -65,12 +70,18 @@ def size(
     at_most : dict, optional
         Upper limits on figures of a row, as `{"unserved_share_of_load": 0.001}`. A nested figure
         has dots, as "energy_kwh.grid_import". Amounts are those of the time simulated.
+        "lole_hours" and "eue_kwh" are those of `adequacy`.
     at_least : dict, optional
-        Lower limits, likewise.
+        Lower limits, likewise. "survival_24h" is the chance of surviving an outage of 24 hours.
     seeds : int or list of int, default 1
         The seeds on which every candidate runs, or how many to count up from the scenario's own.
     schedule : bool, default False
         Whether to plan each candidate with foresight, as `schedule` does, and not simulate it.
+    lifetime : bool, default False
+        Whether to judge each candidate on all of a project's years, as `lifetime` does. Then
+        `built_in_year` may be varied, and bounds on a year's figures hold in every year.
+    weather : str, path, DataFrame or list of them, optional
+        Years of weather, in each of which every candidate runs. The best gets a P50 and a P90.
     foresight : bool, default True
         Whether to find also what the sizes that are best with foresight cost in closed loop.
     base : dict, optional
@@ -119,43 +130,54 @@ def size(
     """
     runner = Runner(workers, scheduler, output, resume, progress)
     start = load_scenario(scenario)
-    ranges, example = read_ranges(start, vary)
+    ranges, example = read_ranges(start, vary, lifetime)
     bounds = read_bounds(example, at_most or {}, at_least or {})
     most = _most_candidates(max_candidates, len(ranges))
-    drawn = list_seeds(start, seeds, most)
+    draws = Draws.of(start, weather, seeds, most)
+    drawn = draws.scenarios
     base_settings = _base(start, ranges, base)
     if output is not None:
-        check_output(output, input_paths(start))
+        check_output(output, [path for one in drawn for path in input_paths(one)])
+    year = Year(outage_hours(bounds), any(bound.figure in ADEQUACY for bound in bounds))
 
-    def maker(chosen: str | Policy | None, knowing: bool) -> Callable[[Scenario], Job]:
+    def maker(
+        chosen: str | Policy | None, knowing: bool, in_full: bool = False
+    ) -> Callable[[Scenario], Job]:
+        task = Life(year, sampled=not in_full) if lifetime else None if year == Year() else year
         packed: dict[str, Any] = {}
 
         def make(changed: Scenario) -> Job:
             if (agent := json.dumps(changed.agent.options)) not in packed:
                 packed[agent] = pack_method(changed, chosen, allow_code)
-            return Job(changed, packed[agent], allow_code, foresight=knowing, engine=engine)
+            return Job(changed, packed[agent], allow_code, knowing, engine, task)
 
         return make
 
     first = maker(method, schedule)(example)
     warn_if_short(example.time.hours, stacklevel=2)
+    if not lifetime:
+        warn_if_years_differ(start, stacklevel=2)
     if schedule and first.method.name in METHODS and not METHODS[first.method.name].looks_ahead:
         _warn(
             f"{first.method.name} is a rule, which gains nothing from foresight. Try method fast."
         )
-    whole = hashlib.sha256(repr([first.fingerprint(), ranges, bounds, drawn]).encode()).hexdigest()
+    facts = [first.fingerprint(), ranges, bounds, draws.seeds, draws.labels]
+    whole = hashlib.sha256(repr(facts).encode()).hexdigest()
     with runner.session(whole, _AT_ONCE * len(drawn), None) as session:
         session.expected = min(_USUAL_PER_KEY * len(ranges), most) * len(drawn)
-        scenarios = [start if seed == start.seed else start.with_seed(seed) for seed in drawn]
-        own = Candidates(session, scenarios, ranges, bounds, maker(method, schedule), base_settings)
+        own = Candidates(
+            session, drawn, ranges, bounds, maker(method, schedule), base_settings, lifetime
+        )
         search = Search(list(ranges.values()), own.evaluate, most, _TOLERANCE)
         search.run()
-        leader = _ranked(own)[0]
+        leader, interpolation = _ranked(own)[0], None
+        if lifetime:
+            leader, interpolation = _run_in_full(own, maker(method, schedule, in_full=True))
         remarks: list[str] = []
         compared = None
         if foresight:
             make_job = maker(method, False) if schedule else maker(_FORESIGHT_METHOD, True)
-            other = replace(own, make_job=make_job, rows={}, refused={}, warnings=own.warnings)
+            other = own.run_by(make_job)
             other.base = base_settings if needs_base(bounds) else None
             try:
                 compared = _with_and_without_foresight(own, other, leader, schedule, most)
@@ -168,7 +190,10 @@ def size(
             remarks.append(
                 f"The search had not settled after {most} candidates. Raise --max-candidates."
             )
-        study = _conclude(start, own, remarks, foresight=compared, seeds=drawn, schedule=schedule)
+        rest = {"foresight": compared, "seeds": draws.seeds, "schedule": schedule}
+        rest |= {"lifetime": lifetime, "interpolation": interpolation}
+        rest |= draws.figures(leader["settings"], own.by_draw[leader["label"]])
+        study = _conclude(start, own, leader, remarks, **rest)
         # What the runs of discarded candidates warned of would bury these.
         shown = [study.best or study.nearest or {}, *(compared or {}).values()]
         said = [text for row in shown for text in own.warnings[row["label"]]]
@@ -220,6 +245,30 @@ def _ranked(own: Candidates) -> list[Row]:
     return sorted(rows, key=lambda row: (own.score(row).rank, list(row["settings"].values())))
 
 
+def _run_in_full(own: Candidates, make_job: Callable[[Scenario], Job]) -> tuple[Row, Row]:
+    """The best once all its years are run, and how far its interpolation was from that.
+
+    Its row and the base's replace the interpolated ones. If another then leads, that is run too.
+    """
+    full, sampled = own.run_by(make_job), dict(own.rows)
+    for _ in range(_MOST_IN_FULL):
+        if (leader := _ranked(own)[0])["label"] in full.rows:
+            break
+        full.run([leader["settings"]])
+        own.rows |= full.rows
+        own.by_draw |= full.by_draw
+        for label in full.refused:
+            own.refused[label] = full.refused[label]
+            own.rows.pop(label, None)
+    best = _ranked(full)[0]
+    rough, cost = sampled[best["label"]], best["net_present_cost"]
+    return best, {
+        "net_present_cost": rough["net_present_cost"],
+        "difference_share": (rough["net_present_cost"] - cost) / abs(cost) if cost else 0.0,
+        "years_run": [int(row["year"]) for row in rough["years"] if not row["interpolated"]],
+    }
+
+
 def _with_and_without_foresight(
     own: Candidates, other: Candidates, best: Row, schedule: bool, most: int
 ) -> dict[str, Row]:
@@ -236,9 +285,16 @@ def _with_and_without_foresight(
     return {"planned": planned, "closed_loop": run}
 
 
-def _conclude(start: Scenario, own: Candidates, remarks: list[str], **rest: Any) -> Sizing:
+def _conclude(
+    start: Scenario, own: Candidates, leader: Row, remarks: list[str], **rest: Any
+) -> Sizing:
     rows, ranked = list(own.rows.values()), _ranked(own)
-    leader, number = ranked[0], {row["label"]: index for index, row in enumerate(rows)}
+    number = {row["label"]: index for index, row in enumerate(rows)}
+    ranked.sort(key=lambda row: row is not leader)
+    for row in [*rows, *(rest["foresight"] or {}).values()]:
+        if row is not leader and row is not own.base_row:
+            row.pop("years", None)
+            row.pop("events", None)
     for row in rows:
         if "error" not in row:
             row |= _above(row, leader)
@@ -257,7 +313,7 @@ def _conclude(start: Scenario, own: Candidates, remarks: list[str], **rest: Any)
         ranges={key: [one.low, one.high] for key, one in own.ranges.items()},
         at_most={one.figure: one.limit for one in own.bounds if one.sign > 0},
         at_least={one.figure: one.limit for one in own.bounds if one.sign < 0},
-        remarks=[*_remarks(own, leader), *remarks],
+        remarks=[*_remarks(own, leader, rest["schedule"]), *remarks],
         **rest,
     )
 
@@ -278,7 +334,7 @@ def _left_out(own: Candidates) -> str:
     return f"The first is {label}: {outcome['error']}" if label else ""
 
 
-def _remarks(own: Candidates, leader: Row) -> list[str]:
+def _remarks(own: Candidates, leader: Row, schedule: bool) -> list[str]:
     remarks = []
     if not leader["meets_bounds"]:
         broken = [
@@ -291,8 +347,19 @@ def _remarks(own: Candidates, leader: Row) -> list[str]:
             f"{' and '.join(broken)}. Widen the ranges or ease the bounds."
         )
     for key, one in own.ranges.items():
-        value, reach = leader["settings"][key], 0 if one.whole else (one.high - one.low) / 1000
-        if value >= one.high - reach:
+        value, reach = (
+            leader["settings"][key],
+            0 if one.whole else (one.usual_high - one.low) / 1000,
+        )
+        if key.endswith(TIMES):
+            last = own.scenarios[0].economics.project_years - key.endswith(TIMES[0])
+            if value == one.high < last:
+                end, cure = "high", "Later may be better: raise it."
+            elif value == one.low > key.endswith(TIMES[1]):
+                end, cure = "low", "Sooner may be better: lower it."
+            else:
+                continue
+        elif value >= one.high - reach:
             end, cure = "high", "More may be better: raise it."
         elif value == 0 == one.low:
             end, cure = "low", "The design does without it."
@@ -302,6 +369,9 @@ def _remarks(own: Candidates, leader: Row) -> list[str]:
             continue
         span = f"{one.low:g}..{one.high:g}"
         remarks.append(f"{key} is {value:g}, at the {end} end of its range ({span}). {cure}")
+    if own.lifetime:
+        project = Project(own.scenarios[0].with_settings(leader["settings"]))
+        remarks += remarks_on(project, leader["years"], leader["events"], schedule)
     if leader["interval"] and len(set(leader["net_present_cost_by_seed"])) == 1:
         remarks.append(
             "Every seed gives the same cost, so the interval says nothing. Seeds draw synthetic "

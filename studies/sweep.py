@@ -2,20 +2,24 @@
 
 import json
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
 from ..analysis.storage.files import PathLike
 from ..analysis.study import Row, Sweep, about
-from ..errors import InputError
+from ..errors import ChronogridWarning, InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.messages import suggestion
+from ..scenarios.scenario import Scenario
 from ..scenarios.settings import plain
 from ..scheduling.agent.policy import Policy
 from .job import Job, pack_method
+from .project import keys_of_years
 from .runner import Progress, Runner, check_size
-from .worth import System, add_worth
+from .tasks import Life, Year
+from .worth import System, add_worth, warn_if_years_differ
 
 _LONGEST_LABEL_VALUE = 40
 
@@ -35,6 +39,7 @@ def sweep(
     allow_code: bool = False,
     engine: str | None = None,
     schedule: bool = False,
+    lifetime: bool = False,
 ) -> Sweep:
     """Simulate each variant of a scenario with each combination of values.
 
@@ -67,6 +72,8 @@ def sweep(
         What steps the simulators. Default: "direct", or "mosaik" if there are outside simulators.
     schedule : bool, default False
         Whether to plan each run at once with foresight, as `schedule` does, and not simulate it.
+    lifetime : bool, default False
+        Whether to run every year of each project, as `lifetime` does. A row is then its mean year.
 
     Returns
     -------
@@ -89,14 +96,18 @@ def sweep(
     base_row = _find_base(rows, base, start.source)
     systems: dict[int, System] = {}
     methods: dict[str, Any] = {}
+    differing: list[Scenario] = []
 
     def job(number: int) -> Job:
         changed = start.with_settings(rows[number]["settings"])
-        systems[number] = System.of(changed)
+        systems[number] = System.of(changed, lifetime)
+        if not lifetime and keys_of_years(changed):
+            differing[:] = [changed]
         agent = json.dumps([changed.agent.method, changed.agent.options])
         if agent not in methods:
             methods[agent] = pack_method(changed, method, allow_code)
-        return Job(changed, methods[agent], allow_code, foresight=schedule, engine=engine)
+        task = Life(Year()) if lifetime else None
+        return Job(changed, methods[agent], allow_code, schedule, engine, task)
 
     with runner.run([row["label"] for row in rows], job) as outcomes:
         for number, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
@@ -108,6 +119,10 @@ def sweep(
             base=base_row,
             best=add_worth(rows, systems, base_row),
         )
+        for changed in differing:
+            warn_if_years_differ(changed, stacklevel=2)
+        for text in dict.fromkeys(text for row in rows for text in row.pop("warnings", ())):
+            warnings.warn(text, ChronogridWarning, stacklevel=2)
         if output is not None:
             study.save(output)
     return study

@@ -52,7 +52,7 @@ def enter_year(file: ScenarioFile, context: Context) -> None:
         context.tariff = escalated(context.tariff, factor)
 
 
-def full_years_served(investment: Investment, elapsed_years: Floats) -> Floats:
+def _full_years_served(investment: Investment, elapsed_years: Floats) -> Floats:
     """Since it was built or last replaced, at these times from the project's start."""
     age_years = elapsed_years - investment.built_in_year + _ROUNDING_YEARS
     return np.floor(age_years % investment.life_years)
@@ -64,7 +64,7 @@ def _faded(plant: Plant, fade_per_year: float, terms: Economics, context: Contex
     time = context.time
     span_years = 1 / studies_per_year(time.hours)
     elapsed_years = terms.year - 1 + np.arange(time.steps) * span_years / time.steps
-    health = (1 - fade_per_year) ** full_years_served(plant.investment, elapsed_years)
+    health = (1 - fade_per_year) ** _full_years_served(plant.investment, elapsed_years)
     return replace(plant, available_kw=_times(plant.available_kw, health), health=health)
 
 
@@ -73,6 +73,7 @@ def _with_dearer_fuel(unit: Unit, factor: float) -> Unit:
     return replace(
         unit,
         fuel_price=unit.fuel_price * factor,
+        fuel_prices=None if unit.fuel_prices is None else _times(unit.fuel_prices, factor),
         cost_per_hour=unit.cost_per_hour + more * unit.fuel_l_per_hour,
         cost_per_kwh=unit.cost_per_kwh + more * unit.fuel_l_per_kwh,
         cost_per_kw2h=unit.cost_per_kw2h + more * unit.fuel_l_per_kw2h,

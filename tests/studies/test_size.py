@@ -11,6 +11,9 @@ from scipy.optimize import linprog
 import chronogrid
 from chronogrid import ChronogridWarning, InputError
 from chronogrid.cli.main import main
+from chronogrid.studies import search
+from chronogrid.studies.job import Job
+from chronogrid.studies.lifetime import lifetime
 
 pytestmark = pytest.mark.filterwarnings("ignore::chronogrid.ChronogridWarning")
 
@@ -120,7 +123,7 @@ def test_foresight_agrees_with_one_linear_program():
     chance, hour = np.random.default_rng(3), np.arange(96) % 24
     load_kw = 60 + 30 * np.sin((hour - 11) / 24 * 2 * np.pi) + chance.uniform(0, 30, 96)
     sun = np.sin((hour - 6) / 12 * np.pi).clip(0) * chance.uniform(0.2, 0.7, 4).repeat(24)
-    site = benchmark["Site"]("2025-01-01", load_kw, sun, demand_price=2.5)
+    site = benchmark["Site"]("2025-01-01", load_kw, sun, demand_price=0.6, period="day")
     optimum = linprog(**site.program())
     found = chronogrid.size(site.scenario(), site.ranges, schedule=True, workers=0, resume=False)
     assert (optimum.x[:3] > 1).all()
@@ -175,4 +178,108 @@ def test_a_schedule_of_months_is_as_cheap_as_the_linear_program():
     program["bounds"][:3] = [(size, size) for size in sizes]
     variants = {"": dict(zip(site.ranges, sizes, strict=True))}
     (row,) = chronogrid.sweep(site.scenario(), variants=variants, schedule=True, workers=0).rows
-    assert row["net_present_cost"] == pytest.approx(linprog(**program).fun, rel=1e-7)
+    as_billed = row["capital_cost"] + row["cost"] * 8.76 * (1 - 1.05**-20) / 0.05
+    assert as_billed == pytest.approx(linprog(**program).fun, rel=1e-7)
+
+
+SUNNY = {
+    "time": {"start": "2025-01-01T00:00:00", "steps": 4},
+    "load": {"power_kw": 1, "unserved_price": 10},
+    "pv": [{"rated_kw": 1, "available_per_kw": [1, 0.5, 0.1, 0], "capital_cost_per_kw": 4000}],
+    "grid": {},
+    "tariff": {"import_price": 0.3},
+    "economics": {"project_years": 10, "discount_rate": 0},
+}
+
+
+def test_a_generous_range_changes_nothing():
+    found = [chronogrid.size(SUNNY, {"pv.pv.rated_kw": (0, h)}, **QUICK) for h in (20, 1e4, 1e8)]
+    assert found[0].sizes == found[1].sizes == found[2].sizes
+    assert found[0].sizes["pv.pv.rated_kw"] == pytest.approx(1, rel=0.01)
+    assert found[2].remarks == []
+
+
+@pytest.mark.parametrize("fixed_cost", [0, 400_000])
+def test_sizes_far_above_the_load_are_found_where_they_pay(fixed_cost):
+    selling = {"grid.export_limit_kw": 500, "tariff.export_price": 0.29}
+    site = chronogrid.load_scenario(SUNNY, selling | {"pv.pv.capital_cost": fixed_cost})
+    found = chronogrid.size(site, {"pv.pv.rated_kw": (0, 1e5)}, max_candidates=90, **QUICK)
+    assert found.sizes["pv.pv.rated_kw"] == pytest.approx(501, rel=0.01)
+
+
+def test_the_chance_of_surviving_an_outage_is_bounded():
+    backup = {
+        "capacity_kwh": 1,
+        "initial_share": 1,
+        "discharge_price": 1,
+        "capital_cost_per_kwh": 900,
+    }
+    site, vary = SUNNY | {"pv": [], "battery": [backup]}, {"battery.battery.capacity_kwh": (0, 20)}
+    site["load"] = SUNNY["load"] | {"critical_share": 0.5}
+    found = chronogrid.size(
+        site, vary, at_least={"survival_6h": 0.99}, **QUICK | {"method": "exact"}
+    )
+    assert found.best["bounded"] == {"survival_6h": 1}
+    assert found.sizes["battery.battery.capacity_kwh"] == pytest.approx(3, rel=0.02)
+    with pytest.raises(InputError, match="Write it as survival_24h"):
+        chronogrid.size(site, vary, at_least={"survival": 0.99}, **QUICK)
+
+
+GROWING = {
+    "time": {"start": "2025-01-01T00:00:00", "steps": 1},
+    "load": {"power_kw": 100, "unserved_price": 10},
+    "generator": [
+        {"name": "old", "max_kw": 130, "cost_per_kwh": 0.3},
+        {"name": "new", "max_kw": 50, "cost_per_kwh": 0.4, "capital_cost_per_kw": 900},
+    ],
+    "economics": {"project_years": 15, "load_growth": 0.04},
+}
+
+
+def test_a_search_over_lifetimes_finds_when_and_how_much():
+    vary = {"generator.new.built_in_year": (0, 15), "generator.new.max_kw": (0, 200)}
+    found = chronogrid.size(GROWING, vary, lifetime=True, **QUICK)
+    # The load passes 130 kW in year 8, and ends at 173.2 kW.
+    assert found.sizes["generator.new.built_in_year"] == 7
+    assert found.sizes["generator.new.max_kw"] == pytest.approx(43.2, abs=0.7)
+    whole = lifetime(chronogrid.load_scenario(GROWING, found.sizes), method=QUICK["method"])
+    assert found.best["net_present_cost"] == whole.net_present_cost
+    assert found.interpolation["years_run"] == [1, 4, 7, 8, 12, 15]
+    assert 0 < abs(found.interpolation["difference_share"]) < 1e-3
+    with pytest.raises(InputError, match="Add --lifetime"):
+        chronogrid.size(GROWING, vary, **QUICK)
+
+
+def test_a_bound_holds_in_every_year_of_a_lifetime():
+    cheap = chronogrid.load_scenario(
+        GROWING, {"load.unserved_price": 0.41, "generator.new.capital_cost_per_kw": 20_000}
+    )
+    bound = {"unserved_share_of_load": 0.1}
+    vary = {"generator.new.max_kw": (0, 100)}
+    found = chronogrid.size(cheap, vary, lifetime=True, at_most=bound, **QUICK)
+    assert found.sizes["generator.new.max_kw"] == pytest.approx(0.9 * 173.17 - 130, abs=0.5)
+
+
+def test_an_interrupt_between_runs_says_how_to_resume(island, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(search.Search, "_propose", interrupt)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        chronogrid.size(island, {COUNT: (0, 20)}, output="s.h5", resume=False, **QUICK)
+    kept = Path("s.h5.runs").read_text().strip().count("\n") + 1
+    assert stop.value.__notes__ == [
+        f"{kept} runs are done. Start the same study again, without --restart, to resume it."
+    ]
+
+
+def test_a_run_that_an_interrupt_brought_down_is_not_counted(island, monkeypatch):
+    def interrupt(done, total):
+        if done == 2:
+            monkeypatch.setattr(Job, "do", lambda _: {"error": "killed", "bad_input": False})
+        if done == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        chronogrid.size(island, {COUNT: (0, 20)}, progress=interrupt, **QUICK)
+    assert stop.value.__notes__[0].startswith("2 runs are done.")

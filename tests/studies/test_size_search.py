@@ -13,7 +13,7 @@ def found(ranges, score, most=150):
     search = Search(ranges, lambda points: list(map(score, points)), most, 2e-4)
     best = search.run()
     for point in search.scores:
-        for value, (low, high, whole, _) in zip(point, ranges, strict=True):
+        for value, (low, high, whole, *_) in zip(point, ranges, strict=True):
             assert low <= value <= high and not (whole and value % 1)
     return best, search
 

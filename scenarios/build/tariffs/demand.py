@@ -126,6 +126,7 @@ class _Charges:
             ratchet_periods=demand.ratchet_months,
             sets_ratchet=np.isin(month_of_year(periods), remembered),
             earlier_peak_kw=self._earlier_peaks_kw(demand, remembered, len(periods)),
+            daily=demand.period == "day",
         )
 
     def _by_period(self, value: Seasonal, periods: Dates, place: str) -> Floats:

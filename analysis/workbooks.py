@@ -1,0 +1,237 @@
+"""The sheets of each kind of study's workbook. Each function takes the study of its name."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .cash_flow import KINDS, total_by_year
+from .over_weather import weather_sheet
+from .report.labels import design, in_words
+from .sheets import Row, by_column, by_row, named, prose
+from .storage.workbook import Chart, Sheets, Table
+
+_WORTH = (
+    *("net_present_cost", "present_penalty", "capital_cost", "yearly_cost"),
+    *("levelised_cost_per_kwh", "payback_years", "internal_rate_of_return"),
+)
+_RUN = (
+    *("cost", "penalty", "saving", "saving_share", "fuel_l", "co2_kg", "renewable_share"),
+    *("curtailed_kwh", "unserved_kwh", "error"),
+)
+_CONVENTIONS = (
+    "Money is in today's prices. In a cash flow, what is paid is negative and year 0 is the start.",
+    "Penalties price lost load and reserve. They are not money, and are in no cash flow.",
+)
+
+
+def sweep_sheets(study: Any) -> Sheets:
+    currency, rows = study.currency, study.rows
+    ran = [_flat(row) | {"run": _name(row, currency)} for row in rows]
+    columns = {"Best": ran[study.best]} if study.best is not None else {}
+    columns["Base"] = ran[study.base]
+    owned = any("net_present_cost" in row for row in rows)
+    measure = "net_present_cost" if owned else "cost"
+    chart = (f"{named(measure).label} of each run", "bars", "run", [measure])
+    best = next(iter(columns.values()))
+    lines = [f"The best of {len(rows):,} runs is {best['run']}.", *_span(rows, False)]
+    summary = [
+        *prose(study.name, [*lines, *_CONVENTIONS]),
+        by_column("Figures", columns, [*study.keys, *_WORTH, *_RUN], currency),
+    ]
+    table = by_row("Runs", ran, ["run", *study.keys, *_WORTH, *_RUN], currency, [chart])
+    return _with_project(summary, best, rows[study.base], currency) | {"Runs": [table]}
+
+
+def sizing_sheets(study: Any) -> Sheets:
+    currency, leader = study.currency, study.best or study.nearest
+    base = None if study.base is None else study.rows[study.base]
+    columns = {"Best" if study.best else "Nearest": leader, **({"Base": base} if base else {})}
+    if study.foresight:
+        columns["By foresight, planned"] = study.foresight["planned"]
+        columns["By foresight, in closed loop"] = study.foresight["closed_loop"]
+    verdict = "The best design" if study.best else "No design meets the bounds. The nearest"
+    lines = [f"{verdict} has {design(leader['settings'], currency)}."]
+    for word, bounds in (("most", study.at_most), ("least", study.at_least)):
+        for key, limit in bounds.items():
+            bounded = named(key, currency)
+            lines.append(f"Bound: {bounded.words} at {word} {bounded.text(limit)}.")
+    lines += [*_span(study.rows, study.lifetime), *_CONVENTIONS]
+    keys = list(dict.fromkeys([*study.ranges, *_WORTH, *leader["bounded"], "meets_bounds", *_RUN]))
+    summary = [
+        *prose(study.name, lines),
+        by_column("Figures", {name: _flat(row) for name, row in columns.items()}, keys, currency),
+        *prose("Warnings", (in_words(text, currency) for text in study.remarks)),
+    ]
+    ranked = sorted(
+        map(_flat, study.rows),
+        key=lambda row: (not row.get("meets_bounds"), row.get("above_best", np.inf)),
+    )
+    charts = [
+        (f"Cost against {named(key).words}", "points", key, ["net_present_cost"])
+        for key in study.ranges
+    ]
+    sheets = _with_project(summary, leader, base, currency)
+    sheets["Candidates"] = [by_row("Candidates, best first", ranked, keys, currency, charts)]
+    return sheets | _weather([("Weather years", vars(study))], currency)
+
+
+def lifetime_sheets(study: Any) -> Sheets:
+    row, currency = vars(study), study.currency
+    how = "planned with foresight" if study.schedule else "run in closed loop"
+    cost = named("net_present_cost", currency).text(study.net_present_cost)
+    lines = [f"Over {study.project_years} years, each {how}, the net present cost is {cost}."]
+    keys = [*_WORTH, "project_years", "economics.discount_rate"]
+    summary = [
+        *prose(study.name, [*lines, *_span(study.rows, True), *_CONVENTIONS]),
+        by_column("Figures", {"Project": row | {keys[-1]: study.discount_rate}}, keys, currency),
+        *prose("Warnings", (in_words(text, currency) for text in study.remarks)),
+    ]
+    return _with_project(summary, row, None, currency) | _weather(
+        [("Weather years", row)], currency
+    )
+
+
+def comparison_sheets(study: Any) -> Sheets:
+    currency, rows = study.currency, []
+    for name, own in study.methods.items():
+        ends = own["interval"] or (None, None)
+        rows.append([name, own["mean"], *ends, own["regret"], own["unserved_kwh"]])
+    cost = named("objective", currency).heading
+    headings = ["Method", cost, "95 % from", "95 % to", named("regret", currency).heading]
+    chart = Chart("Mean cost with penalty", "bars", [1], cost)
+    methods = Table("Means over the draws", [*headings, "Unserved energy (kWh)"], rows, [chart])
+    lines = [f"Each method met the same {len(study.seeds):,} draws of weather and failures."]
+    if ran := [row for row in rows if row[1] is not None]:
+        lines.insert(0, f"{min(ran, key=lambda row: row[1])[0]} costs least on average.")
+    keys = ["method", "weather_year", "seed", "objective", *_RUN]
+    return {
+        "Summary": [*prose(study.name, lines), methods],
+        "Runs": [by_row("Runs", study.rows, keys, currency)],
+        **_weather(list(study.methods.items()), currency),
+    }
+
+
+def survival_sheets(study: Any) -> Sheets:
+    def chances(title: str, across: str, first: int, values: Sequence[Any], kind: Any) -> Table:
+        rows = [[n, one and 100 * one] for n, one in enumerate(values, start=first)]
+        return Table(title, [across, "Survival (%)"], rows, [Chart(title, kind, [1], "%")])
+
+    lines = [
+        f"{100 * study.survival[-1]:.1f} % of outages of {study.hours:,} h are survived, with "
+        f"{100 * study.critical_share:g} % of the load served.",
+        f"The mean time survived is {study.mean_hours:.1f} h, counted up to {study.hours:,}.",
+    ]
+    if study.draws:
+        lines.append(f"The standard error is {100 * study.standard_error[-1]:.2g} points.")
+    curve = chances("Survival by length of outage", "Length (h)", 1, study.survival, "lines")
+    return {
+        "Summary": [*prose(study.name, lines), curve],
+        "By start": [
+            chances("Survival by month", "Month", 1, study.by_month, "bars"),
+            chances("Survival by hour of the start", "Hour", 0, study.by_hour, "bars"),
+        ],
+    }
+
+
+def _flat(row: Row) -> dict[str, Any]:
+    return {**row, **row.get("settings", {}), **row.get("bounded", {})}
+
+
+def _name(row: Row, currency: str) -> str:
+    return row["variant"] or design(row["settings"], currency)
+
+
+def _span(rows: Sequence[Row], every_year: bool) -> list[str]:
+    hours = next((row["hours"] for row in rows if "hours" in row), 8760)
+    lines = (
+        []
+        if every_year
+        else ["Every year of the project is taken to be like the one that was run."]
+    )
+    if not 8760 <= hours <= 8784:
+        lines.append(f"A run has {hours:,g} hours, and yearly figures are scaled from it.")
+    return lines
+
+
+def _weather(parts: Sequence[tuple[str, Row]], currency: str) -> dict[str, list[Table]]:
+    tables = [one for title, figures in parts for one in weather_sheet(figures, currency, title)]
+    return {"Weather": tables} if tables else {}
+
+
+def _with_project(
+    summary: list[Table], row: Row, base: Row | None, currency: str
+) -> dict[str, list[Table]]:
+    """The summary, and what the row has of a cash flow and of years."""
+    if "cash_flow" not in row:
+        return {"Summary": summary}
+    money = f" ({currency})" if currency else ""
+    owners = row["present_cost_by_equipment"]
+    kinds = [kind for kind in KINDS if any(one.get(kind) for one in owners.values())]
+    present = [[name, *map(one.get, kinds), sum(one.values())] for name, one in owners.items()]
+    chart = Chart("Present cost", "stacked", range(1, len(kinds) + 1), currency)
+    headings = ["Equipment", *map(str.capitalize, kinds), "In all"]
+    summary.insert(
+        2, Table(f"Present cost by equipment{money}", headings, present, [chart] * bool(kinds))
+    )
+    sheets = {"Summary": summary, "Cash flow": [_cash_flow(row, base, money, currency)]}
+    if "years" in row:
+        events = [
+            [one[key] for key in ("at_years", "event", "name", "cost")] for one in row["events"]
+        ]
+        headings = ["After (years)", "What", "Equipment", f"Cost{money}"]
+        sheets |= {
+            "Years": _years(row["years"], currency),
+            "Equipment": [
+                Table("Built, replaced and retired", headings, events),
+                *_health(row["years"]),
+            ],
+        }
+    return sheets
+
+
+def _cash_flow(row: Row, base: Row | None, money: str, currency: str) -> Table:
+    flows, discounted = row["cash_flow"], total_by_year(row["discounted_cash_flow"])
+    sums = {"In all": total_by_year(flows), "Discounted": discounted}
+    sums["Discounted, so far"] = discounted.cumsum()
+    if base and "cash_flow" in base and base["label"] != row["label"]:
+        others = total_by_year(base["discounted_cash_flow"])
+        if len(others) == len(discounted):
+            sums["Discounted gain on the base, so far"] = (discounted - others).cumsum()
+    columns = [*flows.values(), *(one.tolist() for one in sums.values())]
+    charts = [
+        Chart("Cash flow by year and equipment", "stacked", range(1, len(flows) + 1), currency),
+        Chart(list(sums)[-1], "lines", [len(columns)], currency),
+    ]
+    rows = [[year, *amounts] for year, amounts in enumerate(zip(*columns, strict=True))]
+    return Table(f"Cash flow{money}", ["Year", *flows, *sums], rows, charts)
+
+
+def _years(years: Sequence[Row], currency: str) -> list[Table]:
+    sources = ("wind", "pv", "generators", "grid_import")
+    rows = [
+        {**row, **{f"energy_kwh.{key}": row["energy_kwh"][key] for key in sources}} for row in years
+    ]
+    supply = [
+        f"energy_kwh.{key}" for key in sources if any(row["energy_kwh"][key] for row in years)
+    ]
+    keys = ["year", "load_kwh", *supply, "unserved_kwh", "renewable_share", "fuel_l", "co2_kg"]
+    charts = [
+        ("Supply", "stacked", "year", [*supply, "unserved_kwh"]),
+        ("Cost of operation", "lines", "year", ["cost", "cost_p90"]),
+    ]
+    return [by_row("Years", rows, [*keys, "cost", "cost_p90", "penalty"], currency, charts)]
+
+
+def _health(years: Sequence[Row]) -> list[Table]:
+    healths = [
+        {name: one["health"] for name, one in row["equipment"].items() if "health" in one}
+        for row in years
+    ]
+    names = list({name: 0 for one in healths for name in one if one[name] < 1})
+    rows = [
+        [year, *(100 * one[name] if name in one else None for name in names)]
+        for year, one in enumerate(healths, start=1)
+    ]
+    chart = Chart("Health at the year's end", "lines", range(1, len(names) + 1), "%")
+    return [Table("Health at the year's end (%)", ["Year", *names], rows, [chart])] * bool(names)

@@ -1,0 +1,150 @@
+"""A project's life for its reader: a row for each year, its events, and what to beware of."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..analysis.cash_flow import KINDS, Ledger, flow_by_year, of_kinds
+from ..analysis.economics import lives
+from ..analysis.study import Row
+from ..components.investment import studies_per_year
+from .project import Project, health_after
+
+_AMOUNTS = ("cost", "penalty", "fuel_l", "co2_kg", "unserved_kwh", "curtailed_kwh", "running_hours")
+_SHARES = ("renewable_share", "unserved_share_of_load")
+_SUMS = ("_kwh", "_hours", "_l", "_kg", "starts", "cycles")  # endings of an equipment's amounts
+_UNSERVED_SHARE = 1e-6  # less is a solver's rounding
+_GROWTH = 1.5  # of the share unserved, over the first year's, beyond which it is warned of
+_FREE_SHARE = 0.01  # of a year's load
+
+
+def year_rows(project: Project, runs: Sequence[Row], entries: Ledger) -> list[Row]:
+    """Amounts are those of a whole year, and what is paid in it is positive."""
+    years, rate = len(runs), project.terms.discount_rate
+    paid = {kind: flow_by_year(of_kinds([entries], [kind]), years) for kind in KINDS}
+    whole = of_kinds([entries])
+    flows, discounted = flow_by_year(whole, years), flow_by_year(whole, years, rate)
+    rows = []
+    for year, run in enumerate(runs, start=1):
+        scale = studies_per_year(run["hours"])
+        rows.append(
+            {
+                "year": year,
+                "load_kwh": run["energy_kwh"]["load"] * scale,
+                **{key: run[key] * scale for key in _AMOUNTS},
+                "cost": run["cost_per_year"],
+                **{key: run[key] for key in _SHARES},
+                **{kind: 0.0 - paid[kind][year] for kind in KINDS if kind != "operation"},
+                "cash_flow": flows[year],
+                "discounted_cash_flow": discounted[year],
+                "energy_kwh": {key: kwh * scale for key, kwh in run["energy_kwh"].items()},
+                "equipment": _equipment(project, runs[:year], scale),
+                "interpolated": run.get("interpolated", False),
+            }
+        )
+    return rows
+
+
+def _equipment(project: Project, runs: Sequence[Row], scale: float) -> Row:
+    """What each piece did in the last of these years, and its state at the end."""
+    found = {
+        name: {
+            key: value * scale if key.endswith(_SUMS) and key != "stored_kwh" else value
+            for key, value in figures.items()
+        }
+        for name, figures in runs[-1]["equipment"].items()
+    }
+    for asset, piece in project.equipment:
+        if asset.investment.serves_in(len(runs)):
+            lived, own = lives(asset, runs), found.setdefault(asset.name, {"kind": asset.kind})
+            own |= {"age_years": lived.age_years, "life_left": lived.life_years and lived.left}
+            if getattr(piece, "ages", False):
+                own["health"] = health_after(asset, piece, runs)
+            elif fade := project.plant_fade(asset):
+                own["health"] = (1 - fade) ** (math.ceil(lived.age_years - 1e-9) - 1)
+    return found
+
+
+def events(project: Project, runs: Sequence[Row]) -> list[Row]:
+    """What is built, replaced and retired, in order. `at_years` counts from the project's start."""
+    found = []
+    for asset, _ in project.equipment:
+        own = asset.investment
+        found.append(
+            (own.built_in_year, "built", asset, own.capital_cost * (1 - own.subsidy_share))
+        )
+        found += [
+            (at, "replaced", asset, own.replacement_cost) for at in lives(asset, runs).replaced_at
+        ]
+        if own.retired_in_year < len(runs):
+            salvage = lives(asset, runs).left * own.replacement_cost
+            found.append((own.retired_in_year, "retired", asset, 0.0 - salvage))
+    return [
+        {
+            "at_years": float(at),
+            "event": event,
+            "name": asset.name,
+            "kind": asset.kind,
+            "cost": cost,
+        }
+        for at, event, asset, cost in sorted(found, key=lambda one: one[0])
+    ]
+
+
+def remarks_on(
+    project: Project, years: Sequence[Row], happened: Sequence[Row], schedule: bool
+) -> list[str]:
+    remarks = []
+    shares = [row["unserved_share_of_load"] for row in years]
+    level = max(_GROWTH * shares[0], _UNSERVED_SHARE)
+    if short := [row["year"] for row in years if row["unserved_share_of_load"] > level]:
+        worst = years[int(np.argmax(shares))]
+        remarks.append(
+            f"The load outruns the fleet in year {short[0]}. It goes short in {_spans(short)}: "
+            f"most in year {worst['year']}, by {worst['unserved_kwh']:,.0f} kWh "
+            f"({100 * max(shares):.3g} % of the load, against {100 * shares[0]:.3g} % in year 1). "
+            f"Build more by the end of year {short[0] - 1}, with built_in_year."
+        )
+    elif shares[0] > _FREE_SHARE:
+        remarks.append(f"Already in year 1, {100 * shares[0]:.3g} % of the load goes unserved.")
+    scale = studies_per_year(project.spans[0].time.hours)
+    for asset, piece in project.equipment:
+        first = years[asset.investment.built_in_year]
+        left_kwh = first["equipment"][asset.name].get("stored_kwh")
+        if left_kwh is not None and hasattr(piece, "initial_kwh"):
+            free_kwh = (piece.initial_kwh - left_kwh) * scale
+            if free_kwh > _FREE_SHARE * first["load_kwh"]:
+                remarks.append(
+                    f'{asset.kind} "{asset.name}" starts each run fuller than it ends, which gives '
+                    f"{free_kwh:,.0f} kWh a year for nothing. Give it final_kwh, or start it empty."
+                )
+        if getattr(piece, "ages", False) and piece.fade_per_year >= 1:
+            rate = piece.fade_per_year
+            remarks.append(
+                f'{asset.kind} "{asset.name}": fade_per_year is {rate:g}, which leaves nothing '
+                f"after a year. For {rate:g} %, write {rate / 100:g}."
+            )
+    ageing = {asset.name for asset, _ in project.ageing}
+    within_a_year = [
+        one["name"] for one in happened if one["name"] in ageing and round(one["at_years"], 2) % 1
+    ]
+    if within_a_year and (schedule or scale != 1):
+        why = "A plan" if schedule else "A run that is shorter than a year"
+        remarks.append(
+            f'"{within_a_year[0]}" is replaced within a year. {why} has the new one only from '
+            "the next year's start."
+        )
+    return remarks
+
+
+def _spans(years: Iterable[int]) -> str:
+    """As "years 3, 7 to 9"."""
+    runs: list[list[int]] = []
+    for year in years:
+        if runs and runs[-1][-1] == year - 1:
+            runs[-1][1:] = [year]
+        else:
+            runs.append([year])
+    plural = "s" * (len(runs) > 1 or len(runs[0]) > 1)
+    return f"year{plural} " + ", ".join(" to ".join(map(str, run)) for run in runs)
