@@ -58,8 +58,11 @@ def load_scenario(source: Source, settings: Mapping[str, Any] | None = None) -> 
             f"the scenario is of type {type(source).__name__}. "
             "Give a file, a built-in's name, a dictionary or a Scenario."
         )
-    elif os.fspath(source).lower().endswith((".h5", ".hdf5", ".partial")):
-        raise InputError(f"{source}: this is a result. Use open_result(path).scenario.")
+    elif is_result_name(source):
+        raise InputError(
+            f"{source}: this is a result. Give it to simulate or schedule to run it again by its "
+            "method. Its scenario alone is open_result(path).scenario."
+        )
     else:
         label, path = os.fspath(source), find_scenario(source)
         folder, document = path.absolute().parent, read_document(path, os.fspath(source))
@@ -67,6 +70,10 @@ def load_scenario(source: Source, settings: Mapping[str, Any] | None = None) -> 
         document.setdefault("name", stem[:MAX_NAME_LENGTH].strip() or None)
     document = apply_settings(plain(document, label), settings or {}, label)
     return Scenario(**build_parts(document, Inputs(label, folder)))
+
+
+def is_result_name(path: str | os.PathLike[str]) -> bool:
+    return os.fspath(path).lower().endswith((".h5", ".hdf5", ".partial"))
 
 
 def builtin_paths() -> dict[str, Path]:

@@ -10,7 +10,6 @@ from ...analysis.audit.billing import bill_tables
 from ...analysis.result import Result
 from ...analysis.storage.writer import ResultWriter
 from ...errors import ChronogridWarning
-from ...scenarios.load import load_scenario
 from ...scenarios.outages import true_outages
 from ...scenarios.scenario import Scenario
 from ...scheduling.agent.planning import WholePlan, plan_whole
@@ -18,12 +17,13 @@ from ...scheduling.agent.policy import Policy, resolve
 from ...scheduling.agent.window import whole_problem
 from ...scheduling.problem import Floats, Plan, Problem
 from ...scheduling.registry import METHODS
+from .source import scenario_and_method
 
 LARGE_GAP = 0.02
 
 
 def schedule(
-    scenario: Scenario | str | os.PathLike[str],
+    scenario: Scenario | Result | str | os.PathLike[str],
     *,
     method: str | Policy | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -33,11 +33,11 @@ def schedule(
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, its TOML file, or a built-in's name.
+    scenario : Scenario, Result, str or path
+        A scenario, its TOML file or a built-in's name; or a result or its file, to plan again.
     method : str or callable, optional
         A name from `chronogrid list`, a policy as "file.py:Name", or a policy's function or class.
-        Default: the scenario's `agent.method`. A policy is run with perfect forecasts.
+        Default: the result's, or the scenario's `agent.method`. A policy has perfect forecasts.
     output : str or path, optional
         The HDF5 file to write. Default: the result stays in memory.
     allow_code : bool, default False
@@ -62,7 +62,7 @@ def schedule(
     >>> summary["kind"], summary["violations"]
     ('schedule', [])
     """
-    scenario = load_scenario(scenario)
+    scenario, method = scenario_and_method(scenario, method, output, allow_code)
     choice = resolve(scenario, method, allow_code)
     if choice.policy is not None or METHODS[choice.name].metered:
         from .run import choose_engine, simulate
