@@ -1,10 +1,9 @@
-"""A load that is owed so much energy within each day's span, at any time within it."""
+"""A load that is owed so much energy within each day's span: a storage that comes empty."""
 
-from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
-import numpy as np
-
+from .storage import Storage
 from .weather import Floats
 
 
@@ -16,17 +15,25 @@ class DueSpan(NamedTuple):
     due_kwh: float  # less than a day's where the study cuts the span
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FlexibleLoad:
-    name: str
-    max_kw: float
-    energy_kwh: float
-    most_kw: Floats  # [step]: `max_kw`, times the share of the step that lies in a span
-    spans: tuple[DueSpan, ...]
+class FlexibleLoad(Storage):
+    kind, balances, sign, state_signal = "flexible_load", False, -1, "owed_kwh"
 
-    def even_kw(self, step_hours: float) -> Floats:
-        """[step]: its power, were each span's energy spread evenly."""
-        power_kw = np.zeros(len(self.most_kw))
-        for first, end, due_kwh in self.spans:
-            power_kw[first:end] = due_kwh / ((end - first) * step_hours)
-        return power_kw
+    max_kw = property(attrgetter("charge_kw"))
+    energy_kwh = property(attrgetter("capacity_kwh"))
+
+    @property
+    def most_kw(self) -> Floats:
+        """[step]: `max_kw`, times the share of the step that lies in a span."""
+        assert self.by_step is not None
+        return self.by_step["charge_kw"]
+
+    @property
+    def spans(self) -> tuple[DueSpan, ...]:
+        return tuple(DueSpan(*session[:3]) for session in self.sessions)
+
+    def reading_kwh(self, stored_kwh: float, step: int) -> float:
+        session = self.session_at(step)
+        return max(session.departure_kwh - stored_kwh, 0.0) if session else 0.0
+
+    def stored_kwh_from(self, reading_kwh: float, step: int) -> float:
+        return self.reading_kwh(reading_kwh, step)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .investment import FREE, Investment
+from .physics import behind_inverter_kw, through_inverter_kw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,10 +14,5 @@ class Inverter:
     efficiency: float = 1.0
     investment: Investment = FREE
 
-    def bus_kw(self, dc_kw: float) -> float:
-        """What the bus gets when the equipment behind the inverter gives `dc_kw` in all."""
-        return dc_kw * self.efficiency if dc_kw > 0 else dc_kw / self.efficiency
-
-    def dc_kw(self, bus_kw: float) -> float:
-        """The inverse of `bus_kw`."""
-        return bus_kw / self.efficiency if bus_kw > 0 else bus_kw * self.efficiency
+    bus_kw = through_inverter_kw
+    dc_kw = behind_inverter_kw

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..components.physics import charge_kw_for, discharge_kw_for
 from ..errors import InputError
 from ..scenarios.scenario import Scenario
 from ..sim.base import Signals
@@ -24,9 +25,9 @@ class Actor:
         self._scenario, self._count = scenario, len(action_names(scenario))
         self._batteries = []
         for battery in scenario.batteries:
-            span_kw = (battery.max_kwh - battery.min_kwh) / scenario.step_hours
-            charge_kw = min(battery.charge_kw, span_kw / battery.charge_efficiency)
-            discharge_kw = min(battery.discharge_kw, span_kw * battery.discharge_efficiency)
+            span_kwh, hours = battery.max_kwh - battery.min_kwh, scenario.step_hours
+            charge_kw = min(battery.charge_kw, charge_kw_for(battery, span_kwh, hours))
+            discharge_kw = min(battery.discharge_kw, discharge_kw_for(battery, span_kwh, hours))
             self._batteries.append((f"{battery.name}.setpoint_kw", charge_kw, discharge_kw))
 
     def no_setpoints(self) -> Signals:

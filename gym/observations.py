@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..scenarios.outages import planned_outages
 from ..scenarios.scenario import Scenario
-from ..scheduling.agent.records import unit_records
+from ..scheduling.agent.window.records import unit_records
 from ..sim.base import Signals
 
 Vector = NDArray[np.float32]

@@ -4,8 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..components import physics
 from ..components.generator import running_cost
 from ..components.meter import Meter
+from ..components.operating_rules import at_step
 from ..scenarios.scenario import Scenario
 from ..sim.base import Signals
 
@@ -22,10 +24,7 @@ class Accounts:
         self._priced_plants = [one for one in scenario.plants if one.price or one.curtailment_price]
         self._span_ends = [{span.end for span in load.spans} for load in scenario.flexible_loads]
         reserve = scenario.reserve
-        self._reserved = reserve.shortfall_price and any(
-            need.kw or need.load_fraction or need.renewable_fraction
-            for need in (reserve.up, reserve.down)
-        )
+        self._reserved = reserve.shortfall_price and (reserve.up.asked or reserve.down.asked)
 
     def share(
         self, step: int, before: Outputs, now: Outputs, reports: Signals
@@ -39,8 +38,7 @@ class Accounts:
             cost += (plant.price * used_kw + plant.curtailment_price * spare_kw) * hours
         for battery in scenario.batteries:
             power_kw = now["battery"][f"{battery.name}.power_kw"]
-            price = battery.discharge_price if power_kw > 0 else -battery.charge_price
-            cost += price * power_kw * hours
+            cost += physics.throughput_cost(battery, power_kw) * hours
         if self._bill is not None:
             cost += self._bill.added(reports)
 
@@ -72,24 +70,20 @@ class Accounts:
     def _short_kw(self, step: int, before: Outputs, now: Outputs) -> float:
         """The reserve that is asked for and not held, up and down together."""
         scenario, bus = self._scenario, now["bus"]
-        up_kw = down_kw = 0.0
+        held_kw = [self._stored_reserve_kw(now, one) for one in (None, *scenario.inverters)]
         for index, unit in enumerate(scenario.units):
             if now["fleet"]["on"][index]:
                 room, power_kw = before["fleet"]["room"], now["fleet"]["power_kw"][index]
-                up_kw += min(room["unit_max_kw"][index] - power_kw, unit.max_reserve_kw)
-                down_kw += min(power_kw - room["unit_min_kw"][index], unit.max_reserve_kw)
-        if scenario.grid is not None and bus["grid_usable"]:
-            low_kw, high_kw = scenario.grid.range_kw(step)
-            up_kw += min(high_kw - bus["grid_kw"], scenario.grid.max_reserve_kw)
-            down_kw += min(bus["grid_kw"] - low_kw, scenario.grid.max_reserve_kw)
-        for inverter in (None, *scenario.inverters):
-            more_kw, less_kw = self._stored_reserve_kw(now, inverter)
-            up_kw, down_kw = up_kw + more_kw, down_kw + less_kw
+                range_kw = room["unit_min_kw"][index], room["unit_max_kw"][index]
+                held_kw.append(physics.headroom_kw(power_kw, *range_kw, unit.max_reserve_kw))
+        if (grid := scenario.grid) is not None and bus["grid_usable"]:
+            range_kw = grid.range_kw(step)
+            held_kw.append(physics.headroom_kw(bus["grid_kw"], *range_kw, grid.max_reserve_kw))
         used_kw = sum([bus[f"{plant.name}.power_kw"] for plant in scenario.plants])
         short_kw = 0.0
-        for need, held_kw in ((scenario.reserve.up, up_kw), (scenario.reserve.down, down_kw)):
-            need_kw = need.kw + need.load_fraction * bus["load_kw"]
-            short_kw += max(need_kw + need.renewable_fraction * used_kw - held_kw, 0.0)
+        for side, need in enumerate((scenario.reserve.up, scenario.reserve.down)):
+            need_kw = physics.reserve_need_kw(need, at_step(need.kw, step), bus["load_kw"], used_kw)
+            short_kw += max(need_kw - sum([each[side] for each in held_kw]), 0.0)
         return short_kw
 
     def _stored_reserve_kw(self, now: Outputs, inverter: Any) -> tuple[float, float]:
@@ -101,13 +95,10 @@ class Accounts:
                 signals, name = now["battery"], battery.name
                 power_kw, stored_kwh = signals[f"{name}.power_kw"], signals[f"{name}.stored_kwh"]
                 floor_kwh = battery.floor_kwh if now["bus"]["grid_usable"] else battery.min_kwh
-                above_kw = (stored_kwh - floor_kwh) * battery.discharge_efficiency / hours
-                room_kw = (
-                    (signals[f"{name}.max_kwh"] - stored_kwh) / battery.charge_efficiency / hours
+                more_kw, less_kw = physics.storage_reserve_kw(
+                    battery, power_kw, stored_kwh, floor_kwh, signals[f"{name}.max_kwh"], hours
                 )
-                up_kw += max(min(battery.discharge_kw - max(power_kw, 0.0), above_kw), 0.0)
-                down_kw += max(min(battery.charge_kw + min(power_kw, 0.0), room_kw), 0.0)
-                dc_kw += power_kw
+                up_kw, down_kw, dc_kw = up_kw + more_kw, down_kw + less_kw, dc_kw + power_kw
         if inverter is None:
             return up_kw, down_kw
         behind = (plant for plant in scenario.plants if plant.inverter == place)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..components.battery import Battery
@@ -13,6 +14,7 @@ from ..components.inverter import Inverter
 from ..components.investment import Economics
 from ..components.operating_rules import Limits, Reserve
 from ..components.plant import Plant
+from ..components.storage import Storage
 from ..components.time_axis import TimeAxis
 from ..components.weather import Floats, Weather
 from .build.parts import build_parts
@@ -71,9 +73,8 @@ class Scenario:
     weather: Weather | None
     plants: tuple[Plant, ...]  # wind, then PV
     units: tuple[Unit, ...]
-    batteries: tuple[Battery, ...]
+    storages: tuple[Storage, ...]  # those that balance come first
     inverters: tuple[Inverter, ...]
-    flexible_loads: tuple[FlexibleLoad, ...]
     grid: Grid | None  # None on an island
     reserve: Reserve
     limits: Limits
@@ -87,6 +88,19 @@ class Scenario:
     simulators: "tuple[SimulatorSection, ...]"
     document: Mapping[str, Any]  # the keys as given, with the settings applied; plain JSON
     inputs: Inputs  # all that was read from files or drawn
+
+    @cached_property
+    def balancing(self) -> tuple[Storage, ...]:
+        """The storages that hold reserve and take the bus's errors."""
+        return tuple(one for one in self.storages if one.balances)
+
+    @cached_property
+    def batteries(self) -> tuple[Battery, ...]:
+        return tuple(one for one in self.storages if isinstance(one, Battery))
+
+    @cached_property
+    def flexible_loads(self) -> tuple[FlexibleLoad, ...]:
+        return tuple(one for one in self.storages if isinstance(one, FlexibleLoad))
 
     @property
     def steps(self) -> int:

@@ -11,6 +11,9 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
+
+from ..components import physics
 
 hooks: Any
 try:
@@ -23,6 +26,10 @@ leading_zeros, trailing_zeros = hooks.leading_zeros, hooks.trailing_zeros
 
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\w*)", re.MULTILINE)
 _PACKAGE = __name__.partition(".")[0]
+
+# Kernels call the very functions that Python does.
+for _, _function in inspect.getmembers(physics, inspect.isfunction):
+    register_jitable(forceinline=True, error_model="numpy", **hooks.LEAN)(_function)
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -64,11 +71,10 @@ def _stamp(path: Path) -> bytes:
     source = path.read_bytes()
     digest = hashlib.sha256(source)
     for dots, module, name in _RELATIVE_IMPORT.findall(source.decode()):
-        imported = (
-            path.parents[len(dots) - 1].joinpath(*(module or name).split(".")).with_suffix(".py")
-        )
-        if imported.is_file():
-            digest.update(_stamp(imported))
+        place = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        for imported in (place.with_suffix(".py"), place / f"{name}.py"):
+            if imported.is_file():
+                digest.update(_stamp(imported))
     return digest.digest()
 
 

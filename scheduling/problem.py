@@ -4,12 +4,15 @@ Both hold only C-contiguous arrays, time first, so that compiled code takes them
 A limit that does not bind is `inf`. Durations are counted in steps.
 """
 
-import math
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..components import physics
+from ..components.storage_steps import STEP_DEFAULTS
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -17,7 +20,6 @@ Records = NDArray[Any]
 
 LONG_AGO_STEPS = 1_000_000_000
 PIECES = 8  # of a piecewise-linear cost in a record; those not needed have no width
-DORMANT = -np.inf  # the floor of a battery that lies below its true one, and gives nothing
 EXTRA, IMPORT, EXPORT, PEAK = range(4)  # what a term of a link refers to
 _NONE = (0.0,) * PIECES
 
@@ -70,7 +72,8 @@ _UNIT = {
     "initial_kw": np.nan,  # nan frees the first step from the ramps
     "lot": 0,  # units of one lot have the same `switch_costs`
 }
-_BATTERY = {
+_STORAGE = {
+    "balances": True,  # whether it holds reserve; those that do come first
     "min_kwh": 0.0,  # never above `initial_kwh`, nor above a step's floor
     "max_kwh": 0.0,
     "initial_kwh": 0.0,
@@ -115,16 +118,6 @@ _BID = {
     "min_reduction_kw": 0.0,
     "floor_kw": 0.0,  # highest import in the event's steps before the window
 }
-# A flexible load is owed `energy_kwh` in steps first <= t < end. What it does not get is unserved,
-# except that `later_kwh[k]` can be given after the window, at `later_price[k]`.
-_DUE = {
-    "load": 0,
-    "first": 0,
-    "end": 0,
-    "energy_kwh": 0.0,
-    "later_kwh": _NONE,
-    "later_price": _NONE,
-}
 # A bill that depends on a month's energy is further columns and rows of a linear program. A link
 # keeps the sum of its terms within its bounds. Each belongs to the steps first <= t < end.
 _EXTRA = {"lower": 0.0, "upper": 0.0, "cost": 0.0, "first": 0, "end": 0}  # finite bounds
@@ -153,12 +146,12 @@ make_rules = _maker(_RULES)
 make_steps = _maker(_STEP)
 make_plants = _maker(_PLANT)
 make_units = _maker(_UNIT)
-make_batteries = _maker(_BATTERY)
+make_batteries = _maker(_STORAGE)
+make_storage_steps = _maker(STEP_DEFAULTS)
 make_inverters = _maker(_INVERTER)
 make_peaks = _maker(_PEAK)
 make_readings = _maker(_READING)
 make_bids = _maker(_BID)
-make_dues = _maker(_DUE)
 make_extras = _maker(_EXTRA)
 make_links = _maker(_LINK)
 make_terms = _maker(_TERM)
@@ -173,16 +166,14 @@ class Problem(NamedTuple):
     available_kw: Floats  # [step, plant]
     units: Records  # one record per unit, also where units are identical
     unit_usable: Flags  # [step, unit]; false forces a unit off, whatever its minimum up time
-    batteries: Records
+    batteries: Records  # every `Storage`, of whatever kind
     inverters: Records
     peaks: Records
     readings: Records  # ordered by `first`
     bids: Records
     # The rest is empty where it does not apply.
-    floor_kwh: Floats = np.empty((0, 0))  # [step, battery], in place of `min_kwh`; or DORMANT
+    storage_steps: Records = make_storage_steps().reshape(0, 0)  # [step, storage]
     switch_costs: Floats = np.empty((0, 0, 2))  # [step, unit, start or stop]: after the window
-    flexible_kw: Floats = np.empty((0, 0))  # [step, flexible load]: the most that it can take
-    dues: Records = make_dues()
     extras: Records = make_extras()
     links: Records = make_links()
     terms: Records = make_terms()
@@ -199,7 +190,7 @@ class Plan(NamedTuple):
     unit_on: Flags  # [step, unit]
     unit_kw: Floats
     plant_kw: Floats
-    battery_kw: Floats
+    battery_kw: Floats  # [step, storage]
     stored_kwh: Floats  # at the end of each step
     inverter_loss_kw: Floats
     grid_kw: Floats  # [step]
@@ -208,10 +199,9 @@ class Plan(NamedTuple):
     objective: float
     lower_bound: float = -np.inf  # proven, where the method proves one
     feasible: bool = True
-    flexible_kw: Floats = np.empty((0, 0))  # [step, flexible load]: what it takes
 
 
-BY_STEP = (*Plan._fields[: Plan._fields.index("objective")], "flexible_kw")
+BY_STEP = Plan._fields[: Plan._fields.index("objective")]
 """The arrays of a plan."""
 
 
@@ -221,10 +211,10 @@ Planner = Callable[[Problem], Plan]
 
 def unit_range_kw(unit: np.void) -> tuple[float, float]:
     """The outputs that a unit may have if it runs in a window's first step."""
-    low_kw, high_kw, before_kw = unit["min_kw"], unit["max_kw"], unit["initial_kw"]
-    if unit["initial_steps"] < 0:
-        high_kw = min(high_kw, unit["start_ramp_kw"])
-    elif not math.isnan(before_kw):
-        low_kw = max(low_kw, before_kw - unit["ramp_down_kw"])
-        high_kw = min(high_kw, before_kw + unit["ramp_up_kw"])
-    return float(low_kw), float(high_kw)
+    part = named(unit)
+    return physics.unit_range_kw(part, part.initial_steps > 0, part.initial_kw)
+
+
+def named(record: np.void) -> Any:
+    """A copy of a record with its fields as attributes, as a kernel sees them."""
+    return SimpleNamespace(**dict(zip(record.dtype.names or (), record.item(), strict=True)))

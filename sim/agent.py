@@ -12,7 +12,7 @@ from ..errors import RunError
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.deciders import MethodDecider, PolicyDecider
 from ..scheduling.agent.policy import Choice, Policy, resolve
-from ..scheduling.agent.window import State, initial_state, surprises
+from ..scheduling.agent.window.state import State, initial_state, surprises
 from .base import CHECKPOINT_STEPS, Signals, Simulator, Wire
 
 
@@ -27,16 +27,13 @@ class AgentSim(Simulator):
 
     @classmethod
     def wires(cls, scenario: Scenario) -> dict[str, Wire]:
-        sources: dict[str, list[str]] = {"bus": [], "battery": []}
+        sources: dict[str, list[str]] = {"bus": []}
         if scenario.units:
             sources["fleet"] = ["steps", "power_kw", "usable"]
-        for battery in scenario.batteries:
-            sources["battery"] += [f"{battery.name}.stored_kwh"]
-            sources["battery"] += [f"{battery.name}.max_kwh"] if battery.ages else []
-        for load in scenario.flexible_loads:
-            sources.setdefault("flexible_load", []).extend(
-                [f"{load.name}.owed_kwh", f"{load.name}.power_kw"]
-            )
+        for storage in scenario.storages:
+            attrs = [storage.state_signal, *["max_kwh"] * storage.ages]
+            attrs += [] if storage.balances else ["power_kw"]
+            sources.setdefault(storage.kind, []).extend(f"{storage.name}.{one}" for one in attrs)
         for plant in scenario.plants:
             if surprises(plant.reliability):
                 sources["bus"].append(f"{plant.name}.usable_share")
@@ -70,10 +67,9 @@ class AgentSim(Simulator):
         self._windows = self._decider.windows
         self._farms = _noisy_farms(scenario)
         self._initial = initial_state(scenario)
-        names = [plant.name for plant in scenario.plants]
-        names += [battery.name for battery in scenario.batteries]
-        names += [load.name for load in scenario.flexible_loads]
+        names = [one.name for one in scenario.plants] + [one.name for one in scenario.storages]
         self._setpoint_signals = [f"{name}.setpoint_kw" for name in names]
+        self._scheduled = scenario.storages[len(scenario.balancing) :]
         self._queue: list[Signals] = []  # the set-points for the steps before the next plan
         self._news: Any = None  # what was known when they were planned
         return self._signals(Setpoints())
@@ -81,12 +77,14 @@ class AgentSim(Simulator):
     def advance(self, step: int, inputs: Signals) -> Signals:
         if "forecast" not in inputs:
             raise RunError(f"step {step}: the agent has no forecast. Connect a Forecast to it.")
-        state, bill = self._measured(inputs), self._windows.bill
+        state, bill = self._measured(step, inputs), self._windows.bill
         if bill is not None and step:
             asked_kw: float = self.outputs["grid_kw"] or 0.0
             bill.record(metered_kw := inputs.get("metered_kw", asked_kw))
             if (steering := self._decider.steering) is not None:
-                steering.days.measure(step, metered_kw, state.stored_kwh)
+                steering.days.measure(
+                    step, metered_kw, state.stored_kwh[: len(self.scenario.balancing)]
+                )
         if step and step % CHECKPOINT_STEPS == 0:
             self._decider.checkpoint()
         if not self._queue or self._surprised(step, state, inputs):
@@ -109,27 +107,19 @@ class AgentSim(Simulator):
                 self._news = self._windows.news(step, state)
         return self._queue.pop(0)
 
-    def _measured(self, inputs: Signals) -> State:
+    def _measured(self, step: int, inputs: Signals) -> State:
         scenario, initial, get = self.scenario, self._initial, inputs.get
-        stored_kwh, max_kwh = [], []
-        for battery in scenario.batteries:
-            stored_kwh.append(get(f"{battery.name}.stored_kwh", battery.initial_kwh))
-            max_kwh.append(get(f"{battery.name}.max_kwh", battery.max_kwh))
         return State(
             unit_steps=get("fleet_steps", initial.unit_steps),
             unit_kw=get("fleet_power_kw", initial.unit_kw),
             unit_usable=get("fleet_usable", initial.unit_usable),
-            stored_kwh=stored_kwh,
-            max_kwh=max_kwh,
+            stored_kwh=[one.measured_kwh(inputs, step) for one in scenario.storages],
+            max_kwh=[get(f"{one.name}.max_kwh", one.max_kwh) for one in scenario.storages],
             plant_share=[get(f"{plant.name}.usable_share", 1.0) for plant in scenario.plants],
             wind_kw=get("wind_kw", math.nan),
             grid_usable=bool(get("grid_usable", True)),
             loss_kw=get("loss_kw", 0.0),
             notices=get("notices", ()),
-            owed_kwh=[
-                get(f"{load.name}.owed_kwh", owed_kwh)
-                for load, owed_kwh in zip(scenario.flexible_loads, initial.owed_kwh, strict=True)
-            ],
         )
 
     def _surprised(self, step: int, state: State, inputs: Signals) -> bool:
@@ -137,16 +127,20 @@ class AgentSim(Simulator):
         running = [int(steps > 0) for steps in state.unit_steps]
         if running != self.outputs.get("unit_on", []):
             return True
-        for load in self.scenario.flexible_loads:
-            asked_kw = self.outputs[f"{load.name}.setpoint_kw"]
-            if inputs.get(f"{load.name}.power_kw", asked_kw) < asked_kw - 1e-6 * load.max_kw:
+        for storage in self._scheduled:
+            asked_kw = self.outputs[f"{storage.name}.setpoint_kw"]
+            given_kw = inputs.get(f"{storage.name}.power_kw", asked_kw)
+            if abs(given_kw - asked_kw) > 1e-6 * storage.charge_kw:
                 return True
         return bool(self._windows.news(step, state) != self._news)
 
     def _signals(self, setpoints: Setpoints) -> Signals:
         signals = vars(setpoints).copy()
         powers_kw = (signals.pop("plant_kw") or []) + (signals.pop("battery_kw") or [])
-        powers_kw += signals.pop("flexible_kw") or []
+        for storage, drawn_kw in zip(
+            self._scheduled, signals.pop("flexible_kw") or (), strict=False
+        ):
+            powers_kw.append(0.0 - storage.sign * drawn_kw)
         signals.update(zip_longest(self._setpoint_signals, powers_kw))
         if not self.scenario.units:
             del signals["unit_on"], signals["unit_kw"]

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..components.bus.dispatch import Dispatch, Room, Setpoints
 from ..components.bus.settle import Bus
+from ..components.storage import Storage
 from ..errors import RunError
 from ..scenarios.scenario import Scenario
 from .base import Signals, Simulator, Wire
@@ -29,7 +30,7 @@ class Dispatcher(Simulator):
         self.bus = Bus(
             scenario.units,
             scenario.plants,
-            scenario.batteries,
+            scenario.balancing,
             scenario.inverters,
             float(scenario.load_kw.max()),
             scenario.reserve,
@@ -37,7 +38,8 @@ class Dispatcher(Simulator):
         )
         self.totals["bus_clipped_setpoints"] = 0
         self._power_signals = [f"{name}.power_kw" for name in _plants_and_batteries(scenario)]
-        self._flexible_signals = [f"{load.name}.power_kw" for load in scenario.flexible_loads]
+        self._scheduled = scenario.storages[len(scenario.balancing) :]
+        self._flexible_signals = [f"{load.name}.power_kw" for load in self._scheduled]
         self._loss_columns = [f"{inverter.name}.loss_kw" for inverter in scenario.inverters]
         # What the equipment reported is passed on, so that the agent has one source for it.
         self._available_kw = {f"{plant.name}.available_kw": 0.0 for plant in scenario.plants}
@@ -68,10 +70,13 @@ class Dispatcher(Simulator):
             zip(self._power_signals, dispatch.plant_kw + dispatch.battery_kw, strict=True)
         )
         load_kw, unserved_kw, row = room.load_kw, dispatch.unserved_kw, self.row
-        for signal, asked_kw in zip(self._flexible_signals, room.flexible_kw, strict=True):
-            waiting_kw = min(asked_kw, unserved_kw)  # what can wait is shed first
-            powers_kw[signal] = asked_kw - waiting_kw
-            load_kw, unserved_kw = max(load_kw - asked_kw, 0.0), unserved_kw - waiting_kw
+        for index, asked_kw in enumerate(room.flexible_kw):
+            waiting_kw = min(max(asked_kw, 0.0), unserved_kw)  # what can wait is shed first
+            sign = self._scheduled[index].sign
+            powers_kw[self._flexible_signals[index]] = 0.0 + sign * (waiting_kw - asked_kw)
+            unserved_kw -= waiting_kw
+        if room.flexible_kw:
+            load_kw = max(load_kw - sum(room.flexible_kw), 0.0)
         row["load.power_kw"] = load_kw
         row["load.unserved_kw"] = unserved_kw
         row["load.dumped_kw"] = dispatch.dumped_kw
@@ -114,22 +119,18 @@ class BusSim(Dispatcher):
         for plant in scenario.plants:
             for signal in (f"{plant.name}.available_kw", f"{plant.name}.usable_share"):
                 wires[signal] = Wire(plant.kind, signal)
-        for battery in scenario.batteries:
-            for attr in ("min_kw", "max_kw", "stored_kwh"):
-                signal = f"{battery.name}.{attr}"
-                wires[signal] = Wire("battery", signal, delayed=True)
-        for load in scenario.flexible_loads:
-            wires[f"{load.name}.max_kw"] = Wire(
-                "flexible_load", f"{load.name}.max_kw", delayed=True
-            )
-        for name in _plants_and_batteries(scenario) + [one.name for one in scenario.flexible_loads]:
+        for storage in scenario.storages:
+            for attr in ("min_kw", "max_kw", storage.state_signal):
+                signal = f"{storage.name}.{attr}"
+                wires[signal] = Wire(storage.kind, signal, delayed=True)
+        for name in [one.name for one in scenario.plants] + [one.name for one in scenario.storages]:
             wires[f"{name}.setpoint_kw"] = Wire("agent", f"{name}.setpoint_kw")
         return wires
 
     def prepare(self) -> Signals:
         signals, scenario = super().prepare(), self.scenario
         self._plant_setpoints = [f"{plant.name}.setpoint_kw" for plant in scenario.plants]
-        self._battery_setpoints = [f"{each.name}.setpoint_kw" for each in scenario.batteries]
+        self._battery_setpoints = [f"{each.name}.setpoint_kw" for each in scenario.balancing]
         if scenario.network is None:
             return signals
         self.reports = False
@@ -163,33 +164,20 @@ class BusSim(Dispatcher):
         self._available_kw = {signal: inputs[signal] for signal in self._available_kw}
         self._usable = {signal: inputs.get(signal, 1) for signal in self._usable}
         plant_max_kw = list(self._available_kw.values())
-        battery_min_kw, battery_max_kw = [], []
-        for battery in scenario.batteries:
-            low_kw = inputs.get(f"{battery.name}.min_kw")
-            high_kw = inputs.get(f"{battery.name}.max_kw")
-            if low_kw is None or high_kw is None:  # another's battery may give its energy alone
-                stored_kwh = inputs[f"{battery.name}.stored_kwh"]
-                range_kw = battery.power_range_kw(stored_kwh, 1.0, scenario.step_hours)
-                low_kw = range_kw[0] if low_kw is None else low_kw
-                high_kw = range_kw[1] if high_kw is None else high_kw
-            if battery.backup_kwh and self._usable["grid_usable"]:
-                stored_kwh = inputs[f"{battery.name}.stored_kwh"]
-                above_kw = battery.most_above_kw(
-                    stored_kwh, battery.backup_kwh, scenario.step_hours
-                )
-                high_kw = max(min(high_kw, above_kw), low_kw)
-            battery_min_kw.append(low_kw)
-            battery_max_kw.append(high_kw)
+        battery_min_kw, battery_max_kw, flexible_kw = [], [], []
+        for storage in scenario.storages:
+            low_kw, high_kw = self._range_kw(storage, step, inputs)
+            if storage.balances:
+                battery_min_kw.append(low_kw)
+                battery_max_kw.append(high_kw)
+            else:
+                wish_kw = inputs.get(f"{storage.name}.setpoint_kw")
+                wish_kw = low_kw if wish_kw is None else storage.sign * wish_kw
+                flexible_kw.append(0.0 - max(min(high_kw, wish_kw), low_kw))
         grid = scenario.grid if self._usable["grid_usable"] else None
         grid_min_kw, grid_max_kw = grid.range_kw(step) if grid else (0.0, 0.0)
-        flexible_kw = [
-            min(
-                max(0.0, inputs.get(f"{load.name}.setpoint_kw", math.inf)),
-                inputs[f"{load.name}.max_kw"],
-            )
-            for load in scenario.flexible_loads
-        ]
         return Room(
+            step=step,
             load_kw=load_kw + sum(flexible_kw),
             flexible_kw=flexible_kw,
             plant_min_kw=[
@@ -204,6 +192,23 @@ class BusSim(Dispatcher):
             grid_max_kw=grid_max_kw,
             **(inputs["unit_room"] if scenario.units else _NO_UNITS),
         )
+
+    def _range_kw(self, storage: Storage, step: int, inputs: Signals) -> tuple[float, float]:
+        """A storage's lowest and highest power into the bus."""
+        name, hours = storage.name, self.scenario.step_hours
+        low_kw, high_kw = inputs.get(f"{name}.min_kw"), inputs.get(f"{name}.max_kw")
+        if storage.sign < 0:
+            low_kw, high_kw = (None if kw is None else 0.0 - kw for kw in (high_kw, low_kw))
+        if low_kw is None or high_kw is None:  # another's simulator may give its energy alone
+            stored_kwh = storage.stored_kwh_from(inputs[f"{name}.{storage.state_signal}"], step)
+            range_kw = storage.power_range_kw(stored_kwh, 1.0, hours, step)
+            low_kw = range_kw[0] if low_kw is None else low_kw
+            high_kw = range_kw[1] if high_kw is None else high_kw
+        if storage.backup_kwh and self._usable["grid_usable"]:
+            stored_kwh = inputs[f"{name}.stored_kwh"]
+            above_kw = storage.most_above_kw(stored_kwh, storage.backup_kwh, hours)
+            high_kw = max(min(high_kw, above_kw), low_kw)
+        return low_kw, high_kw
 
     def _setpoints(self, inputs: Signals) -> Setpoints:
         get = inputs.get
@@ -221,7 +226,7 @@ class BusSim(Dispatcher):
 
 
 def _plants_and_batteries(scenario: Scenario) -> list[str]:
-    return [each.name for each in scenario.plants] + [each.name for each in scenario.batteries]
+    return [each.name for each in scenario.plants] + [each.name for each in scenario.balancing]
 
 
 def _copied(fields: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..components.fleet import Fleet
 from ..scenarios.scenario import Scenario
-from ..scheduling.agent.records import unit_records
+from ..scheduling.agent.window.records import unit_records
 from ..scheduling.problem import LONG_AGO_STEPS
 from .base import Signals, Simulator, Wire
 

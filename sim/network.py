@@ -11,6 +11,7 @@ from ..components.generator import running_cost
 from ..components.network.control import Control, Controlled
 from ..components.network.first_step import can_solve, likely_cause
 from ..components.network.step import Coupling, Order, Settled
+from ..components.physics import stored_after, throughput_cost
 from ..errors import ChronogridWarning, InputError
 from ..scenarios.readers.network import shared_net
 from ..scenarios.scenario import Scenario
@@ -238,10 +239,8 @@ class NetworkSim(Dispatcher):
         for plant, power_kw in zip(scenario.plants, dispatch.plant_kw, strict=True):
             rate += (plant.price - plant.curtailment_price) * power_kw
         for battery, power_kw in zip(scenario.batteries, dispatch.battery_kw, strict=True):
-            if power_kw > 0:
-                rate += (battery.discharge_price + worth / battery.discharge_efficiency) * power_kw
-            else:
-                rate -= (battery.charge_price - worth * battery.charge_efficiency) * power_kw
+            rate += throughput_cost(battery, power_kw)
+            rate -= worth * stored_after(battery, 0.0, power_kw, 1.0)
         switching = 0.0
         for unit, on, was_on, power_kw in zip(
             scenario.units,

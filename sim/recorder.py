@@ -22,7 +22,7 @@ Progress = Callable[[int, int], object]
 _COMMIT_SECONDS = 2.0  # a slow run commits between its checkpoints too
 _PROGRESS_SECONDS = 0.1
 _UNIT_ATTRS = ("on", "power_kw", "usable")
-_BATTERY_ATTRS = ("power_kw", "stored_kwh", "max_kwh")
+_STORAGE_ATTRS = ("power_kw", "stored_kwh", "max_kwh")
 
 
 class RecorderSim(Simulator):
@@ -39,9 +39,9 @@ class RecorderSim(Simulator):
     @classmethod
     def wires(cls, scenario: Scenario) -> dict[str, Wire]:
         wires = {f"fleet_{attr}": Wire("fleet", attr) for attr in _UNIT_ATTRS}
-        for battery in scenario.batteries:
-            for attr in _BATTERY_ATTRS:
-                wires[f"{battery.name}.{attr}"] = Wire("battery", f"{battery.name}.{attr}")
+        for storage in scenario.storages:
+            for attr in _STORAGE_ATTRS if storage.state_signal in _STORAGE_ATTRS else ():
+                wires[f"{storage.name}.{attr}"] = Wire(storage.kind, f"{storage.name}.{attr}")
         return wires
 
     def own_wires(self) -> dict[str, Wire]:
@@ -157,9 +157,9 @@ class RecorderSim(Simulator):
         }
         for index, unit in enumerate(self.scenario.units):
             columns |= {f"{unit.name}.{attr}": table[:, index] for attr, table in tables.items()}
-        for battery in self.scenario.batteries:
-            for attr in _BATTERY_ATTRS:
-                if (signal := f"{battery.name}.{attr}") in steps[0]:
+        for storage in self.scenario.storages:
+            for attr in _STORAGE_ATTRS:
+                if (signal := f"{storage.name}.{attr}") in steps[0]:
                     columns[signal] = _series(steps, signal)
         return columns
 

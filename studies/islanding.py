@@ -16,6 +16,7 @@ from scipy.ndimage import maximum_filter1d
 from ..components.battery import Battery
 from ..components.generator import Unit
 from ..components.inverter import Inverter
+from ..components.physics import charge_kw_for, discharge_kw_for, drained_kwh, gained_kwh
 from ..components.weather import Floats
 from ..scenarios.scenario import Scenario
 
@@ -187,8 +188,9 @@ class Island:
         return units_kw >= least_kw - self.slack_kw
 
     def _gain_kwh(self, battery: Battery, given_kw: Floats, taken_kw: Floats) -> Floats:
-        gain_kw = taken_kw * battery.charge_efficiency - given_kw / battery.discharge_efficiency
-        return gain_kw * self.hours
+        return gained_kwh(battery, taken_kw, self.hours) - drained_kwh(
+            battery, given_kw, self.hours
+        )
 
     def _battery_room(self, state: _State) -> tuple[Floats, Floats, Floats]:
         """After self-discharge: the kW that each can take and give, and its hours at full power."""
@@ -196,8 +198,8 @@ class Island:
         for index, battery in enumerate(self.batteries):
             stored_kwh = state.stored_kwh[index]
             stored_kwh *= battery.kept(self.hours)
-            room_kwh = (state.ceiling_kwh[index] - stored_kwh) / battery.charge_efficiency
-            usable_kwh = (stored_kwh - battery.min_kwh) * battery.discharge_efficiency
+            room_kwh = charge_kw_for(battery, state.ceiling_kwh[index] - stored_kwh, 1.0)
+            usable_kwh = discharge_kw_for(battery, stored_kwh - battery.min_kwh, 1.0)
             takes_kw[index] = np.clip(room_kwh / self.hours, 0, battery.charge_kw)
             gives_kw[index] = np.clip(usable_kwh / self.hours, 0, battery.discharge_kw)
             charge[index] = usable_kwh / (battery.discharge_kw or math.inf)

@@ -119,7 +119,7 @@ def test_the_audit_calls_none_of_the_components_physics():
             if isinstance(item, ast.FunctionDef) and not item.name.startswith("_")
         }
 
-    parts = ["battery", "generator", "inverter", "plant", "grid", "operating_rules"]
+    parts = ["storage", "generator", "inverter", "plant", "grid", "operating_rules"]
     physics = set().union(*(public_methods(ROOT / "components" / f"{part}.py") for part in parts))
     used = {
         node.attr

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 
 from ..inverter import Inverter
+from ..operating_rules import at_step
+from ..physics import headroom_kw, reserve_need_kw
 from .dispatch import Dispatch, Room, Setpoints, ceiling_at
 from .equipment import Equipment
 
@@ -99,12 +101,13 @@ class Balance:
     def spare_reserve_kw(self) -> tuple[float, float]:
         """Up and down reserve, beyond what is needed."""
         bus, room = self.bus, self.room
-        up_kw = min(bus.grid_reserve_kw, room.grid_max_kw - self.grid_kw)
-        down_kw = min(bus.grid_reserve_kw, self.grid_kw - room.grid_min_kw)
+        grid = room.grid_min_kw, room.grid_max_kw, bus.grid_reserve_kw
+        up_kw, down_kw = headroom_kw(self.grid_kw, *grid)
         for unit, power_kw in enumerate(self.unit_kw):
             if self.on[unit]:
-                up_kw += min(bus.reserve_kw[unit], room.unit_max_kw[unit] - power_kw)
-                down_kw += min(bus.reserve_kw[unit], power_kw - room.unit_min_kw[unit])
+                limits_kw = room.unit_min_kw[unit], room.unit_max_kw[unit], bus.reserve_kw[unit]
+                more_kw, less_kw = headroom_kw(power_kw, *limits_kw)
+                up_kw, down_kw = up_kw + more_kw, down_kw + less_kw
         ups_kw, downs_kw = [0.0] * (len(bus.inverters) + 1), [0.0] * (len(bus.inverters) + 1)
         for index, behind in enumerate(bus.battery_inverter):  # -1, the last, is no inverter
             battery, power_kw = bus.batteries[index], self.battery_kw[index]
@@ -115,9 +118,9 @@ class Balance:
             ups_kw[index] = min(ups_kw[index], inverter.max_kw - bus_kw)
             downs_kw[index] = min(downs_kw[index], inverter.max_kw + bus_kw)
         up_kw, down_kw = up_kw + sum(ups_kw), down_kw + sum(downs_kw)
-        renewable_kw = sum(self.plant_kw)
+        load_kw, renewable_kw = room.load_kw - sum(room.flexible_kw), sum(self.plant_kw)
         need_up_kw, need_down_kw = (
-            need.kw + need.load_fraction * room.load_kw + need.renewable_fraction * renewable_kw
+            reserve_need_kw(need, at_step(need.kw, room.step), load_kw, renewable_kw)
             for need in (bus.reserve.up, bus.reserve.down)
         )
         return up_kw - need_up_kw, down_kw - need_down_kw

@@ -27,7 +27,7 @@ class Setpoints:
     plants_ceiling_kw: float = math.inf  # of all wind and PV together
     others_floor_kw: float = -math.inf  # of all units, batteries and the grid together
     batteries_first: bool = False  # batteries take a forecast's error before the running units
-    flexible_kw: list[float] | None = None  # what the flexible loads take; None: all they can
+    flexible_kw: list[float] | None = None  # what the other storages draw; None: all they can
     rescue_kw: float = math.inf  # a unit starts if it wins back more up reserve than this
 
 
@@ -62,6 +62,7 @@ class Room:
     loss_kw: float = 0.0  # in the network, less its own power; supplied on top of the load
     unserved_min_kw: float = 0.0  # load that the network cannot reach or carry
     flexible_kw: list[float] = field(default_factory=list)  # the parts of the load that can wait
+    step: int = 0
 
 
 @dataclass

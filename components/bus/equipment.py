@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from itertools import compress
 
-from ..battery import Battery
 from ..generator import Unit, price_between
 from ..inverter import Inverter
 from ..operating_rules import Reserve
 from ..plant import Plant
+from ..storage import Storage
 
 # Shares of the peak load. No unit is switched and no load is shed for a solver's rounding.
 _TOLERANCE = 1e-6
@@ -21,7 +21,7 @@ class Equipment:
         self,
         units: Sequence[Unit],
         plants: Sequence[Plant],
-        batteries: Sequence[Battery],
+        batteries: Sequence[Storage],
         inverters: Sequence[Inverter],
         peak_load_kw: float,
         reserve: Reserve = _NO_RESERVE,

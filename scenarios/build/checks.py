@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from ...components.battery import HOURS_PER_YEAR, Battery
+from ...components.battery import Battery
+from ...components.physics import drained_kwh, gained_kwh
+from ...components.storage import HOURS_PER_YEAR
 from ...components.weather import Floats
 from ..caps import MAX_HORIZON_STEPS, MAX_TABLE_VALUES, MAX_UNITS
 from ..messages import suggestion
@@ -199,7 +201,7 @@ def _check_final_energy(battery: Battery, context: Context) -> None:
     kept = battery.kept(hours)
     worth = kept ** np.arange(steps - 1, -1, -1.0)  # at the end, of a kWh stored in each step
     idle_kwh = battery.initial_kwh * kept**steps
-    gain_kwh = np.minimum(charge_kw * hours * battery.charge_efficiency, battery.max_kwh)
+    gain_kwh = np.minimum(gained_kwh(battery, charge_kw, hours), battery.max_kwh)
     health = max(
         1 - battery.fade_per_year * context.time.hours / HOURS_PER_YEAR, battery.min_health
     )
@@ -210,7 +212,7 @@ def _check_final_energy(battery: Battery, context: Context) -> None:
         float((battery.max_kwh * worth + gained_after_kwh).min()),
         battery.max_kwh * health,
     )
-    loss_kwh = min(discharge_kw * hours / battery.discharge_efficiency, battery.max_kwh)
+    loss_kwh = min(drained_kwh(battery, discharge_kw, hours), battery.max_kwh)
     least_kwh = idle_kwh - loss_kwh * float(worth.sum())
     slack_kwh = _SLACK * battery.capacity_kwh
     if battery.final_kwh > most_kwh + slack_kwh:

@@ -28,11 +28,15 @@ def build_constraints(
 
 
 def _columns(parts: Mapping[str, Any]) -> list[str]:
-    powered = (*parts["plants"], *parts["units"], *parts["batteries"], *parts["flexible_loads"])
+    powered = (*parts["plants"], *parts["units"], *parts["storages"])
     return [
         *(f"{one.name}.power_kw" for one in powered),
         *(f"{unit.name}.on" for unit in parts["units"]),
-        *(f"{battery.name}.stored_kwh" for battery in parts["batteries"]),
+        *(
+            f"{battery.name}.stored_kwh"
+            for battery in parts["storages"]
+            if battery.state_signal == "stored_kwh"
+        ),
         *(["grid.power_kw"] if parts["grid"] else []),
         *("load.power_kw", CO2, FUEL),
     ]

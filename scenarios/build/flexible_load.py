@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...components.flexible_load import DueSpan, FlexibleLoad
+from ...components.flexible_load import FlexibleLoad
+from ...components.storage_steps import Session, session_steps
 from ..schema.calendar import DAY_MINUTES
 from ..schema.flexible_load import FlexibleLoadSection
 from .context import Context
@@ -22,7 +23,6 @@ def build_flexible_load(section: FlexibleLoadSection, context: Context) -> Flexi
         )
     inside = np.minimum(end, day * DAY_MINUTES + length) - np.maximum(begin, day * DAY_MINUTES)
     most_kw = section.max_kw * inside.clip(min=0) / time.step_minutes
-    most_kw.flags.writeable = False
     steps = np.flatnonzero(inside > 0)
     days = np.maximum.accumulate(day[steps])  # a clock may go back
     spans = []
@@ -34,11 +34,14 @@ def build_flexible_load(section: FlexibleLoadSection, context: Context) -> Flexi
         # The night on which clocks go forward may be too short for all of it.
         room_kwh = most_kw[first : last + 1].sum() * time.step_hours
         due_kwh = min(section.energy_kwh * (1 - cut_minutes / length), room_kwh)
-        spans.append(DueSpan(first, last + 1, float(due_kwh)))
+        spans.append(Session(first, last + 1, float(due_kwh)))
     return FlexibleLoad(
         name=section.name,
-        max_kw=section.max_kw,
-        energy_kwh=section.energy_kwh,
-        most_kw=most_kw,
-        spans=tuple(spans),
+        capacity_kwh=section.energy_kwh,
+        max_kwh=section.energy_kwh,
+        initial_kwh=0.0,
+        charge_kw=section.max_kw,
+        discharge_kw=0.0,
+        sessions=tuple(spans),
+        by_step=session_steps(spans, most_kw),
     )

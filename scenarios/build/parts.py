@@ -70,10 +70,10 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         weather=weather,
         plants=context.plants,
         units=context.units,
-        batteries=context.batteries,
         inverters=context.inverters,
-        flexible_loads=tuple(
-            build_flexible_load(one, context) for one in file.flexible_load if one.energy_kwh
+        storages=(
+            *context.batteries,
+            *(build_flexible_load(one, context) for one in file.flexible_load if one.energy_kwh),
         ),
         grid=context.grid,
         reserve=build_reserve(file.reserve, context),

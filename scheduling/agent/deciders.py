@@ -11,16 +11,17 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.user_code import users_traceback
 from ..problem import Floats, Plan, Problem
 from ..registry import METHODS, make_planner
-from .choosing import cheapest
-from .demand.choice import steering_for
-from .floors import can_leak, plan_above_floors
-from .hedge import Hedge
-from .network_limits import restrict
+from .billing.choosing import cheapest
 from .observation import observe, read_answer
 from .planning import plan_whole, timed_plan
 from .policy import Choice, start_policy
 from .setpoints import setpoints_of
-from .window import Sight, Windows, surprises
+from .uncertainty.choice import steering_for
+from .uncertainty.hedge import Hedge
+from .window.floors import can_leak, plan_above_floors
+from .window.network_limits import restrict
+from .window.state import surprises
+from .window.windows import Sight, Windows
 
 _LEARNED_HOURS = 12
 
@@ -81,6 +82,9 @@ class MethodDecider:
         if self.steering is None:
             return [setpoints_of(problem, plan, step, hedge) for step in range(count)]
         setpoints = setpoints_of(problem, plan, 0, hedge)
+        count = len(self._scenario.balancing)
+        problem = problem._replace(batteries=problem.batteries[:count])
+        plan = plan._replace(battery_kw=plan.battery_kw[:, :count])
         self.steering.steer(problem, plan, spread_kw, setpoints)
         return [setpoints]
 
@@ -119,7 +123,7 @@ def _useful_steps(scenario: Scenario) -> int:
         or len(forecast.learned) < len(forecast.sources)
     ):
         return scenario.steps
-    if scenario.flexible_loads or agent.replan_every_steps > 1:
+    if len(scenario.storages) > len(scenario.balancing) or agent.replan_every_steps > 1:
         return scenario.steps
     return math.ceil(_LEARNED_HOURS / scenario.step_hours)
 

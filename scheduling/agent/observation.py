@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...components.bus.dispatch import Setpoints
-from ...components.flexible_load import FlexibleLoad
+from ...components.storage import Storage
 from ...scenarios.scenario import Scenario
 from ..problem import Floats, Problem, unit_range_kw
 
@@ -78,13 +78,14 @@ def observe(
     rules, steps = problem.rules[0], problem.steps
     step, renewable_kw = int(rules["first_step"]), problem.available_kw.sum(axis=1)
     batteries = {}
-    for index, (battery, record) in enumerate(
-        zip(scenario.batteries, problem.batteries, strict=True)
-    ):
+    for index, battery in enumerate(scenario.balancing):
+        record = problem.batteries[index]
         stored_kwh, max_kwh = float(record["initial_kwh"]), float(record["max_kwh"])
         health = max_kwh / battery.max_kwh if battery.max_kwh else 1.0
-        low_kw, high_kw = battery.power_range_kw(stored_kwh, health, scenario.step_hours)
-        floor_kwh = problem.floor_kwh.item(0, index) if len(problem.floor_kwh) else battery.min_kwh
+        low_kw, high_kw = battery.power_range_kw(stored_kwh, health, scenario.step_hours, step)
+        floor_kwh = battery.min_kwh
+        if len(problem.storage_steps):
+            floor_kwh = problem.storage_steps["min_kwh"].item(0, index)
         high_kw = max(
             min(high_kw, battery.most_above_kw(stored_kwh, floor_kwh, scenario.step_hours)),
             min(low_kw, high_kw),
@@ -119,21 +120,28 @@ def observe(
         batteries=batteries,
         network_limits=copy.deepcopy(network_limits),
         flexible_loads={
-            load.name: _observe_flexible_load(problem, index, load)
-            for index, load in enumerate(scenario.flexible_loads)
+            load.name: _observe_demand(load, step, stored_kwh, scenario.step_hours)
+            for load, stored_kwh in zip(
+                scenario.storages, problem.batteries["initial_kwh"].tolist(), strict=True
+            )
+            if not load.balances
         },
     )
 
 
-def _observe_flexible_load(
-    problem: Problem, index: int, load: FlexibleLoad
+def _observe_demand(
+    load: Storage, step: int, stored_kwh: float, hours: float
 ) -> FlexibleLoadObservation:
-    hours, dues = float(problem.rules[0]["step_hours"]), problem.dues
-    for due in dues[(dues["load"] == index) & (dues["first"] == 0)]:
-        owed_kwh, most_kw = float(due["energy_kwh"]), problem.flexible_kw[: due["end"], index]
-        hours_left = float(most_kw.sum() * hours + due["later_kwh"].sum()) / load.max_kw
-        return FlexibleLoadObservation(owed_kwh, hours_left, min(most_kw.item(0), owed_kwh / hours))
-    return FlexibleLoadObservation(0.0, 0.0, 0.0)
+    most_kw, owed_kwh, hours_left = (
+        0.0 - load.power_range_kw(stored_kwh, 1, hours, step)[0],
+        0.0,
+        0.0,
+    )
+    if load.by_step is not None and (session := load.session_at(step)):
+        left = load.by_step[step : session.end]
+        owed_kwh = max(-float(left["inflow_kwh"].sum()) - stored_kwh, 0.0)
+        hours_left = float(left["charge_kw"].sum()) * hours / load.charge_kw
+    return FlexibleLoadObservation(owed_kwh, hours_left, most_kw)
 
 
 def _observe_unit(unit: np.void, usable: bool) -> UnitObservation:

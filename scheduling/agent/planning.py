@@ -5,14 +5,15 @@ import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ...components.physics import drained_kwh
 from ...errors import InputError
 from ...scenarios.scenario import Scenario
 from ..problem import Plan, Planner, Problem
 from ..registry import METHODS, make_planner
-from .choosing import cheapest
-from .floors import can_leak, plan_above_floors, rank
+from .billing.choosing import cheapest
 from .unmet import unmet_rules
-from .window import unpriced_problem, whole_pricing
+from .window.floors import can_leak, plan_above_floors, rank
+from .window.whole import unpriced_problem, whole_pricing
 
 
 class WholePlan(NamedTuple):
@@ -101,9 +102,9 @@ def _with_fade_stopped(scenario: Scenario, problem: Problem, plan: Plan) -> Prob
     """
     batteries, stopped = problem.batteries.copy(), False
     for battery, record, power_kw in zip(
-        scenario.batteries, batteries, plan.battery_kw.T, strict=True
+        scenario.storages, batteries, plan.battery_kw.T, strict=True
     ):
-        out_kwh = power_kw.clip(min=0).sum() * scenario.step_hours / battery.discharge_efficiency
+        out_kwh = drained_kwh(battery, power_kw.clip(min=0).sum(), scenario.step_hours)
         fade_kwh = record["fade_kwh_per_kwh"] * out_kwh
         fade_kwh += record["fade_kwh_per_step"] * scenario.steps
         floor_kwh = battery.max_kwh * battery.min_health

@@ -4,13 +4,15 @@ import math
 
 from ...components.bus.dispatch import Setpoints
 from ..problem import Plan, Problem
-from .band import ALL
-from .hedge import Hedge
+from .uncertainty.band import ALL
+from .uncertainty.hedge import Hedge
 
 
 def setpoints_of(problem: Problem, plan: Plan, step: int, hedge: Hedge | None) -> Setpoints:
     """The set-points for a step of a window. Without a `hedge` it is sure to go as planned."""
     available_kw = problem.available_kw[step].tolist()
+    storage_kw = plan.battery_kw[step].tolist()
+    balancing = sum(problem.batteries["balances"].tolist())
     setpoints = Setpoints(
         unit_on=plan.unit_on[step].astype(int).tolist(),
         unit_kw=plan.unit_kw[step].tolist(),
@@ -18,11 +20,10 @@ def setpoints_of(problem: Problem, plan: Plan, step: int, hedge: Hedge | None) -
             math.inf if power_kw >= ALL * most_kw else power_kw
             for power_kw, most_kw in zip(plan.plant_kw[step].tolist(), available_kw, strict=True)
         ],
-        battery_kw=plan.battery_kw[step].tolist(),
+        battery_kw=storage_kw[:balancing],
         grid_kw=float(plan.grid_kw[step]),
+        flexible_kw=[0.0 - power_kw for power_kw in storage_kw[balancing:]],
     )
-    if len(problem.flexible_kw):
-        setpoints.flexible_kw = plan.flexible_kw[step].tolist()
     if hedge is None:
         setpoints.unserved_kw = float(plan.unserved_kw[step])
         setpoints.dumped_kw = float(plan.dumped_kw[step])

@@ -21,7 +21,7 @@ def unmet_rules(scenario: Scenario, method: str, problem: Problem, plan: Plan) -
         return f"{scenario.times[int(np.argmax(broken))]:%Y-%m-%d %H:%M}"
 
     faults = []
-    for battery, power_kw in zip(scenario.batteries, plan.battery_kw.T, strict=True):
+    for battery, power_kw in zip(scenario.balancing, plan.battery_kw.T, strict=False):
         # From the powers, since a plan that is not feasible may show energy that it lacks.
         after = partial(battery.stored_after, hours=scenario.step_hours)
         stored_kwh = np.array([*accumulate(power_kw, after, initial=battery.initial_kwh)][1:])

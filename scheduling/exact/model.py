@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem import DORMANT, Flags, Floats, Plan, Problem
+from ..problem import Flags, Floats, Plan, Problem, make_storage_steps
 from .fleet import Headroom, Kind, Needs, alike, total
 from .program import Columns, Program, Term, earlier, times
-from .spanning import add_dues, add_lack, add_links, add_peaks
+from .spanning import add_lack, add_links, add_peaks
 
 _SCALED_PEAK = 10.0
 # Where rules must be broken, what the equipment cannot do gives way last.
@@ -41,10 +41,17 @@ class Model:
         self.hours = rules["step_hours"]
         steps = problem.steps
         load_kw = steps["load_kw"]
+        self._by_step = problem.storage_steps
+        if not len(self._by_step):
+            plain = make_storage_steps(len(problem.batteries), min_kwh=problem.batteries["min_kwh"])
+            self._by_step = plain[None].repeat(len(steps), axis=0)
+        self._limits_kw = np.array(
+            [self._power_limits_kw(index) for index in range(len(problem.batteries))]
+        ).reshape(-1, 2, len(steps))  # [storage, in or out, step]
         self._supply_kw = (
             problem.available_kw.sum(axis=1)
             + problem.units["max_kw"].sum()
-            + sum(self._power_limits_kw(battery)[1] for battery in problem.batteries)
+            + self._limits_kw[:, 1].sum(axis=0)
         )
         peak_kw = max(np.abs(load_kw).max(), 0.01 * self._supply_kw.max()) or 1.0
         self.program = program = Program(len(steps), peak_kw / _SCALED_PEAK)
@@ -71,13 +78,10 @@ class Model:
         for kind in self.kinds if len(problem.switch_costs) else ():
             program.add_cost(kind.starts, problem.switch_costs[:, kind.members[0], 0])
             program.add_cost(kind.stops, problem.switch_costs[:, kind.members[0], 1])
-        self.flexible = [program.power(most_kw) for most_kw in problem.flexible_kw.T]
-        add_dues(program, problem, self.flexible)
-        self.stores = [self._battery(index) for index in range(len(problem.batteries))]
+        self.stores = [self._storage(index) for index in range(len(problem.batteries))]
         self.losses = [self._inverter(index) for index in range(len(problem.inverters))]
         self.grid = self._grid()
         balance: list[Term] = [(1, self.unserved), (-1, self.dumped), *self.grid]
-        balance += [(-1, taken) for taken in self.flexible]
         balance += [(1, used) for used in self.plants]
         balance += [(1, share.output) for kind in self.kinds for share in kind.shares]
         balance += [term for store in self.stores for term in store.power]
@@ -124,28 +128,31 @@ class Model:
             self.program.require([(1, used), *self._slack(_PHYSICAL)], low=available_kw)
         return used
 
-    def _power_limits_kw(self, battery: Any) -> tuple[float, float]:
-        """The most that a battery can take and give in a step, by its ratings and its size."""
-        top_kwh = max(battery["max_kwh"], battery["initial_kwh"])
+    def _power_limits_kw(self, index: int) -> tuple[Floats, Floats]:
+        """[step]: the most that a storage can take and give, by its ratings and its size."""
+        battery, by_step = self.problem.batteries[index], self._by_step[:, index]
+        top_kwh = max(battery["max_kwh"], battery["initial_kwh"]) + np.abs(by_step["inflow_kwh"])
         room_kw = top_kwh / (battery["charge_efficiency"] * self.hours)
         content_kw = top_kwh * battery["discharge_efficiency"] / self.hours
-        return min(battery["charge_kw"], room_kw), min(battery["discharge_kw"], content_kw)
+        return (
+            np.minimum(by_step["charge_kw"], room_kw).clip(max=battery["charge_kw"]),
+            np.minimum(by_step["discharge_kw"], content_kw).clip(max=battery["discharge_kw"]),
+        )
 
-    def _battery(self, index: int) -> Store:
+    def _storage(self, index: int) -> Store:
         program, hours, battery = self.program, self.hours, self.problem.batteries[index]
-        floors_kwh = self.problem.floor_kwh
-        min_kwh = floors_kwh[:, index] if len(floors_kwh) else battery["min_kwh"]
-        awake, min_kwh = min_kwh != DORMANT, np.maximum(min_kwh, 0.0)
-        step = np.arange(program.steps)
-        charge_kw, discharge_kw = self._power_limits_kw(battery)
+        by_step, step = self._by_step[:, index], np.arange(program.steps)
+        min_kwh, (charge_kw, discharge_kw) = by_step["min_kwh"], self._limits_kw[index]
         charge = program.power(charge_kw, cost=battery["charge_price"] * hours)
-        discharge = program.power(discharge_kw * awake, cost=battery["discharge_price"] * hours)
-        self._either(charge, charge_kw, discharge, discharge_kw, whole=self.elastic)
+        discharge = program.power(discharge_kw, cost=battery["discharge_price"] * hours)
+        if (charge_kw * discharge_kw).any():
+            self._either(charge, charge_kw, discharge, discharge_kw, whole=self.elastic)
         put_in, taken_out = (
             hours * battery["charge_efficiency"],
             hours / battery["discharge_efficiency"],
         )
         max_kwh = np.maximum(battery["max_kwh"] - battery["fade_kwh_per_step"] * (step + 1), 0)
+        max_kwh = np.minimum(max_kwh, by_step["max_kwh"])
         worth = np.where(step == step[-1], -battery["final_price"], 0)
         stored = (
             program.power(cost=worth)
@@ -153,8 +160,13 @@ class Model:
             else program.power(max_kwh, low=np.minimum(min_kwh, max_kwh), cost=worth)
         )
         kept = battery["kept_per_step"]
-        brought_kwh = np.where(step == 0, kept * battery["initial_kwh"], 0)
+        brought_kwh = np.where(step == 0, kept * battery["initial_kwh"], 0) + by_step["inflow_kwh"]
         flow = [(-put_in, charge), (taken_out, discharge)]
+        if by_step["missing_kwh"].any():
+            price = self.rules["unserved_price"]
+            flow.append((-1.0, program.power(by_step["missing_kwh"], cost=price)))
+        if by_step["spill_kwh"].any():
+            flow.append((1.0, program.power(by_step["spill_kwh"])))
         program.require(
             [(1, stored), (-kept, earlier(stored, [1])), *flow], low=brought_kwh, high=brought_kwh
         )
@@ -167,13 +179,14 @@ class Model:
             program.require([(1, faded), (-1, earlier(faded, [1])), wear], low=0, high=0)
             below_max.append((-1.0, faded))
         reserves = []
-        for side, energy, floor_kwh, per_kw, flowing, limit_kw in (
-            (0, above_min, min_kwh, taken_out, discharge, battery["discharge_kw"]),
-            (1, below_max, -max_kwh, put_in, charge, battery["charge_kw"]),
+        for side, energy, floor_kwh, per_kw, flowing, rating in (
+            (0, above_min, min_kwh, taken_out, discharge, "discharge_kw"),
+            (1, below_max, -max_kwh, put_in, charge, "charge_kw"),
         ):
-            reserve = self._reserve(
-                side, np.where(awake | side, np.inf, 0), [(1, flowing)], limit_kw
-            )
+            limit_kw = np.minimum(by_step[rating], battery[rating])
+            reserve = []
+            if battery["balances"]:
+                reserve = self._reserve(side, np.inf, [(1, flowing)], limit_kw)
             reserves.append(reserve)
             program.require(energy + times(-per_kw, reserve), low=floor_kwh)
 
@@ -211,10 +224,12 @@ class Model:
         efficiency, max_kw = (problem.inverters[name][index] for name in ("efficiency", "max_kw"))
         plants = np.flatnonzero(problem.plants["inverter"] == index)
         batteries = np.flatnonzero(problem.batteries["inverter"] == index)
-        limits_kw = np.array([self._power_limits_kw(problem.batteries[i]) for i in batteries])
-        charge_kw, discharge_kw = limits_kw.reshape(-1, 2).sum(axis=0)
+        charge_kw, discharge_kw = self._limits_kw[batteries].sum(axis=0)
         out_kw = problem.available_kw[:, plants].sum(axis=1) + discharge_kw
-        out_kw, in_kw = np.minimum(out_kw, max_kw / efficiency), min(charge_kw, max_kw * efficiency)
+        out_kw, in_kw = (
+            out_kw.clip(max=max_kw / efficiency),
+            charge_kw.clip(max=max_kw * efficiency),
+        )
         outward, inward = program.power(out_kw), program.power(in_kw)
         if efficiency < 1:
             self._either(outward, out_kw, inward, in_kw, whole=self.elastic)
@@ -229,12 +244,10 @@ class Model:
 
     def _grid(self) -> list[Term]:
         problem, program, steps = self.problem, self.program, self.problem.steps
-        charge_kw = sum(self._power_limits_kw(battery)[0] for battery in problem.batteries)
+        charge_kw = self._limits_kw[:, 0].sum(axis=0)
         useful_kw = np.maximum(steps["load_kw"], 0) + charge_kw / problem.inverters[
             "efficiency"
         ].min(initial=1)
-        if self.flexible:
-            useful_kw += problem.flexible_kw.sum(axis=1)
         # Importing more than is useful means dumping it, which only down reserve can repay.
         ceiling_kw = useful_kw + steps["reserve_down_kw"] + self._supply_kw
         paid_to_dump = steps["import_price"] + self.rules["unserved_price"] < 0
@@ -354,5 +367,4 @@ class Model:
             objective=float(objective),
             lower_bound=float(min(lower_bound, objective)),
             feasible=bool(broken_kw <= 1e-5 * self.program.scale_kw),
-            flexible_kw=table([values[taken] for taken in self.flexible]),
         )

@@ -1,4 +1,4 @@
-"""The rows that belong to no one step: peaks, dues, the month's bill and the energy left."""
+"""The rows that belong to no one step: peaks, the month's bill and the energy left."""
 
 from typing import Any
 
@@ -33,22 +33,6 @@ def add_lack(program: Program, battery: Any, last: Columns) -> None:
         widths_kwh = -np.diff(battery["lack_kwh"], append=0.0)
         lack = program.power(widths_kwh, cost=battery["lack_price"], size=PIECES)
         program.require([(1, last), (1, lack[None, :])], low=battery["lack_kwh"][0])
-
-
-def add_dues(program: Program, problem: Problem, flexible: list[Columns]) -> None:
-    rules = problem.rules[0]
-    for due in problem.dues:
-        missing = program.power(
-            [np.inf, *due["later_kwh"]],
-            cost=[rules["unserved_price"], *due["later_price"]],
-            size=PIECES + 1,
-        )
-        given = flexible[due["load"]][None, due["first"] : due["end"]]
-        program.require(
-            [(rules["step_hours"], given), (1, missing[None, :])],
-            low=due["energy_kwh"],
-            high=due["energy_kwh"],
-        )
 
 
 def add_links(

@@ -175,7 +175,7 @@ def _set_root(lp: Program, problem: Problem, site: Site, beam: Beam, first: int)
     layout, root, ages = site.layout[0], beam.labels[first, 0], beam.ages[first & 1, 0]
     step = lp.columns[max(first - 1, 0) * layout.stride :]
     root.cost = root.score = root.stored_kwh = root.wind_kw = 0.0
-    for b in range(len(problem.batteries)):
+    for b in range(layout.balancing):
         planned_kwh = step[site.stores[b].stored].value
         root.stored_kwh += planned_kwh if first else problem.batteries[b].initial_kwh
     for p in range(len(problem.plants) if first else 0):

@@ -84,7 +84,7 @@ def _estimate_step(
     stored_kwh, worth = surrogate.pool[0].initial_kwh, worth_before(lp, problem, site, t)
     if t > 0:
         stored_kwh = 0.0
-        for b in range(len(problem.batteries)):
+        for b in range(layout.balancing):
             stored_kwh += lp.columns[(t - 1) * layout.stride + site.stores[b].stored].value
     for b in range(layout.banks):
         group, unit = groups[b], problem.units[site.banks[b].unit]

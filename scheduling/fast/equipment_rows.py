@@ -1,12 +1,13 @@
-"""The rows and columns, in one step, of plants, batteries, inverters and the grid."""
+"""The rows and columns, in one step, of plants, storages, inverters and the grid."""
 
 import numpy as np
 
+from ...components.physics import drained_kwh, gained_kwh
 from ..compiled import inner
-from ..problem import DORMANT, Problem
+from ..problem import Problem
 from .fleet_rows import StepRows
 from .program import Program, add_column, add_row, put, put_constant
-from .site import Site, floor_kwh, most_flexible_kw
+from .site import Site, floor_kwh
 
 
 @inner
@@ -121,32 +122,41 @@ def _hold_reserve(
 
 
 @inner
-def add_battery(
+def add_storage(
     lp: Program, problem: Problem, site: Site, rows: StepRows, t: int, b: int, direct: int
 ) -> None:
     layout, battery, store = site.layout[0], problem.batteries[b], site.stores[b]
     hours, stride = problem.rules[0].step_hours, layout.stride
-    gain, drain = battery.charge_efficiency * hours, hours / battery.discharge_efficiency
-    charge = add_column(lp, 0.0, store.charge_kw, battery.charge_price * hours)
-    least_kwh, discharge_kw = floor_kwh(problem, t, b), store.discharge_kw
-    if least_kwh == DORMANT:
-        least_kwh = discharge_kw = 0.0
+    gain, drain = gained_kwh(battery, 1.0, hours), drained_kwh(battery, 1.0, hours)
+    least_kwh, most_kwh = floor_kwh(problem, t, b), battery.max_kwh
+    charge_kw, discharge_kw = store.charge_kw, store.discharge_kw
+    inflow_kwh = missing_kwh = spill_kwh = 0.0
+    if len(problem.storage_steps):
+        step = problem.storage_steps[t, b]
+        most_kwh, inflow_kwh = min(most_kwh, step.max_kwh), step.inflow_kwh
+        charge_kw, missing_kwh = min(charge_kw, step.charge_kw), step.missing_kwh
+        discharge_kw, spill_kwh = min(discharge_kw, step.discharge_kw), step.spill_kwh
+    charge = add_column(lp, 0.0, charge_kw, battery.charge_price * hours)
     discharge = add_column(lp, 0.0, discharge_kw, battery.discharge_price * hours)
     worth = battery.final_price if t == layout.steps - 1 else 0.0
-    stored = add_column(lp, min(least_kwh, battery.max_kwh), battery.max_kwh, -worth)
-    lp.columns[stored].perturbation = -0.2  # of equal plans, the fuller battery is the safer
+    stored = add_column(lp, min(least_kwh, most_kwh), most_kwh, -worth)
+    lp.columns[stored].perturbation = -0.2  # of equal plans, the fuller storage is the safer
     store.charge, store.discharge = charge - t * stride, discharge - t * stride
     store.stored = stored - t * stride
     bus = direct + battery.inverter if battery.inverter >= 0 else rows.balance
     put(lp, bus, discharge, 1.0)
     put(lp, bus, charge, -1.0)
     kept_kwh = battery.initial_kwh * battery.kept_per_step if t == 0 else 0.0
-    energy = add_row(lp, kept_kwh, kept_kwh)
+    energy = add_row(lp, kept_kwh + inflow_kwh, kept_kwh + inflow_kwh)
     put(lp, energy, stored, 1.0)
     put(lp, energy, charge, -gain)
     put(lp, energy, discharge, drain)
     if t > 0:
         put(lp, energy, stored - stride, -battery.kept_per_step)
+    store.missing = lp.state[0].columns - t * stride if store.open else -1
+    if store.open:
+        put(lp, energy, add_column(lp, 0.0, missing_kwh, problem.rules[0].unserved_price), -1.0)
+        put(lp, energy, add_column(lp, 0.0, spill_kwh, 0.0), 1.0)
 
     ages = battery.fade_kwh_per_kwh > 0 or battery.fade_kwh_per_step > 0
     if ages or battery.kept_per_step < 1:  # either can push the store out of its limits
@@ -165,21 +175,24 @@ def add_battery(
         put(lp, ceiling, stored, 1.0)
         put(lp, ceiling, faded, 1.0)
 
-    counted = rows.up, rows.can_rise, _spare_rating(problem, rows, direct, battery.inverter, 0)
-    room = _hold_reserve(lp, counted, discharge_kw, discharge, -least_kwh / drain)
-    put(lp, room, stored, -1 / drain)
-    counted = rows.down, rows.can_fall, _spare_rating(problem, rows, direct, battery.inverter, 1)
-    room = _hold_reserve(lp, counted, store.charge_kw, charge, battery.max_kwh / gain)
-    put(lp, room, stored, 1 / gain)
-    if faded >= 0:
-        put(lp, room, faded, 1 / gain)
-
+    if battery.balances:
+        counted = rows.up, rows.can_rise, _spare_rating(problem, rows, direct, battery.inverter, 0)
+        room = _hold_reserve(lp, counted, discharge_kw, discharge, -least_kwh / drain)
+        put(lp, room, stored, -1 / drain)
+        spare = _spare_rating(problem, rows, direct, battery.inverter, 1)
+        counted = rows.down, rows.can_fall, spare
+        room = _hold_reserve(lp, counted, charge_kw, charge, most_kwh / gain)
+        put(lp, room, stored, 1 / gain)
+        if faded >= 0:
+            put(lp, room, faded, 1 / gain)
+    if min(store.charge_kw, store.discharge_kw) <= 0 and not battery.balances:
+        return
     _add_pair(lp, site, discharge, charge, layout.tight)
-    if layout.tight:  # each of the two flows must fit in the store without the other
-        row = add_row(lp, battery.min_kwh * battery.kept_per_step, np.inf)
+    if layout.tight and not store.open:  # each of the two flows must fit without the other
+        row = add_row(lp, battery.min_kwh * battery.kept_per_step + inflow_kwh, np.inf)
         put(lp, row, stored, 1.0)
         put(lp, row, charge, -gain)
-        row = add_row(lp, -np.inf, max(battery.max_kwh, battery.initial_kwh))
+        row = add_row(lp, -np.inf, max(battery.max_kwh, battery.initial_kwh) + inflow_kwh)
         put(lp, row, stored, 1.0)
         put(lp, row, discharge, drain)
 
@@ -193,12 +206,14 @@ def add_grid(
     export_kw = min(step.export_limit_kw, layout.far_kw)
     most_in_kw, most_out_kw = import_kw, export_kw
     if step.export_price > step.import_price:  # tight bounds make the choice of direction easier
-        used_kw, made_kw = step.load_kw + most_flexible_kw(problem, t), -step.load_kw
+        used_kw, made_kw = step.load_kw, -step.load_kw
         for b in range(len(problem.batteries)):
             inverter = problem.batteries[b].inverter
             efficiency = problem.inverters[inverter].efficiency if inverter >= 0 else 1.0
-            used_kw += site.stores[b].charge_kw / efficiency
-            made_kw += site.stores[b].discharge_kw
+            origin, store = t * layout.stride, site.stores[b]
+            if lp.state[0].columns < len(lp.columns):  # else the program is written again
+                used_kw += lp.columns[origin + store.charge].upper / efficiency
+                made_kw += lp.columns[origin + store.discharge].upper
         for p in range(len(problem.plants)):
             made_kw += problem.available_kw[t, p]
         for i in range(len(problem.units)):

@@ -5,11 +5,11 @@ import numpy as np
 from ..compiled import entry, inner
 from ..problem import Problem
 from .equipment_rows import (
-    add_battery,
     add_battery_rules,
     add_grid,
     add_inverters,
     add_plants,
+    add_storage,
     breach_price,
 )
 from .fleet_rows import StepRows, add_fleet
@@ -74,12 +74,9 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
         direct = add_inverters(lp, problem, site, rows, t)
         add_plants(lp, problem, site, rows, t, direct)
         for b in range(len(problem.batteries)):
-            add_battery(lp, problem, site, rows, t, b, direct)
+            add_storage(lp, problem, site, rows, t, b, direct)
         add_grid(lp, problem, site, rows, t, holds)
         add_battery_rules(lp, problem, site, t)
-        layout.flexible = state.columns - t * layout.stride
-        for f in range(problem.flexible_kw.shape[1]):
-            put(lp, rows.balance, add_column(lp, 0.0, problem.flexible_kw[t, f], 0.0), -1.0)
         layout.unserved = state.columns - t * layout.stride
         layout.dumped = layout.unserved + 1
         cost = rules.unserved_price * rules.step_hours

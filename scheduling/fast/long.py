@@ -43,7 +43,7 @@ def stretches_of(problem: Problem) -> list[Stretch]:
         return [Stretch(0, steps, steps)]
     cycle_steps = int((units["min_up_steps"] + units["min_down_steps"]).max(initial=0))
     ahead = max(math.ceil(LOOK_AHEAD_HOURS / hours), 2 * cycle_steps)
-    cuts = np.flatnonzero(~uncut_steps(problem, problem.dues, problem.links, problem.extras))
+    cuts = np.flatnonzero(~uncut_steps(problem, problem.links, problem.extras))
 
     def cut_from(step: int) -> int:
         return int(cuts[cuts.searchsorted(min(step, steps))])
@@ -145,10 +145,8 @@ def _stretch(state: Problem, first: int, end: int) -> Problem:
         peaks=state.peaks[peaks],
         readings=readings,
         bids=_within(state.bids, first, end),
-        floor_kwh=state.floor_kwh[first:end],
+        storage_steps=state.storage_steps[first:end],
         switch_costs=state.switch_costs[first:end],
-        flexible_kw=state.flexible_kw[first:end],
-        dues=_within(state.dues, first, end),
         extras=_within(state.extras, first, end),
         links=_within(state.links, first, end),
         terms=_terms_within(state, first, end, peaks),

@@ -9,7 +9,6 @@ from .fleet_rows import split_count
 from .program import Program
 from .records import Record
 from .site import Site
-from .spanning_rows import DUE_COLUMNS
 from .switching import advance, later_cost, reset_ages
 
 
@@ -26,7 +25,6 @@ def empty_plan(problem: Problem) -> Plan:
         np.empty(steps),
         np.empty(steps),
         0.0,
-        flexible_kw=np.empty(problem.flexible_kw.shape),
     )
 
 
@@ -93,11 +91,9 @@ def _price_columns(lp: Program, problem: Problem, site: Site, priced: int) -> tu
     for k in range(len(problem.bids)):
         if problem.bids[k].first < priced:
             cost -= problem.bids[k].price_per_kw * lp.columns[layout.bids + 2 * k].value
-    for j in range(layout.dues, state.columns):
+    for j in range(layout.extras, state.columns):
         first = layout.steps - 1
-        if j < layout.extras:
-            first = problem.dues[(j - layout.dues) // DUE_COLUMNS].first
-        elif j < layout.links:
+        if j < layout.links:
             first = problem.extras[j - layout.extras].first
         cost += lp.columns[j].cost * lp.columns[j].value * (first < priced)
     return cost, feasible
@@ -130,8 +126,6 @@ def read_plan(
             plan.inverter_loss_kw[t, i] += _value(lp.columns[given + 1], tolerance) * (
                 1 - efficiency
             )
-        for f in range(problem.flexible_kw.shape[1]):
-            plan.flexible_kw[t, f] = _value(lp.columns[origin + layout.flexible + f], tolerance)
         plan.grid_kw[t] = _value(lp.columns[origin + layout.imported], tolerance)
         plan.grid_kw[t] -= _value(lp.columns[origin + layout.exported], tolerance)
         plan.unserved_kw[t] = _value(lp.columns[origin + layout.unserved], tolerance)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...components.physics import charge_kw_for, discharge_kw_for
 from ..compiled import entry, inner
 from ..problem import Problem, Records
 from ..unit_costs import running_cost
@@ -16,6 +17,7 @@ from .records import Record, record_type
 LAYOUT = record_type(
     steps=int,
     banks=int,
+    balancing=int,  # storages that hold reserve, which the surrogate pools
     up=bool,  # whether anything asks for reserve that way
     down=bool,
     tight=bool,  # whether to add the rows that discourage charging while discharging
@@ -33,14 +35,12 @@ LAYOUT = record_type(
     unserved=int,
     dumped=int,
     inverters=int,
-    flexible=int,
     first_slot=int,  # row for the first demand reading or bid of the step
     slots=int,
     pairs=int,
     # Columns that belong to no step.
     peaks=int,
     bids=int,
-    dues=int,
     extras=int,
     links=int,
     beyond=int,  # what stands for the steps after the window
@@ -70,6 +70,8 @@ STORE = record_type(
     charge=int,
     discharge=int,
     stored=int,
+    missing=int,  # and then what is spilt; -1 if it has neither
+    open=bool,  # whether any step has either
     lack=int,  # logical column of the row on the energy that the last step lacks, or -1
 )
 # Two columns of which at most one may be above zero.
@@ -192,17 +194,26 @@ def _form_banks(problem: Problem, site: Site) -> None:
 
 
 @inner
-def most_flexible_kw(problem: Problem, t: int) -> float:
-    total_kw = 0.0
-    for f in range(problem.flexible_kw.shape[1]):
-        total_kw += problem.flexible_kw[t, f]
-    return total_kw
+def floor_kwh(problem: Problem, t: int, b: int) -> float:
+    """The least that a storage holds after a step."""
+    if len(problem.storage_steps):
+        return problem.storage_steps[t, b].min_kwh
+    return problem.batteries[b].min_kwh
 
 
 @inner
-def floor_kwh(problem: Problem, t: int, b: int) -> float:
-    """The energy under which a battery gives nothing in a step, or DORMANT."""
-    return problem.floor_kwh[t, b] if len(problem.floor_kwh) else problem.batteries[b].min_kwh
+def _survey_storage(problem: Problem, site: Site, b: int) -> None:
+    battery, store, hours = problem.batteries[b], site.stores[b], problem.rules[0].step_hours
+    # Beyond these, energy binds first, for reserve as well as for power.
+    span_kwh = max(battery.max_kwh, battery.initial_kwh) - battery.min_kwh * battery.kept_per_step
+    passing_kwh, store.open = 0.0, not battery.balances
+    for t in range(len(problem.storage_steps)):
+        step = problem.storage_steps[t, b]
+        passing_kwh = max(passing_kwh, abs(step.inflow_kwh))
+        store.open |= step.spill_kwh > 0 or step.missing_kwh > 0
+    span_kwh += passing_kwh
+    store.charge_kw = min(battery.charge_kw, charge_kw_for(battery, span_kwh, hours))
+    store.discharge_kw = min(battery.discharge_kw, discharge_kw_for(battery, span_kwh, hours))
 
 
 @entry
@@ -222,7 +233,6 @@ def survey(problem: Problem, site: Site, precision: float) -> None:
         step_kw = abs(step.load_kw) + step.reserve_up_kw + step.reserve_down_kw
         for p in range(len(problem.plants)):
             step_kw += problem.available_kw[t, p]
-        step_kw += most_flexible_kw(problem, t)
         flow_kw = max(flow_kw, step_kw)
         load_kw += abs(step.load_kw) / steps
         if step.import_limit_kw > 0:
@@ -236,15 +246,11 @@ def survey(problem: Problem, site: Site, precision: float) -> None:
         if unit.max_kw > 0:
             prices += abs(running_cost(unit, unit.max_kw)) / unit.max_kw
             sources += 1
+    layout.balancing = 0
     for b in range(len(problem.batteries)):
-        battery, store = problem.batteries[b], site.stores[b]
-        # Beyond these, energy binds first, for reserve as well as for power.
-        span_kwh = max(battery.max_kwh, battery.initial_kwh)
-        span_kwh -= battery.min_kwh * battery.kept_per_step
-        span_kw = span_kwh / rules.step_hours
-        store.charge_kw = min(battery.charge_kw, span_kw / battery.charge_efficiency)
-        store.discharge_kw = min(battery.discharge_kw, span_kw * battery.discharge_efficiency)
-        flow_kw += store.charge_kw + store.discharge_kw
+        _survey_storage(problem, site, b)
+        layout.balancing += problem.batteries[b].balances
+        flow_kw += site.stores[b].charge_kw + site.stores[b].discharge_kw
     layout.far_kw = 2 * flow_kw + 1e-6
     layout.price = prices / sources if prices > 0 else min(1e-3 * rules.unserved_price, 1.0) + 1e-9
     layout.step_cost = layout.price * max(load_kw, 1e-3 * layout.far_kw) * rules.step_hours

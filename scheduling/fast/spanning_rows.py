@@ -1,4 +1,4 @@
-"""What belongs to no one step: final energy, demand peaks, bids, dues and the month's bill."""
+"""What belongs to no one step: final energy, demand peaks, bids and the month's bill."""
 
 import numpy as np
 
@@ -7,8 +7,6 @@ from ..problem import EXPORT, EXTRA, IMPORT, PIECES, Problem, Records
 from .equipment_rows import breach_price
 from .program import Program, add_column, add_row, put
 from .site import Site
-
-DUE_COLUMNS = PIECES + 2  # its row's logical, what is unserved, and what is given later
 
 
 @inner
@@ -67,8 +65,6 @@ def add_spanning(lp: Program, problem: Problem, site: Site) -> None:
             put(lp, row, t * layout.stride + layout.imported, 1.0)
             put(lp, row, reduction, 1.0)
             put(lp, row, waived, -1.0)
-    layout.dues = lp.state[0].columns
-    _add_dues(lp, problem, site)
     layout.extras = lp.state[0].columns
     _add_links(lp, problem, site)
     layout.beyond = lp.state[0].columns
@@ -89,18 +85,6 @@ def _add_wide_row(lp: Program, lower: float, upper: float) -> int:
     logical = lp.columns[lp.rows[row].logical]
     logical.lower, logical.upper = lower, upper
     return row
-
-
-@inner
-def _add_dues(lp: Program, problem: Problem, site: Site) -> None:
-    layout, rules = site.layout[0], problem.rules[0]
-    for due in problem.dues:
-        row = _add_wide_row(lp, due.energy_kwh, due.energy_kwh)
-        put(lp, row, _add_wide(lp, 0.0, due.energy_kwh, rules.unserved_price), 1.0)
-        for k in range(PIECES):
-            put(lp, row, _add_wide(lp, 0.0, due.later_kwh[k], due.later_price[k]), 1.0)
-        for t in range(due.first, due.end):
-            put(lp, row, t * layout.stride + layout.flexible + due.load, rules.step_hours)
 
 
 @inner

@@ -301,7 +301,7 @@ def _at_hand_kw(window: Window) -> float:
 def _scan_levels(window: Window) -> None:
     """Hold import down to one level after another, then look around the best."""
     at_hand_kw, top_kw = min(_at_hand_kw(window), window.highest_import_kw), window.levels_kw
-    levels = 4 if window.problem.batteries.size else 10  # a battery bridges the gaps between them
+    levels = 4 if window.layout["balancing"] else 10  # a battery bridges the gaps between them
     for level in range(1, levels + 1):
         _try_levels(window, top_kw - at_hand_kw * level / levels)
     for share in (-0.4, 0.4):

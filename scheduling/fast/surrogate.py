@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...components.physics import charge_kw_for, drained_kwh, gained_kwh
 from ..compiled import entry, inner
 from ..problem import EXPORT, IMPORT, PIECES, Floats, Problem, Records
 from ..unit_costs import price_between
 from .program import Program
 from .records import Record, record_type
 from .site import Site, floor_kwh
-from .spanning_rows import DUE_COLUMNS
 
 MOST_SLICES = 12
 
@@ -104,7 +104,7 @@ def _pool_batteries(problem: Problem, site: Site, surrogate: Surrogate) -> None:
     pool.charge_price = pool.discharge_price = pool.final_price = 0.0
     pool.gain = pool.drain = hours
     pool.kept, low_kwh, high_kwh = 1.0, 0.0, 0.0
-    for b in range(len(problem.batteries)):
+    for b in range(site.layout[0].balancing):
         battery, store = problem.batteries[b], site.stores[b]
         efficiency, limit_kw = 1.0, np.inf
         if battery.inverter >= 0:
@@ -118,17 +118,17 @@ def _pool_batteries(problem: Problem, site: Site, surrogate: Surrogate) -> None:
         low_kwh += min(max(battery.min_kwh, battery.final_min_kwh), battery.max_kwh)
         high_kwh += max(min(battery.max_kwh, battery.final_max_kwh), battery.min_kwh)
         share = battery.max_kwh / pool.max_kwh if pool.max_kwh > 0 else 1.0  # of running means
-        pool.gain += share * (hours * battery.charge_efficiency * efficiency - pool.gain)
-        pool.drain += share * (hours / battery.discharge_efficiency / efficiency - pool.drain)
+        pool.gain += share * (gained_kwh(battery, efficiency, hours) - pool.gain)
+        pool.drain += share * (drained_kwh(battery, 1 / efficiency, hours) - pool.drain)
         pool.kept += share * (battery.kept_per_step - pool.kept)
         pool.charge_price += share * (battery.charge_price - pool.charge_price)
         pool.discharge_price += share * (battery.discharge_price - pool.discharge_price)
         pool.final_price += share * (battery.final_price - pool.final_price)
     for t in range(len(surrogate.stages) - 1, -1, -1):
-        if len(problem.floor_kwh):
+        if len(problem.storage_steps):
             floors_kwh = 0.0
-            for b in range(len(problem.batteries)):
-                floors_kwh += max(floor_kwh(problem, t, b), 0.0)
+            for b in range(site.layout[0].balancing):
+                floors_kwh += floor_kwh(problem, t, b)
             low_kwh = min(max(low_kwh, floors_kwh), high_kwh)
         surrogate.stages[t].low_kwh, surrogate.stages[t].high_kwh = low_kwh, high_kwh
         low_kwh = max((low_kwh - pool.charge_kw * pool.gain) / pool.kept, pool.min_kwh)
@@ -202,15 +202,28 @@ def fill_surrogate(problem: Problem, site: Site, surrogate: Surrogate) -> None:
         for i in range(len(problem.units)):
             stage.spare_kw += problem.units[i].max_kw * problem.unit_usable[t, i]
     surrogate.stages[layout.steps - 1].worth = pool.final_price
-    for due in problem.dues:
-        _spread_due(problem, surrogate, due, due.energy_kwh)
+    for b in range(layout.balancing, len(problem.batteries)):
+        battery = problem.batteries[b]
+        stored_kwh = battery.initial_kwh
+        for t in range(layout.steps):
+            step = problem.storage_steps[t, b]
+            stored_kwh += step.inflow_kwh
+            due_kwh = max(step.min_kwh, battery.lack_kwh[0] * (t == layout.steps - 1))
+            _add_as_load(problem, surrogate, b, t, due_kwh - stored_kwh)
+            stored_kwh = min(max(stored_kwh, due_kwh), step.max_kwh)
 
 
 @inner
-def _spread_due(problem: Problem, surrogate: Surrogate, due: Record, energy_kwh: float) -> None:
-    power_kw = energy_kwh / (problem.rules[0].step_hours * (due.end - due.first))
-    for t in range(due.first, due.end):
-        surrogate.stages[t].load_kw += min(power_kw, problem.flexible_kw[t, due.load])
+def _add_as_load(problem: Problem, surrogate: Surrogate, b: int, last: int, kwh: float) -> None:
+    """Spread energy that a storage needs by step `last` over the steps since it could hold none."""
+    if kwh <= 0:
+        return
+    first, steps, battery = last, problem.storage_steps, problem.batteries[b]
+    while first > 0 and steps[first - 1, b].max_kwh > 0:
+        first -= 1
+    power_kw = charge_kw_for(battery, kwh, problem.rules[0].step_hours * (last + 1 - first))
+    for t in range(first, last + 1):
+        surrogate.stages[t].load_kw += min(power_kw, battery.charge_kw, steps[t, b].charge_kw)
 
 
 @inner
@@ -219,6 +232,8 @@ def end_cost(problem: Problem, pool: Record, stored_kwh: float) -> float:
     cost = -pool.final_price * stored_kwh
     full = (stored_kwh - pool.min_kwh) / max(pool.max_kwh - pool.min_kwh, 1e-9)
     for battery in problem.batteries:
+        if not battery.balances:
+            break
         left_kwh, above = battery.min_kwh + full * (battery.max_kwh - battery.min_kwh), 0.0
         for k in range(PIECES):
             cost += (battery.lack_price[k] - above) * max(battery.lack_kwh[k] - left_kwh, 0.0)
@@ -230,7 +245,7 @@ def end_cost(problem: Problem, pool: Record, stored_kwh: float) -> float:
 def worth_before(lp: Program, problem: Problem, site: Site, t: int) -> float:
     """What the program would pay for a kWh more in store at the start of step `t`."""
     worth = weight_kwh = 0.0
-    for b in range(len(problem.batteries)):
+    for b in range(site.layout[0].balancing):
         battery = problem.batteries[b]
         energy_row = lp.columns[t * site.layout[0].stride + site.stores[b].stored + 1]
         worth -= energy_row.reduced * battery.kept_per_step * battery.max_kwh
@@ -242,7 +257,7 @@ def worth_before(lp: Program, problem: Problem, site: Site, t: int) -> float:
 def learn_prices(
     lp: Program, problem: Problem, site: Site, surrogate: Surrogate, shadow: bool
 ) -> None:
-    """Take from the program the worth of stored energy, the bill's margins and flexible loads.
+    """Take from the program the worth of stored energy, the bill's margins and storages' loads.
 
     With `shadow`, import also bears its share of the demand charges and bids.
     """
@@ -254,16 +269,20 @@ def learn_prices(
             stages[t - 1].worth = worth_before(lp, problem, site, t)
         stage.import_price, stage.export_price = step.import_price, step.export_price
         stage.load_kw = step.load_kw
-        for f in range(problem.flexible_kw.shape[1]):
-            stage.load_kw += lp.columns[t * layout.stride + layout.flexible + f].value
+        for b in range(layout.balancing, len(problem.batteries)):
+            store, columns = site.stores[b], lp.columns[t * layout.stride :]
+            stage.load_kw += columns[store.charge].value - columns[store.discharge].value
+            _add_as_load(problem, surrogate, b, t, columns[store.missing].value)
     stages[layout.steps - 1].worth = pool.final_price
-    for b in range(len(problem.batteries)):
+    for b in range(layout.balancing):
         if site.stores[b].lack >= 0:
             share = problem.batteries[b].max_kwh / max(pool.max_kwh, 1e-9)
             stages[layout.steps - 1].worth += share * lp.columns[site.stores[b].lack].reduced
-    for k in range(len(problem.dues)):
-        unserved = lp.columns[layout.dues + k * DUE_COLUMNS + 1]
-        _spread_due(problem, surrogate, problem.dues[k], unserved.value)
+    for b in range(layout.balancing, len(problem.batteries)):
+        for k in range(PIECES if site.stores[b].lack >= 0 else 0):
+            lack = lp.columns[site.stores[b].lack + 1 + k]
+            if lack.cost > stages[layout.steps - 1].worth + layout.price:  # dearer later than now
+                _add_as_load(problem, surrogate, b, layout.steps - 1, lack.value)
     for term in problem.terms:
         price = lp.columns[layout.links + term.link].reduced * term.weight / hours
         if term.kind == IMPORT:

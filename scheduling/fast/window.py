@@ -78,7 +78,7 @@ class Window:
         self.banks = int(self.layout["banks"])
         # A few steps in which the grid could go either way are settled by branching alone.
         self.resells = int(self.layout["resale"])
-        self.searched = self.banks > 0 or (len(problem.batteries) > 0 and self.resells > 16)
+        self.searched = self.banks > 0 or (self.layout["balancing"] > 0 and self.resells > 16)
         if self.searched and searching:
             self.summarise()
 
@@ -107,10 +107,9 @@ class Window:
     @property
     def repriced(self) -> bool:
         """Whether the surrogate must learn prices or loads from the program to be any good."""
-        problem = self.problem
-        return bool(
-            len(problem.terms) or len(problem.dues) or problem.batteries["lack_price"].any()
-        )
+        batteries = self.problem.batteries
+        as_loads = len(batteries) > self.layout["balancing"]
+        return bool(len(self.problem.terms) or as_loads or batteries["lack_price"].any())
 
     @property
     def ramped(self) -> bool:
@@ -152,7 +151,7 @@ class Window:
     def propose(self, width: Width, slack: float, first: int = 0) -> None:
         """Put the beam's best commitment from step `first` on in `proposal`."""
         bands, depth, spread = width
-        if not self.problem.batteries.size:
+        if not self.layout["balancing"]:
             bands, depth = 1, depth * max(bands // 2, 1)
         beam, several = self._beam, self.banks > 1
         if beam is None or beam.labels.shape[1] < bands * depth or len(beam.choices) != self.banks:

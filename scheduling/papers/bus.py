@@ -1,5 +1,6 @@
 """The balance of one step, once the generators and the battery are decided."""
 
+from ...components.physics import headroom_kw
 from .kernels import Record, clip, inner
 
 
@@ -61,8 +62,10 @@ def settle(rules: Record, battery: Record, step: Record, flow: Record) -> None:
     need_kw -= flow.pv_kw + flow.wind_kw
     flow.grid_kw = clip(need_kw, -step.export_limit_kw, step.import_limit_kw)
 
-    flow.held_up_kw += min(step.grid_reserve_kw, step.import_limit_kw - flow.grid_kw)
-    flow.held_down_kw += min(step.grid_reserve_kw, step.export_limit_kw + flow.grid_kw)
+    range_kw = -step.export_limit_kw, step.import_limit_kw
+    up_kw, down_kw = headroom_kw(flow.grid_kw, range_kw[0], range_kw[1], step.grid_reserve_kw)
+    flow.held_up_kw += up_kw
+    flow.held_down_kw += down_kw
     price = step.import_price if flow.grid_kw > 0 else step.export_price
     flow.cost += price * flow.grid_kw * rules.step_hours
     price_the_rest(rules, step, flow, need_kw - flow.grid_kw)

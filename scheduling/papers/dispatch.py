@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...components.physics import headroom_kw
 from ..problem import Records
 from ..unit_costs import running_cost
 from .bus import price_the_rest
@@ -57,9 +58,10 @@ def commit(unit: Record, before: Record, on: bool, state: Record) -> float:
 
 @inner
 def _room(unit: Record, state: Record, kw: float) -> Room:
+    up_kw, down_kw = headroom_kw(kw, state.low_kw, state.high_kw, unit.max_reserve_kw)
     return Room(
-        min(unit.max_reserve_kw, state.high_kw - kw),
-        min(unit.max_reserve_kw, kw - state.low_kw),
+        up_kw,
+        down_kw,
         min(unit.ramp_up_kw, unit.max_kw - kw),
         min(unit.ramp_down_kw, kw - unit.min_kw),
     )

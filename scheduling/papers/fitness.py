@@ -6,6 +6,7 @@ the load, a row of stored energy. A generator asked for less than its minimum is
 
 import numpy as np
 
+from ...components.physics import headroom_kw
 from ..problem import Floats, Plan, Problem, Records
 from ..unit_costs import running_cost
 from .bus import battery_kw_to_meet, clear, settle
@@ -38,8 +39,9 @@ def _run_units(site: Site, genes: Floats, schedule: Schedule) -> None:
                 power_kw = clip(asked_kw, low_kw, high_kw)
                 flow.units_kw += power_kw
                 flow.cost += running_cost(unit, power_kw) * hours
-                flow.held_up_kw += min(unit.max_reserve_kw, high_kw - power_kw)
-                flow.held_down_kw += min(unit.max_reserve_kw, power_kw - low_kw)
+                up_kw, down_kw = headroom_kw(power_kw, low_kw, high_kw, unit.max_reserve_kw)
+                flow.held_up_kw += up_kw
+                flow.held_down_kw += down_kw
             else:
                 power_kw = 0.0
             schedule.unit_on[t, u], schedule.unit_kw[t, u] = on, power_kw

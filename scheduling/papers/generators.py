@@ -1,9 +1,8 @@
 """A generator from one step to the next. `run_steps` counts the steps on (+) or off (-) so far."""
 
-import math
-
+from ...components.physics import unit_range_kw
 from ..unit_costs import start_cost
-from .kernels import Record, clip, inner
+from .kernels import Record, inner
 
 
 @inner
@@ -30,11 +29,5 @@ def switch_cost(unit: Record, run_steps: int, on: bool) -> float:
 @inner
 def output_range(unit: Record, run_steps: int, before_kw: float) -> tuple[float, float]:
     """The least and most that limits and ramps allow a unit that runs in the coming step."""
-    if run_steps < 0:
-        return unit.min_kw, min(unit.max_kw, unit.start_ramp_kw)
-    if math.isnan(before_kw):
-        return unit.min_kw, unit.max_kw
-    return (
-        clip(before_kw - unit.ramp_down_kw, unit.min_kw, unit.max_kw),
-        clip(before_kw + unit.ramp_up_kw, unit.min_kw, unit.max_kw),
-    )
+    low_kw, high_kw = unit_range_kw(unit, run_steps > 0, before_kw)
+    return min(low_kw, unit.max_kw), max(high_kw, unit.min_kw) if run_steps > 0 else high_kw

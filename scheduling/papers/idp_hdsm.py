@@ -10,7 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ..problem import Flags, Floats, Problem, Records
+from ...components.physics import charge_kw_for, discharge_kw_for
+from ..problem import Flags, Floats, Problem, Records, named
 from .bus import clear
 from .commitment import MOST_CANDIDATES, commit_units, make_fleet
 from .direct_search import (
@@ -142,9 +143,10 @@ def level_load(site: Site, sizes: list[float]) -> Floats:
     def improve(stored_kwh: Floats, step_kwh: float) -> Floats | None:
         states = three_states(site, stored_kwh, _aged_max_kwh(site, stored_kwh), step_kwh)
         before = np.vstack((np.full(3, battery["initial_kwh"]), states[:-1]))
-        drawn_kw = (before[:, :, None] * battery["kept_per_step"] - states[:, None, :]) / hours
-        out, into = battery["discharge_efficiency"], 1 / battery["charge_efficiency"]
-        power_kw = drawn_kw * np.where(drawn_kw > 0, out, into)
+        drawn_kwh = before[:, :, None] * battery["kept_per_step"] - states[:, None, :]
+        out_kw = discharge_kw_for(named(battery), drawn_kwh, hours)
+        in_kw = charge_kw_for(named(battery), drawn_kwh, hours)
+        power_kw = np.where(drawn_kwh > 0, out_kw, in_kw)
         allowed = (-battery["charge_kw"] <= power_kw) & (power_kw <= battery["discharge_kw"])
         allowed[:, 0, 0] = True
         squares = (net_kw[:, None, None] - power_kw) ** 2

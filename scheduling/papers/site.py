@@ -73,15 +73,19 @@ def refuse(method: str, problem: Problem, *lacking: str) -> None:
         WIND_FLUCTUATION: problem.rules["wind_fluctuation"][0] and problem.plants["is_wind"].any(),
     }
     found = [feature for feature in lacking if present[feature]]
-    if len(problem.batteries) > 1:
+    balances = problem.batteries["balances"]
+    if balances.sum() > 1:
         found.append("more than one battery")
     if len(problem.inverters) > 1:
         found.append("more than one inverter")
     found += [
         feature
         for feature, used in (
-            ("a flexible load", len(problem.flexible_kw)),
-            ("backup_kwh or a start below min_kwh", len(problem.floor_kwh)),
+            ("a flexible load, a vehicle or a tank", not balances.all()),
+            (
+                "backup_kwh or a start below min_kwh, or an inflow",
+                len(problem.storage_steps) and balances.all(),
+            ),
             ("charge_from_grid = false", not problem.batteries["charge_from_grid"].all()),
             ("discharge_to_grid = false", not problem.batteries["discharge_to_grid"].all()),
         )

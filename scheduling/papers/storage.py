@@ -1,15 +1,14 @@
 """The battery from one step to the next."""
 
+from ...components import physics
 from ..problem import Records
 from .kernels import Record, clip, entry, inner
 
 
 @inner
 def stored_after(rules: Record, battery: Record, before_kwh: float, power_kw: float) -> float:
-    kept_kwh = before_kwh * battery.kept_per_step
-    if power_kw < 0:
-        return kept_kwh - power_kw * rules.step_hours * battery.charge_efficiency
-    return kept_kwh - power_kw * rules.step_hours / battery.discharge_efficiency
+    idle_kwh = before_kwh * battery.kept_per_step
+    return physics.stored_after(battery, idle_kwh, power_kw, rules.step_hours)
 
 
 @inner
@@ -25,19 +24,15 @@ def move_battery(
     rules: Record, battery: Record, step: Record, before_kwh: float, flow: Record
 ) -> None:
     """Add to `flow` the power, reserve and cost of going from `before_kwh` to its `stored_kwh`."""
-    hours = rules.step_hours
-    drawn_kw = (before_kwh * battery.kept_per_step - flow.stored_kwh) / hours
-    out_kw = max(drawn_kw, 0.0) * battery.discharge_efficiency
-    in_kw = max(-drawn_kw, 0.0) / battery.charge_efficiency
-    flow.battery_kw = out_kw - in_kw
-    flow.cost += (out_kw * battery.discharge_price + in_kw * battery.charge_price) * hours
+    hours, idle_kwh = rules.step_hours, before_kwh * battery.kept_per_step
+    flow.battery_kw = physics.power_kw_for(battery, idle_kwh, flow.stored_kwh, hours)
+    flow.cost += physics.throughput_cost(battery, flow.battery_kw) * hours
     flow.breach_kw += max(
         flow.battery_kw - step.battery_most_kw, step.battery_least_kw - flow.battery_kw, 0.0
     )
-    left_kw = (flow.stored_kwh - battery.min_kwh) * battery.discharge_efficiency / hours
-    room_kw = (flow.max_kwh - flow.stored_kwh) / (battery.charge_efficiency * hours)
-    flow.battery_up_kw = max(min(battery.discharge_kw - out_kw, left_kw), 0.0)
-    flow.battery_down_kw = max(min(battery.charge_kw - in_kw, room_kw), 0.0)
+    flow.battery_up_kw, flow.battery_down_kw = physics.storage_reserve_kw(
+        battery, flow.battery_kw, flow.stored_kwh, battery.min_kwh, flow.max_kwh, hours
+    )
     flow.held_up_kw += flow.battery_up_kw
     flow.held_down_kw += flow.battery_down_kw
 

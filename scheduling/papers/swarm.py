@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ..problem import Floats, Problem
+from ...components.physics import drained_kwh, gained_kwh
+from ..problem import Floats, Problem, named
 from .fitness import PENALISED, plan_of
 from .kernels import clip, entry
 from .population import MOST_ITERATIONS, Judge, PopulationOptions
@@ -144,10 +145,9 @@ def scatter(site: Site, judge: Judge, size: int, chance: np.random.Generator) ->
     outputs, stored = positions[:, : -len(steps)], positions[:, -len(steps) :]
     outputs[outputs < np.repeat(site.units["min_kw"], len(steps))] = 0.0
     # Power without a limit could fill or empty the battery in one step.
-    in_kwh = min(battery["charge_kw"] * battery["charge_efficiency"] * hours, battery["max_kwh"])
-    out_kwh = min(
-        battery["discharge_kw"] / battery["discharge_efficiency"] * hours, battery["max_kwh"]
-    )
+    part = named(battery)
+    in_kwh = min(gained_kwh(part, part.charge_kw, hours), part.max_kwh)
+    out_kwh = min(drained_kwh(part, part.discharge_kw, hours), part.max_kwh)
     before = np.full(size, battery["initial_kwh"])
     for t, step in enumerate(steps):
         share = chance.uniform(-1, 1, size)

@@ -17,6 +17,7 @@ def corridor(problem: Problem) -> tuple[Floats, Floats]:
     supply_kw = problem.unit_usable @ problem.units["max_kw"] + problem.available_kw.sum(axis=1)
     spare_kw = np.maximum(supply_kw + steps["import_limit_kw"] - steps["load_kw"], 0.0)
     taken_kw = steps["load_kw"] + steps["export_limit_kw"]
+    batteries = batteries[batteries["balances"]]
     for index, battery in enumerate(batteries):
         charge_kw, discharge_kw = battery["charge_kw"], battery["discharge_kw"]
         efficiency = 1.0

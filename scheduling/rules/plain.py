@@ -44,7 +44,8 @@ def may_be_plain(problem: Problem) -> bool:
         len(batteries) > 1
         or len(problem.inverters)
         or problem.rules[0]["wind_fluctuation"]
-        or problem.flexible_kw.size
+        or not batteries["balances"].all()
+        or problem.storage_steps["inflow_kwh"].any()
         or not all(each["charge_from_grid"] and each["discharge_to_grid"] for each in batteries)
     )
 
@@ -209,8 +210,8 @@ def take_plain_steps(
     cost = 0.0
     for t in range(first, len(problem.steps)):
         for battery in problem.batteries:
-            if len(problem.floor_kwh):
-                battery.min_kwh = min(problem.floor_kwh[t, 0], battery.initial_kwh)
+            if len(problem.storage_steps):
+                battery.min_kwh = min(problem.storage_steps[t, 0].min_kwh, battery.initial_kwh)
             if not 0 <= battery.min_kwh <= battery.initial_kwh * battery.kept_per_step:
                 return t, cost  # it lies dormant, or would leak below its floor
         if not _decide(problem, scratch, trial, best, course, t):

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..compiled import pin
-from ..problem import BY_STEP, Floats, Plan, Problem, make_dues, unit_range_kw
+from ..problem import BY_STEP, Floats, Plan, Problem, unit_range_kw
 from ..registry import make_planner
 from . import plain
 from .corridor import corridor
@@ -42,8 +42,6 @@ class Rule:
         state, whole = _blind(problem), _blank_plan(problem)
         pinned, may_be_plain = pin(state), plain.may_be_plain(problem)
         workspace = self._workspace(len(problem.units), len(problem.plants))
-        hours, unserved_price = problem.rules[0]["step_hours"], problem.rules[0]["unserved_price"]
-        owed_kwh = problem.dues["energy_kwh"].copy()
         t, objective, feasible = 0, 0.0, True
         while t < count:
             if may_be_plain:
@@ -51,12 +49,9 @@ class Rule:
                 objective += cost
                 if t == count:
                     break
-            plan = self._decide_step(_one_step(state, course, t, owed_kwh))
-            for index in _open_dues(state, t):
-                given_kwh = plan.flexible_kw[0, state.dues["load"][index]] * hours
-                waiting_kwh = _asked_kwh(state, t, index, owed_kwh) - given_kwh
-                objective -= waiting_kwh * _WAITING * unserved_price
-                owed_kwh[index] = max(owed_kwh[index] - given_kwh, 0.0)
+            plan = self._decide_step(step := _one_step(state, course, t))
+            lack_kwh = np.maximum(step.batteries["lack_kwh"][:, 0] - plan.stored_kwh[0], 0.0)
+            objective -= float(lack_kwh @ step.batteries["lack_price"][:, 0])
             for name in BY_STEP:
                 if (array := getattr(whole, name)).size:
                     array[t] = getattr(plan, name)[0]
@@ -64,9 +59,6 @@ class Rule:
             feasible &= plan.feasible
             plain.advance(pinned, course, whole, t)
             t += 1
-        if len(owed_kwh):
-            missing_kwh = (owed_kwh - problem.dues["later_kwh"].sum(axis=1)).clip(min=0.0)
-            objective += missing_kwh.sum() * unserved_price
         if len(problem.peaks) or len(problem.bids):
             objective += _peaks_less_bids(problem, whole)
         worth = float(batteries["final_price"] @ whole.stored_kwh[-1])
@@ -83,6 +75,9 @@ class Rule:
         if plan.feasible and not plan.unserved_kw.any():
             return plan
         self.cycles[:], batteries["min_kwh"] = cycles, np.minimum(batteries["min_kwh"], kept_kwh)
+        step.storage_steps["min_kwh"] = np.minimum(
+            step.storage_steps["min_kwh"], kept_kwh[: step.storage_steps.size]
+        )
         return self.decide(step)
 
     def follow_load(self, step: Problem, discharge_price: Floats | float) -> Plan:
@@ -128,33 +123,21 @@ def _blind(problem: Problem) -> Problem:
     )
 
 
-def _one_step(state: Problem, course: plain.Course, t: int, owed_kwh: Floats) -> Problem:
+def _one_step(state: Problem, course: plain.Course, t: int) -> Problem:
     batteries = state.batteries
     batteries["final_min_kwh"], batteries["final_max_kwh"] = course.low_kwh[t], course.high_kwh[t]
-    by_step = ("steps", "available_kw", "unit_usable", "flexible_kw")
-    step = state._replace(**{name: getattr(state, name)[t : t + 1] for name in by_step})
-    if len(state.floor_kwh):  # a battery that lies below its floor goes no lower
-        batteries["min_kwh"] = np.minimum(state.floor_kwh[t], batteries["initial_kwh"])
-        step = step._replace(floor_kwh=state.floor_kwh[:0])
-    if not len(state.dues):
-        return step
-    # A flexible load is given all that it can take, unless other load would be shed for it.
-    indices = _open_dues(state, t)
-    dues = make_dues(len(indices), load=state.dues["load"][indices], end=1)
-    dues["energy_kwh"] = [_asked_kwh(state, t, index, owed_kwh) for index in indices]
-    dues["later_kwh"][:, 0] = dues["energy_kwh"]
-    dues["later_price"][:, 0] = _WAITING * state.rules[0]["unserved_price"]
-    return step._replace(dues=dues)
-
-
-def _open_dues(state: Problem, t: int) -> list[int]:
-    dues = state.dues
-    return np.flatnonzero((dues["first"] <= t) & (t < dues["end"])).tolist() if len(dues) else []
-
-
-def _asked_kwh(state: Problem, t: int, index: int, owed_kwh: Floats) -> float:
-    most_kw = state.flexible_kw[t, state.dues["load"][index]]
-    return float(min(owed_kwh[index], most_kw * state.rules[0]["step_hours"]))
+    by_step = ("steps", "available_kw", "unit_usable", "storage_steps")
+    step = state._replace(**{name: getattr(state, name)[t : t + 1].copy() for name in by_step})
+    if len(step.storage_steps):  # a battery that lies below its floor goes no lower
+        now, own = step.storage_steps[0], ~batteries["balances"]
+        floor_kwh = np.where(
+            own, now["min_kwh"], np.minimum(now["min_kwh"], batteries["initial_kwh"])
+        )
+        now["min_kwh"], batteries["min_kwh"] = floor_kwh, np.where(own, 0.0, floor_kwh)
+        # One with a demand of its own takes all that it can, unless the load would be shed for it.
+        batteries["lack_kwh"][:, 0] = np.minimum(now["max_kwh"], batteries["max_kwh"]) * own
+        batteries["lack_price"][:, 0] = _WAITING * state.rules[0]["unserved_price"] * own
+    return step
 
 
 def _blank_plan(problem: Problem) -> Plan:
@@ -170,7 +153,6 @@ def _blank_plan(problem: Problem) -> Plan:
         unserved_kw=np.empty(steps),
         dumped_kw=np.empty(steps),
         objective=0.0,
-        flexible_kw=np.empty((steps, problem.flexible_kw.shape[1])),
     )
 
 
@@ -183,7 +165,7 @@ def top_price(step: Problem) -> float:
 
 def bought_charge_kw(step: Problem, plan: Plan) -> Floats:
     """[battery]: the part of its charging for which units or the grid gave more than they must."""
-    charge_kw = np.maximum(-plan.battery_kw[0], 0.0)
+    charge_kw = np.maximum(-plan.battery_kw[0], 0.0) * step.batteries["balances"]
     if not charge_kw.any():
         return charge_kw
     bought_kw = max(plan.grid_kw[0], 0.0) + plan.unserved_kw[0]

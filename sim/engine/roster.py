@@ -13,6 +13,7 @@ from ...scenarios.schema.simulators import SimulatorSection
 from ...scenarios.user_code import load_code
 from ..base import Simulator
 
+_STORAGES = {"battery": "battery:BatterySim", "flexible_load": "flexible_load:FlexibleLoadSim"}
 _CLASSES = {
     "weather": "weather:WeatherSim",
     "load": "load:LoadSim",
@@ -23,8 +24,7 @@ _CLASSES = {
     "agent": "agent:AgentSim",
     "bus": "bus:BusSim",
     "network": "network:NetworkSim",
-    "battery": "battery:BatterySim",
-    "flexible_load": "flexible_load:FlexibleLoadSim",
+    **_STORAGES,
     "fleet": "fleet:FleetSim",
     "tariff": "tariff:TariffSim",
     "utility": "utility:UtilitySim",
@@ -86,8 +86,8 @@ def own_names(scenario: Scenario) -> list[str]:
         "pv": "pv" in kinds,
         "grid": scenario.grid is not None and not scenario.grid.reliability.perfect,
         "network": scenario.network is not None,
-        "battery": bool(scenario.batteries),
-        "flexible_load": bool(scenario.flexible_loads),
+        **dict.fromkeys(_STORAGES, False),
+        **{storage.kind: True for storage in scenario.storages},
         "fleet": bool(scenario.units),
         "tariff": scenario.grid is not None,
         "utility": scenario.bidding is not None,

@@ -134,16 +134,16 @@ def _columns(scenario: Scenario, problem: Problem, plan: Plan) -> dict[str, Floa
         columns[f"{unit.name}.on"] = plan.unit_on[:, index]
         if not unit.reliability.perfect:
             columns[f"{unit.name}.usable"] = problem.unit_usable[:, index]
-    for index, battery in enumerate(scenario.batteries):
-        columns[f"{battery.name}.power_kw"] = power_kw = plan.battery_kw[:, index]
-        columns[f"{battery.name}.stored_kwh"] = plan.stored_kwh[:, index]
+    for index, battery in enumerate(scenario.storages):
+        power_kw = plan.battery_kw[:, index]
+        columns[f"{battery.name}.power_kw"] = 0.0 + battery.sign * power_kw
+        if battery.state_signal == "stored_kwh":
+            columns[f"{battery.name}.stored_kwh"] = plan.stored_kwh[:, index]
         if battery.ages:
             health = [1.0]
             for step_kw in power_kw.tolist():
                 health.append(battery.health_after(health[-1], step_kw, scenario.step_hours))
             columns[f"{battery.name}.max_kwh"] = battery.max_kwh * np.array(health[1:])
-    for index, load in enumerate(scenario.flexible_loads):
-        columns[f"{load.name}.power_kw"] = plan.flexible_kw[:, index]
     for index, inverter in enumerate(scenario.inverters):
         columns[f"{inverter.name}.loss_kw"] = plan.inverter_loss_kw[:, index]
     columns["grid.power_kw"] = plan.grid_kw

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import chronogrid
-from chronogrid.scheduling.agent.beyond.coarse import STAGE, STORE, Coarse, follow
-from chronogrid.scheduling.agent.beyond.energy import curves_of
+from chronogrid.scheduling.agent.terminal_value.coarse import STAGE, STORE, Coarse, follow
+from chronogrid.scheduling.agent.terminal_value.energy import curves_of
 
 CASES = Path(__file__).parents[2] / "cases"
 RIGHT = [

@@ -6,10 +6,10 @@ from pytest import approx
 
 import chronogrid
 from chronogrid.errors import InputError
-from chronogrid.scheduling.agent.beyond.coarse import STORE
-from chronogrid.scheduling.agent.demand import programme
-from chronogrid.scheduling.agent.demand.days import lowest_peak_kw
-from chronogrid.scheduling.agent.demand.guard import borne_peak
+from chronogrid.scheduling.agent.terminal_value.coarse import STORE
+from chronogrid.scheduling.agent.uncertainty import programme
+from chronogrid.scheduling.agent.uncertainty.days import lowest_peak_kw
+from chronogrid.scheduling.agent.uncertainty.guard import borne_peak
 
 BATTERY = {"name": "store", "capacity_kwh": 100, "initial_kwh": 100, "power_kw": 40}
 BATTERY |= {"charge_efficiency": 1, "discharge_efficiency": 1}

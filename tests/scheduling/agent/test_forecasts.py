@@ -5,7 +5,7 @@ from pytest import approx
 import chronogrid
 from chronogrid.components.forecast import Forecast
 from chronogrid.errors import InputError
-from chronogrid.scheduling.agent.hedge import Hedge
+from chronogrid.scheduling.agent.uncertainty.hedge import Hedge
 from chronogrid.sim.forecast import forecaster_for
 
 ERRORS = {"load_error": 0.05, "wind_error": 0.2, "pv_error": 0.15}

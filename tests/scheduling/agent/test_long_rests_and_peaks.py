@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import chronogrid
-from chronogrid.scheduling.agent.beyond.peaks import _convex_savings
+from chronogrid.scheduling.agent.terminal_value.peaks import _convex_savings
 
 HOUR = np.arange(24 * 30) % 24
 RUNNING = {"initial_hours": 100}

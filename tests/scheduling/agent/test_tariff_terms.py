@@ -7,7 +7,7 @@ import pytest
 
 import chronogrid
 from chronogrid.components.meter import monthly_bills
-from chronogrid.scheduling.agent.tariff_terms import TariffOutlook, accepted_offers
+from chronogrid.scheduling.agent.billing.tariff_terms import TariffOutlook, accepted_offers
 
 BATTERY = {"name": "b", "capacity_kwh": 200, "charge_kw": 50, "discharge_kw": 50}
 LOSSY = BATTERY | {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}

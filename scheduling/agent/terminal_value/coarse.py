@@ -57,7 +57,7 @@ class Ends(NamedTuple):
 
 
 @kernel
-def _insert(pieces: Records, count: int, width: float, price: float, of_grid: bool) -> int:
+def insert(pieces: Records, count: int, width: float, price: float, of_grid: bool) -> int:
     if width <= 0.0:
         return count
     at = count
@@ -75,15 +75,15 @@ def merit_order(coarse: Coarse, t: int, dumped_kw: float, offers: Records) -> in
     cap_kw, sold = min(max(stage.cap_kw, 0.0), stage.import_kw), stage.export_price
     if stage.import_kw > 0.0:  # the grid cannot go both ways
         sold = min(sold, stage.import_price)
-    count = _insert(offers, 0, dumped_kw, -unserved, False)
-    count = _insert(offers, count, stage.renewable_kw, 0.0, False)
-    count = _insert(offers, count, stage.export_kw, sold, True)
-    count = _insert(offers, count, cap_kw, stage.import_price, True)
+    count = insert(offers, 0, dumped_kw, -unserved, False)
+    count = insert(offers, count, stage.renewable_kw, 0.0, False)
+    count = insert(offers, count, stage.export_kw, sold, True)
+    count = insert(offers, count, cap_kw, stage.import_price, True)
     over_price = stage.import_price + stage.over_price
-    count = _insert(offers, count, stage.import_kw - cap_kw, over_price, True)
+    count = insert(offers, count, stage.import_kw - cap_kw, over_price, True)
     for group in range(len(coarse.unit_price)):
-        count = _insert(offers, count, coarse.unit_kw[t, group], coarse.unit_price[group], False)
-    return _insert(offers, count, stage.load_kw, unserved, False)
+        count = insert(offers, count, coarse.unit_kw[t, group], coarse.unit_price[group], False)
+    return insert(offers, count, stage.load_kw, unserved, False)
 
 
 @kernel
@@ -162,6 +162,17 @@ def append(curve: Records, count: int, width_kwh: float, worth: float) -> int:
         curve[k] = curve[k + 1]
     curve[count].width = 0.0
     return count
+
+
+@kernel
+def write_curve(storage: Record, curve: Records, count: int, top_kwh: float, least: float) -> None:
+    """Make a curve that ends at `top_kwh` a storage's terminal value. `least` is a tiny price."""
+    storage.final_price = curve[count - 1].price if count else 0.0
+    storage.lack_kwh[:] = storage.lack_price[:] = 0.0
+    for k in range(count - 1):
+        top_kwh -= curve[count - 1 - k].width
+        storage.lack_kwh[k] = top_kwh
+        storage.lack_price[k] = max(curve[count - 2 - k].price - storage.final_price, least)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...components.bidding import (
+from ....components.bidding import (
     Bidding,
     Notice,
     answer_offer,
@@ -16,10 +16,10 @@ from ...components.bidding import (
     longest_event_steps,
     reduction_prices,
 )
-from ...components.meter import Meter, Registers
-from ...components.tariff import Tariff, tier_starts_kwh
-from ..problem import Floats, Problem, Records, make_bids
-from .beyond.peaks import Relief
+from ....components.meter import Meter, Registers
+from ....components.tariff import Tariff, tier_starts_kwh
+from ...problem import Floats, Problem, Records, make_bids
+from ..terminal_value.peaks import Relief
 from .bill_terms import CARRIED_WORTH, Rest, price_bill
 from .demand_terms import DemandTerms, Owner
 from .linear import Choices, Key

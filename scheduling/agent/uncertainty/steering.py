@@ -10,7 +10,7 @@ from ....components.bus.dispatch import Setpoints
 from ....components.tariff import DemandCharge
 from ....scenarios.scenario import Scenario
 from ...problem import Floats, Plan, Problem
-from ..tariff_terms import TariffOutlook
+from ..billing.tariff_terms import TariffOutlook
 from .days import PastDays
 
 
@@ -31,7 +31,7 @@ class Steering:
     def __init__(self, scenario: Scenario, bill: TariffOutlook, days: int) -> None:
         self._scenario, self._bill = scenario, bill
         self.days = PastDays(scenario, days)
-        self._floors_kwh = np.array([battery.floor_kwh for battery in scenario.batteries])
+        self._floors_kwh = np.array([battery.floor_kwh for battery in scenario.balancing])
 
     def steer(self, problem: Problem, plan: Plan, spread_kw: Floats, setpoints: Setpoints) -> None:
         raise NotImplementedError

@@ -1,127 +1,29 @@
-"""A scenario as a `Problem`: the whole study at once, or a window from the true state."""
+"""The windows of a run: its receding horizon."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 
-from ...components.bidding import Notice
-from ...components.forecast import Forecast
-from ...components.generator import running_cost
-from ...components.reliability import Reliability
-from ...scenarios.outages import planned_outages, true_outages
-from ...scenarios.scenario import Scenario
-from ..problem import Floats, Problem, Records, make_bids, make_peaks, make_readings, make_steps
+from ....components.forecast import Forecast
+from ....components.reliability import Reliability
+from ....scenarios.outages import planned_outages
+from ....scenarios.scenario import Scenario
+from ...problem import Floats, Problem
+from ..billing.choosing import Pricing
+from ..billing.linear import Key
+from ..billing.tariff_terms import Billing, TariffOutlook, Terms
+from ..terminal_value.outlook import Outlook
+from ..uncertainty.hedge import Hedge
 from . import records
-from .beyond.outlook import Outlook
-from .choosing import Pricing
 from .corridor import Corridor
-from .dues import with_dues
-from .floors import floors_kwh, needs_floors
-from .hedge import Hedge
-from .linear import Key
-from .tariff_terms import Billing, TariffOutlook, Terms, accepted_offers
+from .floors import with_storage_steps
+from .state import State
 
 _TIE_PER_HOUR = 1e-5
 Sight = Literal["none", "prices", "values"]
 """What a method takes from beyond its window: nothing, a price for stored energy, or all values."""
-
-
-def whole_problem(scenario: Scenario, grid_kw: Floats | None = None) -> Problem:
-    """The whole study as one problem, knowing its weather, failures and outages.
-
-    `grid_kw` is an earlier plan's grid power, from which bids' baselines are taken.
-    """
-    problem = unpriced_problem(scenario)
-    if scenario.tariff is None:
-        return problem
-    return whole_pricing(scenario, problem, grid_kw)({}, None)[0]
-
-
-def unpriced_problem(scenario: Scenario) -> Problem:
-    """The whole study, but for its tariff."""
-    outages = true_outages(scenario)
-    problem = _blank_problem(scenario, scenario.steps)
-    for index, plant in enumerate(scenario.plants):
-        problem.available_kw[:, index] = plant.available_kw * outages.plant_share[:, index]
-    problem.unit_usable[:] = outages.unit_usable
-    steps, batteries = problem.steps, problem.batteries
-    records.set_load(scenario, steps, scenario.load_kw)
-    _take_own_power(scenario, steps, 0)
-    if scenario.grid is not None:
-        _write_grid(steps, records.grid_records(scenario, outages.grid_usable))
-    records.ask_final_energy(scenario, batteries)
-    if needs_floors(scenario, batteries["initial_kwh"].tolist()):
-        floor_kwh = floors_kwh(scenario, batteries["initial_kwh"], outages.grid_usable)
-        problem = problem._replace(floor_kwh=floor_kwh)
-    if scenario.flexible_loads:
-        owed_kwh = initial_state(scenario).owed_kwh
-        problem = with_dues(problem, scenario.flexible_loads, owed_kwh, np.empty(0))
-    return problem
-
-
-def whole_pricing(
-    scenario: Scenario, problem: Problem, baselines_kw: Floats | None, whole_bill: bool = True
-) -> Pricing:
-    """The whole study's tariff, knowing which offers the utility will accept.
-
-    Their baselines depend on the plan itself. They are taken from `baselines_kw`, an earlier plan's
-    power, and without one from the net load.
-    """
-    assert scenario.tariff is not None
-    bill, most_kw = TariffOutlook(scenario.tariff, scenario.bidding), _most_kw(problem)
-    net_load_kw = problem.steps["load_kw"] - problem.available_kw.sum(axis=1)
-    notices = accepted_offers(
-        scenario.bidding, net_load_kw if baselines_kw is None else baselines_kw
-    )
-
-    def pricing(forced: Mapping[Key, int], grid_kw: Floats | None) -> tuple[Problem, Terms]:
-        billing = Billing(most_kw, forced, grid_kw, whole_study=True) if whole_bill else None
-        terms = bill.window(scenario.load_kw, net_load_kw, notices, billing)
-        return terms.into(problem._replace(steps=problem.steps.copy())), terms
-
-    return pricing
-
-
-@dataclass
-class State:
-    """What was measured in the step before a window. Lists follow the scenario's order."""
-
-    unit_steps: Sequence[int]  # on (+) or off (-) for so long
-    unit_kw: Sequence[float]  # nan where a running unit's output is not known
-    unit_usable: Sequence[int]
-    stored_kwh: Sequence[float]
-    max_kwh: Sequence[float]
-    plant_share: Sequence[float]  # of its turbines or panels that worked
-    wind_kw: float = math.nan
-    grid_usable: bool = True
-    loss_kw: float = 0.0  # expected in the network
-    notices: Sequence[Notice] = ()
-    owed_kwh: Sequence[float] = ()  # to each flexible load, in the span of the next step
-
-
-def initial_state(scenario: Scenario) -> State:
-    """The state before the first step."""
-    units = records.unit_records(scenario)
-    return State(
-        unit_steps=units["initial_steps"].tolist(),
-        unit_kw=units["initial_kw"].tolist(),
-        unit_usable=[1] * len(units),
-        stored_kwh=[battery.initial_kwh for battery in scenario.batteries],
-        max_kwh=[battery.max_kwh for battery in scenario.batteries],
-        plant_share=[1.0] * len(scenario.plants),
-        owed_kwh=[
-            sum(span.due_kwh for span in load.spans[:1] if span.first == 0)
-            for load in scenario.flexible_loads
-        ],
-    )
-
-
-def surprises(reliability: Reliability) -> bool:
-    """True if equipment can go out of service unannounced."""
-    return math.isfinite(reliability.mean_hours_to_failure) or bool(reliability.outages)
 
 
 class Windows:
@@ -150,15 +52,12 @@ class Windows:
             None  # of the last window, if its bill leaves choices to search
         )
         self.forced: Mapping[Key, int] = {}  # those that the last search took
-        self._blank = _blank_problem(scenario, min(window_steps, scenario.steps))
+        self._blank = records.blank_problem(scenario, min(window_steps, scenario.steps))
         self._plants_stop = not (self._planned.plant_share == 1).all()
         self._grid_kw = records.grid_records(scenario, self._planned.grid_usable)
-        self._later_price = (
-            _later_price(scenario, self._grid_kw[0]) if scenario.flexible_loads else None
-        )
         # Where prices tie, energy above a backup is spent sooner: an outage would leave it unused.
         self._discount = None
-        if any(battery.backup_kwh for battery in scenario.batteries):
+        if any(battery.backup_kwh for battery in scenario.balancing):
             self._discount = 1 - _TIE_PER_HOUR * scenario.step_hours * np.arange(window_steps)
         self._uneven_units = [
             index
@@ -176,8 +75,7 @@ class Windows:
         rules = blank.rules[0]
         rules["first_step"], rules["wind_before_kw"] = step, state.wind_kw
 
-        records.set_load(scenario, steps, load_kw)
-        _take_own_power(scenario, steps, step)
+        records.set_load(scenario, steps, step, load_kw)
         if state.loss_kw:
             steps["load_kw"] += state.loss_kw
         available_kw[:] = forecast.power_kw[:, 1:]
@@ -185,17 +83,17 @@ class Windows:
             self._derate_plants(step, available_kw, state)
         grid_usable = self._planned.grid_usable[step:end]
         if scenario.grid is not None:
-            _write_grid(steps, self._grid_kw[:, step:end])
+            records.write_grid(steps, self._grid_kw[:, step:end])
             if not state.grid_usable and self._planned.grid_usable[step - 1]:
                 out = self._repair_steps(scenario.grid.reliability)
-                _write_grid(steps[:out], np.zeros((len(records.GRID_FIELDS), 1)))
+                records.write_grid(steps[:out], np.zeros((len(records.GRID_FIELDS), 1)))
                 grid_usable = grid_usable & (np.arange(count) >= out)
         unit_usable = blank.unit_usable[:count]
         if scenario.units:
             unit_usable[:] = self._planned.unit_usable[step:end]
             self._set_units(step, state)
-        for index, battery in enumerate(scenario.batteries):
-            records.set_battery_state(
+        for index, battery in enumerate(scenario.storages):
+            records.set_storage_state(
                 blank.batteries[index],
                 battery,
                 state.stored_kwh[index],
@@ -208,11 +106,7 @@ class Windows:
             problem = blank._replace(
                 steps=steps, available_kw=available_kw, unit_usable=unit_usable
             )
-        if needs_floors(scenario, state.stored_kwh, self._sight != "prices"):
-            floor_kwh = floors_kwh(scenario, blank.batteries["initial_kwh"], grid_usable)
-            problem = problem._replace(floor_kwh=floor_kwh)
-        if self._later_price is not None:
-            problem = with_dues(problem, scenario.flexible_loads, state.owed_kwh, self._later_price)
+        problem = with_storage_steps(problem, scenario, grid_usable, self._sight != "prices")
         if self.outlook is not None:
             problem = self.outlook.close(problem, step, forecast.power_kw)
         if self._sight != "values":
@@ -230,7 +124,7 @@ class Windows:
         outlook = self.outlook
         if outlook is None or self._sight != "values":
             return bill.window(load_kw, net_load_kw, state.notices).into(problem)
-        most_kw = _most_kw(problem) if bill.by_month else 0.0
+        most_kw = records.most_kw(problem) if bill.by_month else 0.0
 
         def terms_for(forced: Mapping[Key, int], grid_kw: Floats | None) -> Terms:
             billing = Billing(most_kw, forced, grid_kw, outlook.rest, outlook.reliefs)
@@ -306,54 +200,6 @@ class Windows:
         if reliability.mean_hours_to_repair:
             return math.ceil(reliability.mean_hours_to_repair / self._scenario.step_hours)
         return len(self._blank.steps) if reliability.outages else 0  # 0: only a start failed
-
-
-def _take_own_power(scenario: Scenario, steps: Records, first: int) -> None:
-    """A network's own elements keep to a schedule, which may leave a load below zero."""
-    if scenario.network is not None and scenario.network.own_kw is not None:
-        steps["load_kw"] -= scenario.network.own_kw[first : first + len(steps)]
-
-
-def _blank_problem(scenario: Scenario, count: int) -> Problem:
-    """`count` steps with no load, wind, sun or prices, and the equipment's initial state."""
-    return Problem(
-        rules=records.rule_records(scenario),
-        steps=make_steps(count),
-        plants=records.plant_records(scenario),
-        available_kw=np.zeros((count, len(scenario.plants))),
-        units=records.unit_records(scenario),
-        unit_usable=np.ones((count, len(scenario.units)), np.bool_),
-        batteries=records.battery_records(scenario),
-        inverters=records.inverter_records(scenario),
-        peaks=make_peaks(0),
-        readings=make_readings(0),
-        bids=make_bids(0),
-    )
-
-
-def _write_grid(steps: Records, limits_kw: Floats) -> None:
-    for field, limit_kw in zip(records.GRID_FIELDS, limits_kw, strict=True):
-        steps[field] = limit_kw
-
-
-def _most_kw(problem: Problem) -> float:
-    """More than could flow at the meter."""
-    stored_kw = problem.batteries["max_kwh"].sum() / problem.rules[0]["step_hours"]
-    stored_kw = min(
-        stored_kw, problem.batteries["charge_kw"].sum() + problem.batteries["discharge_kw"].sum()
-    )
-    flows_kw = np.abs(problem.steps["load_kw"]).max() + problem.available_kw.sum(axis=1).max()
-    flows_kw += problem.flexible_kw.sum(axis=1).max(initial=0) + problem.units["max_kw"].sum()
-    return 4 * float(flows_kw + stored_kw) + 1e-6
-
-
-def _later_price(scenario: Scenario, import_limit_kw: Floats) -> Floats:
-    """[step]: what a kWh is taken to cost after a window. It counts on no wind or sun."""
-    prices = [running_cost(unit, unit.max_kw) / unit.max_kw for unit in scenario.units]
-    price = np.full(scenario.steps, min([scenario.unserved_price / 2, *prices]))
-    if scenario.tariff is None:
-        return price
-    return np.where(import_limit_kw > 0, np.minimum(price, scenario.tariff.import_price), price)
 
 
 def _with_one_price(problem: Problem) -> Problem:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...components.meter import Meter
-from ...components.tariff import EnergyTiers, tier_starts_kwh
-from ..problem import PEAK, Floats, Records
+from ....components.meter import Meter
+from ....components.tariff import EnergyTiers, tier_starts_kwh
+from ...problem import PEAK, Floats, Records
 from .demand_terms import Demand
 from .linear import Choices, Linear, Program, weights_of
 

@@ -26,8 +26,8 @@ class Known:
                 stages[f"{name}_kw"] = np.minimum.reduceat(limit_kw, self.starts)
             stages["import_price"] = self.mean(tariff.import_price)
             stages["export_price"] = self.mean(tariff.export_price)
-        for load in scenario.flexible_loads:
-            stages["load_kw"] += self.mean(load.even_kw(scenario.step_hours))
+        for storage in scenario.storages:
+            stages["load_kw"] += self.mean(storage.steady_kw(scenario.steps, scenario.step_hours))
         if scenario.network is not None and scenario.network.own_kw is not None:
             stages["load_kw"] -= self.mean(scenario.network.own_kw)
 
@@ -78,7 +78,7 @@ class Known:
         stages["renewable_kw"] = renewable_kw + stages["load_kw"] - load_kw
         if scenario.grid is not None:  # finite, so that a merit order can be added up
             far_kw = 100 * (np.abs(load_kw).max() + renewable_kw.max())
-            far_kw += 100 * sum(battery.capacity_kwh for battery in scenario.batteries) + 1e-6
+            far_kw += 100 * sum(battery.capacity_kwh for battery in scenario.balancing) + 1e-6
             for name in ("import_kw", "export_kw"):
                 np.minimum(stages[name], far_kw, out=stages[name])
         return Coarse(stages, self._unit_kw[slots], self._unit_price, scenario.unserved_price)
@@ -87,7 +87,7 @@ class Known:
         """The batteries, above the energy that they keep for an outage."""
         inverters = {inverter.name: inverter for inverter in self._scenario.inverters}
         stores = np.zeros(len(max_kwh), STORE)
-        for index, battery in enumerate(self._scenario.batteries):
+        for index, battery in enumerate(self._scenario.balancing):
             inverter = inverters.get(battery.inverter or "")
             passed, most_kw = (inverter.efficiency, inverter.max_kw) if inverter else (1.0, np.inf)
             stores[index] = (

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Floats, Problem, make_inverters
+from ...problem import Floats, Problem, make_inverters
 
 _MATTERS = 0.15  # of the largest weight, which is 1
 _ALIKE = 0.7  # equipment with at least this weight is taken to share one cable
@@ -22,6 +22,7 @@ def restrict(problem: Problem, limits: Any, *, shared: bool = False) -> Problem:
     names = ("steps", "plants", "available_kw", "units", "unit_usable", "batteries")
     problem = problem._replace(**{name: getattr(problem, name).copy() for name in names})
     edges = np.cumsum([len(problem.plants), len(problem.units)])
+    unplaced = [0.0] * np.count_nonzero(~problem.batteries["balances"])  # are part of the load
     if limits["cut_off"]:
         cut_off = np.isin(np.arange(edges[1] + len(problem.batteries)), limits["cut_off"])
         plants, units, batteries = np.split(cut_off, edges)
@@ -30,12 +31,13 @@ def restrict(problem: Problem, limits: Any, *, shared: bool = False) -> Problem:
         idle = {"charge_kw": 0, "discharge_kw": 0, "min_kwh": 0}
         for name, value in (idle | {"final_min_kwh": -np.inf, "final_max_kwh": np.inf}).items():
             problem.batteries[name][batteries] = value
-        if len(problem.floor_kwh):
-            problem = problem._replace(floor_kwh=np.where(batteries, 0.0, problem.floor_kwh))
+        if len(problem.storage_steps):
+            problem = problem._replace(storage_steps=problem.storage_steps.copy())
+            problem.storage_steps["min_kwh"][:, batteries] = 0.0
 
     own_inverters = len(problem.inverters)
     for cut in reversed(limits["cuts"]):
-        weights = np.split(np.array(cut["weights"]), edges)
+        weights = np.split(np.array([*cut["weights"], *unplaced]), edges)
         room_kw = cut["most_kw"] - cut["load_weight"] * problem.steps["load_kw"]
         if min(cut["weights"]) < -_MATTERS:
             _limit_import(problem, weights, room_kw)

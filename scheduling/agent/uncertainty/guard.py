@@ -13,7 +13,7 @@ from ....components.bus.dispatch import Setpoints
 from ....scenarios.scenario import Scenario
 from ...compiled import kernel
 from ...problem import Floats, Plan, Problem, Records
-from ..tariff_terms import TariffOutlook
+from ..billing.tariff_terms import TariffOutlook
 from .programme import ANSWERED, ENERGIES, ERRORS, LEVELS, STAGE, answer, look_back
 from .steering import Stake, Steering, hand_over
 
@@ -60,8 +60,8 @@ class PeakGuard(Steering):
         self._borne_for = (-1, -1)
         self._hour_steps = max(round(1 / scenario.step_hours), 1)
         self._most_steps = math.ceil(_MOST_HOURS / scenario.step_hours)
-        self._from_grid = any(battery.charge_from_grid for battery in scenario.batteries)
-        self._to_grid = any(battery.discharge_to_grid for battery in scenario.batteries)
+        self._from_grid = any(battery.charge_from_grid for battery in scenario.balancing)
+        self._to_grid = any(battery.discharge_to_grid for battery in scenario.balancing)
 
     def steer(self, problem: Problem, plan: Plan, spread_kw: Floats, setpoints: Setpoints) -> None:
         demand_kw = plan.grid_kw + plan.battery_kw.sum(axis=1)

@@ -10,15 +10,15 @@ from ....scenarios.scenario import Scenario
 from ...compiled import kernel
 from ...fast.records import Record
 from ...problem import Flags, Floats, Records
-from ..beyond.coarse import STORE
-from ..beyond.known import pooled
+from ..terminal_value.coarse import STORE
+from ..terminal_value.known import pooled
 
 
 def pool_of(scenario: Scenario) -> Records:
     """All batteries as one store, above their floors and on their own side of any inverter."""
     ratings_kw = {inverter.name: inverter.max_kw for inverter in scenario.inverters}
-    stores = np.zeros(len(scenario.batteries), STORE)
-    for store, battery in zip(stores, scenario.batteries, strict=True):
+    stores = np.zeros(len(scenario.balancing), STORE)
+    for store, battery in zip(stores, scenario.balancing, strict=True):
         store["span_kwh"] = max(battery.max_kwh - battery.floor_kwh, 0.0)
         for way in ("charge", "discharge"):
             most_kw = min(ratings_kw.get(battery.inverter or "", math.inf), 60 * store["span_kwh"])
@@ -66,7 +66,7 @@ class PastDays:
         self.pool = pool_of(scenario)
         dates = scenario.time.wall_clock.astype("datetime64[D]")
         self.day = (dates - dates[0]).astype(np.int64)  # of each step
-        self._stored_kwh = [battery.initial_kwh for battery in scenario.batteries]
+        self._stored_kwh = [battery.initial_kwh for battery in scenario.balancing]
         self._today_kw: list[float] = []
         # [charge][day], the latest last; None for a day on which the charge read nothing
         self._peaks_kw: list[list[float | None]] = [[] for _ in self._charges]
@@ -75,7 +75,7 @@ class PastDays:
         """Take in the step before `step`."""
         hours, demand_kw = self._scenario.step_hours, metered_kw
         for battery, before_kwh, kwh in zip(
-            self._scenario.batteries, self._stored_kwh, stored_kwh, strict=True
+            self._scenario.balancing, self._stored_kwh, stored_kwh, strict=True
         ):
             taken_kw = (before_kwh * battery.kept(hours) - kwh) / hours
             factor = battery.discharge_efficiency if taken_kw > 0 else 1 / battery.charge_efficiency

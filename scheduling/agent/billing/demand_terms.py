@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...components.meter import Meter
-from ...components.tariff import group_edges
-from ..problem import Floats, Records, make_peaks, make_readings
+from ....components.meter import Meter
+from ....components.tariff import group_edges
+from ...problem import Floats, Records, make_peaks, make_readings
 from .linear import Choices
 
 _NO_PEAKS, _NO_READINGS = make_peaks(0), make_readings(0)

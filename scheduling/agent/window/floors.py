@@ -1,16 +1,17 @@
 """Batteries that lie below their floor: at the start, after an outage, or through self-discharge.
 
 Such a battery gives nothing until it has recovered, and is not made to recover. That is not convex,
-so a few times of recovery are tried. Until then the battery is DORMANT.
+so a few times of recovery are tried. Until then the battery is *dormant*.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios.scenario import Scenario
-from ..problem import DORMANT, Flags, Floats, Plan, Problem
+from ....components.physics import gained_kwh
+from ....scenarios.scenario import Scenario
+from ...problem import Flags, Plan, Problem, make_storage_steps, named
 
 _ROUNDING = 1e-6  # of `max_kwh`
 _TRIFLE = 0.01  # of `max_kwh`: so little is made up at once
@@ -27,24 +28,36 @@ class Lapse(NamedTuple):
     from_kwh: float
 
 
-def floors_kwh(scenario: Scenario, stored_kwh: Floats, grid_usable: Flags) -> Floats:
-    """`Problem.floor_kwh`: `min_kwh` while the grid is out, and else the backup too."""
-    low_kwh, high_kwh = np.array([[one.min_kwh, one.floor_kwh] for one in scenario.batteries]).T
-    floors = np.where(grid_usable[:, None], high_kwh, low_kwh)
-    rounding_kwh = _ROUNDING * np.array([battery.max_kwh for battery in scenario.batteries])
-    return np.where(floors - stored_kwh < rounding_kwh, np.minimum(floors, stored_kwh), floors)
-
-
-def needs_floors(scenario: Scenario, stored_kwh: Sequence[float], if_below: bool = True) -> bool:
-    """Whether a battery keeps a backup or, `if_below`, lies below its minimum."""
-    return any(
+def with_storage_steps(
+    problem: Problem, scenario: Scenario, grid_usable: Flags, if_below: bool = True
+) -> Problem:
+    """The problem with its storages' limits by step, if any has sessions or an inflow, keeps a
+    backup while the grid is in service or, `if_below`, lies below its minimum."""
+    stored_kwh, storages = problem.batteries["initial_kwh"].tolist(), scenario.storages
+    floored = [
         one.backup_kwh > one.min_kwh or (if_below and kwh < one.min_kwh - _ROUNDING * one.max_kwh)
-        for one, kwh in zip(scenario.batteries, stored_kwh, strict=True)
-    )
+        for one, kwh in zip(scenario.balancing, stored_kwh, strict=False)
+    ]
+    if not any(floored) and all(one.by_step is None for one in storages):
+        return problem
+    first, count = int(problem.rules[0]["first_step"]), len(grid_usable)
+    by_step = make_storage_steps(count * len(storages)).reshape(count, -1)
+    for index, (storage, kwh) in enumerate(zip(storages, stored_kwh, strict=True)):
+        if storage.by_step is not None:
+            by_step[:, index] = storage.by_step[first : first + count]
+        if storage.balances:
+            floors_kwh = [
+                min(floor_kwh, kwh)
+                if floor_kwh - kwh < _ROUNDING * storage.max_kwh or not floored[index]
+                else floor_kwh
+                for floor_kwh in (storage.floor_kwh, storage.min_kwh)
+            ]
+            by_step["min_kwh"][:, index] = np.where(grid_usable, *floors_kwh)
+    return problem._replace(storage_steps=by_step)
 
 
 def can_leak(scenario: Scenario) -> bool:
-    return any(one.self_discharge_per_hour and one.floor_kwh for one in scenario.batteries)
+    return any(one.self_discharge_per_hour and one.floor_kwh for one in scenario.balancing)
 
 
 def rank(plan: Plan) -> tuple[bool, float]:
@@ -55,7 +68,7 @@ def plan_above_floors(
     problem: Problem, solve: Callable[[Problem], Plan], leaks: bool, thorough: bool
 ) -> tuple[Plan, bool]:
     """The best plan found, and whether it took dormant batteries, so that it proves nothing."""
-    lapses = _lapses(problem) if len(problem.floor_kwh) else []
+    lapses = _lapses(problem) if len(problem.storage_steps) else []
     if lapses:
         problem, plan = _recover(problem, lapses, solve, thorough)
     else:
@@ -73,13 +86,12 @@ def plan_above_floors(
 
 def _lapses(problem: Problem) -> list[Lapse]:
     lapses = []
-    for index, (floor_kwh, battery) in enumerate(
-        zip(problem.floor_kwh.T, problem.batteries, strict=True)
-    ):
+    for index in np.flatnonzero(problem.batteries["balances"]).tolist():
+        battery, floor_kwh = problem.batteries[index], problem.storage_steps["min_kwh"][:, index]
         before_kwh = np.append(min(battery["initial_kwh"], floor_kwh[0]), floor_kwh[:-1])
         changes = np.flatnonzero(floor_kwh != before_kwh).tolist()
         for first, end in zip(changes, [*changes[1:], len(floor_kwh)], strict=False):
-            if floor_kwh[first] > before_kwh[first] > DORMANT:
+            if floor_kwh[first] > before_kwh[first]:
                 lapses.append(
                     Lapse(
                         index,
@@ -91,11 +103,18 @@ def _lapses(problem: Problem) -> list[Lapse]:
     return lapses
 
 
-def _with_floors(problem: Problem, floor_kwh: Floats) -> Problem:
-    batteries = problem.batteries.copy()
-    leaking = (floor_kwh == DORMANT).any(axis=0) & (batteries["kept_per_step"] < 1)
-    batteries["min_kwh"][leaking] = 0.0
-    return problem._replace(floor_kwh=floor_kwh, batteries=batteries)
+def _with_dormant(problem: Problem, dormant: Flags) -> Problem:
+    batteries, by_step = problem.batteries.copy(), problem.storage_steps.copy()
+    if not len(by_step):
+        plain = make_storage_steps(len(batteries), min_kwh=batteries["min_kwh"])
+        by_step = plain[None].repeat(len(dormant), axis=0)
+    by_step["min_kwh"][dormant] = by_step["discharge_kw"][dormant] = 0.0
+    batteries["min_kwh"][dormant.any(axis=0) & (batteries["kept_per_step"] < 1)] = 0.0
+    return problem._replace(storage_steps=by_step, batteries=batteries)
+
+
+def _floor_kwh(problem: Problem, lapse: Lapse) -> float:
+    return float(problem.storage_steps[lapse.first, lapse.battery]["min_kwh"])
 
 
 def _recover(
@@ -105,10 +124,10 @@ def _recover(
 
     def attempt(awake: tuple[int, ...]) -> Plan:
         if awake not in tried:
-            floor_kwh = problem.floor_kwh.copy()
+            dormant = np.zeros(problem.storage_steps.shape, bool)
             for lapse, step in zip(lapses, awake, strict=True):
-                floor_kwh[lapse.first : step, lapse.battery] = DORMANT
-            trial = _with_floors(problem, floor_kwh)
+                dormant[lapse.first : step, lapse.battery] = True
+            trial = _with_dormant(problem, dormant)
             tried[awake] = trial, solve(trial)
         return tried[awake][1]
 
@@ -121,7 +140,7 @@ def _recover(
     soonest = tuple(_soonest(problem, lapse) for lapse in lapses)
     trifling = all(
         step == 0
-        and problem.floor_kwh[0, one.battery] - one.from_kwh
+        and _floor_kwh(problem, one) - one.from_kwh
         < _TRIFLE * problem.batteries[one.battery]["max_kwh"]
         for one, step in zip(lapses, soonest, strict=True)
     )
@@ -152,15 +171,14 @@ def _soonest(problem: Problem, lapse: Lapse) -> int:
     spare_kw = made_kw + steps["import_limit_kw"] - steps["load_kw"]
     if not battery["charge_from_grid"]:
         spare_kw = np.minimum(spare_kw, made_kw)
-    spare_kw = (spare_kw / len(problem.batteries)).clip(0, battery["charge_kw"])
+    spare_kw = (spare_kw / problem.batteries["balances"].sum()).clip(0, battery["charge_kw"])
     if battery["inverter"] >= 0:
         inverter = problem.inverters[battery["inverter"]]
         spare_kw = np.minimum(spare_kw, inverter["max_kw"]) * inverter["efficiency"]
-    floor_kwh = problem.floor_kwh[lapse.first, lapse.battery]
-    gained_kwh = spare_kw * hours * battery["charge_efficiency"] - floor_kwh * (
-        1 - battery["kept_per_step"]
-    )
-    reached = lapse.from_kwh + gained_kwh.cumsum() >= floor_kwh
+    floor_kwh = _floor_kwh(problem, lapse)
+    leak_kwh = floor_kwh * (1 - battery["kept_per_step"])
+    rise_kwh = gained_kwh(named(battery), spare_kw, hours) - leak_kwh
+    reached = lapse.from_kwh + rise_kwh.cumsum() >= floor_kwh
     return lapse.first + int(reached.argmax()) if reached.any() else lapse.end
 
 
@@ -171,7 +189,7 @@ def _moved(problem: Problem, plan: Plan, lapse: Lapse, awake: int) -> int:
     begin = max(lapse.first - 1, 0)
     recovered = (
         plan.stored_kwh[begin : max(awake - 1, begin), index]
-        >= problem.floor_kwh[lapse.first, index] - rounding_kwh
+        >= _floor_kwh(problem, lapse) - rounding_kwh
     )
     if recovered.any():
         return begin + int(recovered.argmax()) + 1
@@ -186,11 +204,9 @@ def _leaking(problem: Problem, plan: Plan) -> Problem | None:
     shed = plan.unserved_kw > 1e-9 * rounding_kwh.max()
     if plan.feasible and not shed.any():
         return None
-    floor_kwh = problem.floor_kwh
-    if not len(floor_kwh):
-        floor_kwh = np.tile(batteries["min_kwh"], (len(shed), 1))
+    floor_kwh = (problem.storage_steps if len(problem.storage_steps) else batteries)["min_kwh"]
     held = (plan.stored_kwh <= floor_kwh + rounding_kwh) & (plan.battery_kw <= rounding_kwh)
-    held &= (batteries["kept_per_step"] < 1) & (floor_kwh > 0)
+    held &= (batteries["kept_per_step"] < 1) & batteries["balances"] & (floor_kwh > 0)
     if plan.feasible:
         held &= shed[:, None]
-    return _with_floors(problem, np.where(held, DORMANT, floor_kwh)) if held.any() else None
+    return _with_dormant(problem, held) if held.any() else None

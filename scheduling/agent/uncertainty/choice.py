@@ -3,15 +3,15 @@
 from ....scenarios.scenario import Scenario
 from ...registry import METHODS
 from ...rules.peak_shaving import Options
+from ..billing.tariff_terms import TariffOutlook
 from ..policy import Choice
-from ..tariff_terms import TariffOutlook
 from .guard import PeakGuard
 from .steering import Steering
 from .threshold import Threshold
 
 
 def steering_for(scenario: Scenario, choice: Choice, bill: TariffOutlook | None) -> Steering | None:
-    if bill is None or not scenario.batteries:
+    if bill is None or not scenario.balancing:
         return None
     method, agent = METHODS[choice.name], scenario.agent
     if method.metered:

@@ -5,18 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...components.battery import HOURS_PER_YEAR, Battery
-from ...components.generator import Unit
-from ...scenarios.scenario import Scenario
-from ..problem import (
+from ....components.generator import Unit
+from ....components.operating_rules import in_steps
+from ....components.physics import reserve_need_kw
+from ....components.storage import HOURS_PER_YEAR, Storage
+from ....scenarios.scenario import Scenario
+from ...problem import (
     LONG_AGO_STEPS,
     Flags,
     Floats,
+    Problem,
     Records,
     make_batteries,
+    make_bids,
     make_inverters,
+    make_peaks,
     make_plants,
+    make_readings,
     make_rules,
+    make_steps,
     make_units,
 )
 
@@ -48,16 +55,22 @@ def grid_records(scenario: Scenario, usable: Flags) -> Floats:
     return limits_kw
 
 
-def set_load(scenario: Scenario, steps: Records, load_kw: Floats) -> None:
-    """Write the load, and the reserve and wind limit that follow from it, into `steps`."""
+def set_load(scenario: Scenario, steps: Records, first: int, load_kw: Floats) -> None:
+    """Write the load, and the reserve and wind limit that follow from it, from step `first` on."""
     steps["load_kw"] = load_kw
     for field, need in (
         ("reserve_up_kw", scenario.reserve.up),
         ("reserve_down_kw", scenario.reserve.down),
     ):
-        steps[field] = need.kw + need.load_fraction * load_kw if need.load_fraction else need.kw
+        fixed_kw = in_steps(need.kw, first, len(steps))
+        steps[field] = (
+            reserve_need_kw(need, fixed_kw, load_kw, 0) if need.load_fraction else fixed_kw
+        )
     if scenario.limits.wind_share is not None:
         steps["wind_limit_kw"] = scenario.limits.wind_share * load_kw
+    # A network's own elements keep to a schedule, which may leave a load below zero.
+    if scenario.network is not None and scenario.network.own_kw is not None:
+        steps["load_kw"] -= scenario.network.own_kw[first : first + len(steps)]
 
 
 def plant_records(scenario: Scenario) -> Records:
@@ -121,24 +134,24 @@ def set_unit_times(record: np.void, unit: Unit, state_hours: float, step_hours: 
     record["initial_steps"] = held if running else -held
 
 
-def battery_records(scenario: Scenario) -> Records:
-    """The batteries as they stand before the study, with nothing asked of them at its end."""
-    batteries, hours = scenario.batteries, scenario.step_hours
+def storage_records(scenario: Scenario) -> Records:
+    """The storages as they stand before the study, with nothing asked of them at its end."""
+    batteries, hours = scenario.storages, scenario.step_hours
     records = make_batteries(
         len(batteries),
         kept_per_step=[battery.kept(hours) for battery in batteries],
         inverter=[_inverter_index(scenario, battery.inverter) for battery in batteries],
         **_alike(batteries, "charge_kw", "discharge_kw", "charge_price", "discharge_price"),
         **_alike(batteries, "charge_efficiency", "discharge_efficiency"),
-        **_alike(batteries, "charge_from_grid", "discharge_to_grid"),
+        **_alike(batteries, "charge_from_grid", "discharge_to_grid", "balances"),
     )
     for index, battery in enumerate(batteries):
-        set_battery_state(records[index], battery, battery.initial_kwh, battery.max_kwh, hours)
+        set_storage_state(records[index], battery, battery.initial_kwh, battery.max_kwh, hours)
     return records
 
 
-def set_battery_state(
-    record: np.void, battery: Battery, stored_kwh: float, max_kwh: float, step_hours: float
+def set_storage_state(
+    record: np.void, battery: Storage, stored_kwh: float, max_kwh: float, step_hours: float
 ) -> None:
     """Write what a battery holds, and the most that ageing still lets it hold."""
     record["initial_kwh"] = stored_kwh
@@ -160,7 +173,40 @@ def _inverter_index(scenario: Scenario, name: str | None) -> int:
 
 def ask_final_energy(scenario: Scenario, batteries: Records) -> None:
     """For a problem that ends with the study."""
-    for record, battery in zip(batteries, scenario.batteries, strict=True):
+    for record, battery in zip(batteries, scenario.storages, strict=True):
         free = battery.final_kwh is None
         record["final_min_kwh"] = -np.inf if free else battery.final_kwh
         record["final_max_kwh"] = np.inf if free else battery.final_kwh
+
+
+def blank_problem(scenario: Scenario, count: int) -> Problem:
+    """`count` steps with no load, wind, sun or prices, and the equipment's initial state."""
+    return Problem(
+        rules=rule_records(scenario),
+        steps=make_steps(count),
+        plants=plant_records(scenario),
+        available_kw=np.zeros((count, len(scenario.plants))),
+        units=unit_records(scenario),
+        unit_usable=np.ones((count, len(scenario.units)), np.bool_),
+        batteries=storage_records(scenario),
+        inverters=inverter_records(scenario),
+        peaks=make_peaks(0),
+        readings=make_readings(0),
+        bids=make_bids(0),
+    )
+
+
+def write_grid(steps: Records, limits_kw: Floats) -> None:
+    for field, limit_kw in zip(GRID_FIELDS, limits_kw, strict=True):
+        steps[field] = limit_kw
+
+
+def most_kw(problem: Problem) -> float:
+    """More than could flow at the meter."""
+    stored_kw = problem.batteries["max_kwh"].sum() / problem.rules[0]["step_hours"]
+    stored_kw = min(
+        stored_kw, problem.batteries["charge_kw"].sum() + problem.batteries["discharge_kw"].sum()
+    )
+    flows_kw = np.abs(problem.steps["load_kw"]).max() + problem.available_kw.sum(axis=1).max()
+    flows_kw += problem.units["max_kw"].sum()
+    return 4 * float(flows_kw + stored_kw) + 1e-6

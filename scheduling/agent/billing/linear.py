@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import EXTRA, IMPORT, Floats, Records, make_extras, make_links, make_terms
+from ...problem import EXTRA, IMPORT, Floats, Records, make_extras, make_links, make_terms
 
 Key = tuple[Hashable, ...]  # what is chosen, and last the month or period
 

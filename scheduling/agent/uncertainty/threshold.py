@@ -6,7 +6,7 @@ from ....components.bus.dispatch import Setpoints
 from ....scenarios.scenario import Scenario
 from ...problem import Floats, Plan, Problem
 from ...rules.peak_shaving import Options
-from ..tariff_terms import TariffOutlook
+from ..billing.tariff_terms import TariffOutlook
 from .steering import Steering, hand_over
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....components.battery import Battery
+from ....components.storage import Storage
 from ...compiled import kernel
 from ...problem import PIECES, Floats, Records, make_batteries
-from .coarse import MOST_PIECES, PIECE, Coarse, append, look_back
+from .coarse import MOST_PIECES, PIECE, Coarse, append, look_back, write_curve
 
 FIELDS = ["final_min_kwh", "final_max_kwh", "final_price", "lack_kwh", "lack_price"]
 # A kWh is worth a little more now than later: used now, it makes room for wind and sun.
@@ -76,7 +76,7 @@ def curves_of(
 def end_values(
     typical: Coarse,
     hardest: Coarse | None,
-    batteries: tuple[Battery, ...],
+    batteries: tuple[Storage, ...],
     stores: Records,
     max_kwh: Floats,
     count: int,
@@ -179,10 +179,4 @@ def _condense(
                 end_kwh = min(end_kwh, until_kwh)
             end_kwh, highest = min(end_kwh, scale.max_kwh), min(highest, worth)
             count, at_kwh = append(curve, count, end_kwh - at_kwh, highest), end_kwh
-        value.final_price = curve[count - 1].price if count else 0.0
-        for k in range(count - 1):
-            at_kwh -= curve[count - 1 - k].width
-            value.lack_kwh[k] = at_kwh
-            value.lack_price[k] = max(
-                curve[count - 2 - k].price - value.final_price, 1e-12 * feared
-            )
+        write_curve(value, curve, count, at_kwh, 1e-12 * feared)

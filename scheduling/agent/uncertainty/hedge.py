@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...components.forecast import Forecast, error_weights
-from ...components.generator import running_cost
-from ...components.operating_rules import ReserveNeed
-from ...scenarios.scenario import Scenario
-from ..problem import Floats, Plan, Problem
+from ....components.forecast import Forecast, error_weights
+from ....components.generator import running_cost
+from ....scenarios.scenario import Scenario
+from ...problem import Floats, Plan, Problem
 from .band import ALL, band_kw, derate
 
 _LATER = 2.0  # later steps get so many times the margin: their forecast will move before they come
@@ -30,7 +29,7 @@ class Hedge:
         # they have the room. There the margin is taken off their ratings.
         self._off_ratings = (
             scenario.grid is None
-            and scenario.reserve.up != ReserveNeed()
+            and scenario.reserve.up.asked
             and any(unit.max_reserve_kw < unit.max_kw - unit.min_kw for unit in scenario.units)
         )
         self._later = 1.0 if scenario.forecast.learned else _LATER  # a learned spread grows itself
@@ -81,7 +80,7 @@ class Hedge:
             # The grid takes an error whatever it may count as reserve. Its one limit serves both
             # ways, so the need for down reserve rises with it.
             steps["grid_reserve_kw"] = scenario.grid.max_reserve_kw + margin_kw
-            if scenario.reserve.down != ReserveNeed():
+            if scenario.reserve.down.asked:
                 steps["reserve_down_kw"] += margin_kw
 
     def band_kw(self, problem: Problem, plan: Plan, step: int) -> tuple[float, float]:
@@ -101,7 +100,7 @@ class Hedge:
 def _rescue_kw(scenario: Scenario) -> float:
     """The lack of reserve in one step that costs as much as the cheapest unit's shortest run."""
     hours, price = scenario.step_hours, scenario.reserve.shortfall_price
-    if not (price and scenario.units) or scenario.reserve.up == ReserveNeed():
+    if not (price and scenario.units) or not scenario.reserve.up.asked:
         return math.inf
     return min(
         unit.start_cost

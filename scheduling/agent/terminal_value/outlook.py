@@ -8,11 +8,12 @@ import numpy as np
 from ....scenarios.outages import Outages
 from ....scenarios.scenario import Scenario
 from ...problem import Floats, Problem, Records, make_batteries
-from ..bill_terms import Rest
-from ..records import ask_final_energy
-from ..tariff_terms import TariffOutlook
+from ..billing.bill_terms import Rest
+from ..billing.tariff_terms import TariffOutlook
+from ..window.records import ask_final_energy
 from . import energy
 from .coarse import Coarse, Ends, follow
+from .demands import Demands
 from .history import History
 from .known import Known, pooled
 from .peaks import Relief, relief
@@ -53,6 +54,9 @@ class Outlook:
         self._batteries = self._ends_of = (
             make_batteries()
         )  # the last window's, and their end values
+        self._demands = None
+        if len(scenario.storages) > len(scenario.balancing):
+            self._demands = Demands(scenario, planned)
         self.renewed = False  # whether the last window had a new coarse plan
         self.forget()
 
@@ -86,14 +90,16 @@ class Outlook:
             batteries["final_price"] = batteries["lack_price"] = problem.units["lot"] = 0
             ask_final_energy(scenario, batteries)
             return problem
+        if self._demands is not None:
+            self._demands.write(batteries, end, self._feared_load_kw(end, self._demands.steps))
         stage = self.history.slot(end) - self._first
         if self._energy is not None:
             if batteries is not self._batteries:  # a run's windows share them
-                self._batteries, self._ends_of = batteries, batteries[energy.FIELDS]
+                self._batteries, self._ends_of = batteries, self._pooled(problem)[energy.FIELDS]
             self._ends_of[:] = self._energy[stage]
         if self._units is None:
             return problem
-        if self.renewed or (self._any_rests_long and len(batteries)):
+        if self.renewed or (self._any_rests_long and scenario.balancing):
             free = self.history.slot(step + scenario.agent.replan_every_steps)
             self._units.start_from(self._above_kwh(problem), step // self.history.slot_steps, free)
         costs = self._units.switch_costs(stage, len(power_kw))
@@ -102,6 +108,14 @@ class Outlook:
             lots.setdefault(one.tobytes(), len(lots)) for one in costs.swapaxes(0, 1)
         ]
         return problem._replace(switch_costs=costs)
+
+    def _pooled(self, problem: Problem) -> Records:
+        return problem.batteries[: len(self._scenario.balancing)]
+
+    def _feared_load_kw(self, first: int, steps: int) -> Floats:
+        history = self.history
+        slots = np.arange(first, min(first + steps, self._scenario.steps)) // history.slot_steps
+        return history.hardest(slots[0], slots[-1] + 1)[slots - slots[0], 0]
 
     def _lasts_steps(self, end: int) -> int:
         """For how long a coarse plan serves. A month's last days each weigh more on its peak."""
@@ -114,7 +128,7 @@ class Outlook:
 
     def _renew(self, problem: Problem, step: int, end: int) -> None:
         scenario, history, known = self._scenario, self.history, self._known
-        max_kwh = problem.batteries["max_kwh"]
+        max_kwh = self._pooled(problem)["max_kwh"]
         stores, units = known.stores(max_kwh), problem.units
         if self._any_rests_long:
             held = units["initial_steps"]
@@ -142,7 +156,7 @@ class Outlook:
         if len(stores):
             count, ends_study = history.slot(latest) - first + 1, last == len(known.starts)
             values = energy.end_values(
-                typical, hardest, scenario.batteries, stores, max_kwh, count, ends_study
+                typical, hardest, scenario.balancing, stores, max_kwh, count, ends_study
             )
             self._energy = values[energy.FIELDS]
         if self._valued.any():
@@ -166,8 +180,8 @@ class Outlook:
 
     def _above_kwh(self, problem: Problem) -> float:
         """What the batteries hold above their floors."""
-        floors_kwh = [battery.floor_kwh for battery in self._scenario.batteries]
-        return float((problem.batteries["initial_kwh"] - floors_kwh).clip(min=0).sum())
+        floors_kwh = [battery.floor_kwh for battery in self._scenario.balancing]
+        return float((self._pooled(problem)["initial_kwh"] - floors_kwh).clip(min=0).sum())
 
     def _reach(self, first: int, latest: int, stores: Records) -> tuple[int, bool]:
         """The slot at which the coarse plan ends, and whether anything needs preparing for."""
@@ -180,7 +194,7 @@ class Outlook:
             hours.append(_CYCLES * span_kwh / max(min(charge_kw, discharge_kw, load_kw), 1e-9))
         most = min(latest + math.ceil(24 * _MOST_DAYS / slot_hours), slots)
         last = min(latest + math.ceil(min(max(hours), 24 * _MOST_DAYS) / slot_hours), slots)
-        if most == slots and any(battery.final_kwh is not None for battery in scenario.batteries):
+        if most == slots and any(battery.final_kwh is not None for battery in scenario.balancing):
             return slots, True
         short = np.flatnonzero(known.firm_kw[first:most] < known.load_kw[first:most] + max(day_kw))
         return (max(last, first + int(short[-1]) + 1), True) if short.size else (last, False)
@@ -251,7 +265,7 @@ class Outlook:
         what it needs.
         """
         store, worth = pool[0], energy.last_worth(future, pool[0])
-        stages, finals = future.stages, [one for one in self._scenario.batteries if one.final_kwh]
+        stages, finals = future.stages, [one for one in self._scenario.balancing if one.final_kwh]
         refilled_kwh = _PEAK_HOURS * min(store["charge_kw"], stages["load_kw"].mean() / 2)
         begin_kwh = float(min(max(stored_kwh, refilled_kwh), store["span_kwh"]))
         bought = stages["import_price"].max() / store["charge_efficiency"]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...components.battery import Battery
-from ...scenarios.scenario import Scenario
-from ..problem import Floats, Records
+from ....components.storage import Storage
+from ....scenarios.scenario import Scenario
+from ...problem import Floats, Records
 
 _LAST_HOURS = 24
 
@@ -19,13 +19,13 @@ class Corridor:
         self._firm_kw = sum(unit.max_kw for unit in scenario.units)
         self._firm_kw += np.min(grid.import_limit_kw) if grid else 0.0
         inverters = {inverter.name: inverter for inverter in scenario.inverters}
-        self._inverters = [inverters.get(battery.inverter or "") for battery in scenario.batteries]
+        self._inverters = [inverters.get(battery.inverter or "") for battery in scenario.balancing]
 
     def write(self, batteries: Records, end: int, load_kw: Floats) -> None:
         """Set the end of a window with this forecast load, whose last step is `end` - 1."""
         scenario = self._scenario
         hours_left = (scenario.steps - end) * scenario.step_hours
-        for index, battery in enumerate(scenario.batteries):
+        for index, battery in enumerate(scenario.balancing):
             record = batteries[index]
             if battery.final_kwh is not None:
                 low_kwh, high_kwh = self._leading_to_final(index, battery, hours_left, load_kw)
@@ -35,7 +35,7 @@ class Corridor:
                     record["final_min_kwh"] = record["final_max_kwh"] = battery.final_kwh
 
     def _leading_to_final(
-        self, index: int, battery: Battery, hours: float, load_kw: Floats
+        self, index: int, battery: Storage, hours: float, load_kw: Floats
     ) -> tuple[float, float]:
         """The stored energies from which `final_kwh` can be reached in `hours`."""
         final_kwh, inverter = battery.final_kwh, self._inverters[index]
@@ -52,7 +52,7 @@ class Corridor:
             # Count only on power that the rest of the system can give or take. Further out, wind
             # and sun will have their turn, and the end must not steer the whole study.
             slowest_kw = battery.max_kwh / _LAST_HOURS
-            share = len(self._scenario.batteries)
+            share = len(self._scenario.balancing)
             spare_kw = (self._firm_kw - load_kw.max()) / share
             charge_kw = min(charge_kw, max(spare_kw, slowest_kw))
             taken_kw = (load_kw.min() + self._export_kw) / share

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem import Floats, Plan, Problem
+from ...problem import Floats, Plan, Problem
 from .linear import Key
 from .tariff_terms import Terms
 

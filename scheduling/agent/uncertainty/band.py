@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..compiled import kernel
-from ..fast.records import Record
-from ..problem import Flags, Floats, Records
+from ...compiled import kernel
+from ...fast.records import Record
+from ...problem import Flags, Floats, Records
 
 ALL = 1 - 1e-7  # a plant planned at this share of its forecast is not curtailed
 _SHORT = 1e-5  # of the plants' power: less is no shortfall, but rounding
@@ -83,6 +83,8 @@ def _room_kw(given: Given, plan: Planned, grid_kw: float, step: int) -> tuple[fl
     gain_kw = min(most_kw - up_kw, max(grid_kw, 0.0)) if up_kw < most_kw else 0.0
     fall_kw = min(most_kw, now.export_limit_kw + grid_kw)
     for index, battery in enumerate(batteries):
+        if not battery.balances:
+            break
         power_kw, kwh = battery_kw[step, index], stored_kwh[step, index]
         out_kw = (kwh - battery.min_kwh) * battery.discharge_efficiency / hours
         in_kw = (battery.max_kwh - kwh) / battery.charge_efficiency / hours

@@ -1,1 +1,0 @@
-"""Holding a demand peak down when the load is not known beforehand."""

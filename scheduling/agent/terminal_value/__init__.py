@@ -1,0 +1,1 @@
+"""What a window leaves behind, and its value: stored energy, running units and peaks."""

@@ -1,0 +1,78 @@
+"""What the simulators of all kinds of storage share."""
+
+from typing import Any
+
+from ..components.storage import Storage
+from ..scenarios.scenario import Scenario
+from .base import Signals, Simulator, Wire
+
+
+class StorageSim(Simulator):
+    """In: `setpoint_kw`. Out: `power_kw`, the storage's `state_signal`, `max_kwh`, and `min_kw` to
+    `max_kw`.
+
+    The energies are those after the step, and the range is that for the next. Its `name` is the
+    `kind` of the storages that it has an entity for.
+    """
+
+    @classmethod
+    def storages(cls, scenario: Scenario) -> list[Storage]:
+        return [storage for storage in scenario.storages if storage.kind == cls.name]
+
+    @classmethod
+    def items(cls, scenario: Scenario) -> list[str]:
+        return [storage.name for storage in cls.storages(scenario)]
+
+    @classmethod
+    def wires(cls, scenario: Scenario) -> dict[str, Wire]:
+        return {
+            f"{name}.setpoint_kw": Wire("bus", f"{name}.power_kw") for name in cls.items(scenario)
+        }
+
+    def prepare(self) -> Signals:
+        self._storages = self.require(self.storages(self.scenario), f"[[{self.name}]]")
+        self._hours = self.scenario.step_hours
+        self._health = [1.0] * len(self._storages)
+        attrs = ("setpoint_kw", "power_kw", "max_kwh", "min_kw", "max_kw")
+        self._names = [
+            [f"{one.name}.{attr}" for attr in (one.state_signal, *attrs)] for one in self._storages
+        ]
+        signals: Signals = {}
+        for index, storage in enumerate(self._storages):
+            self._put(signals, index, 0, 0.0, storage.initial_kwh)
+        return signals
+
+    def advance(self, step: int, inputs: Signals) -> Signals:
+        before, hours = self.outputs, self._hours
+        signals: Signals = {}
+        for index, storage in enumerate(self._storages):
+            state, setpoint, _, _, low, high = self._names[index]
+            setpoint_kw = inputs.get(setpoint, 0.0)
+            if setpoint_kw != setpoint_kw:
+                setpoint_kw = 0.0
+            # A flexible load's checkpoint of an earlier release has no lowest power.
+            power_kw = storage.sign * min(max(setpoint_kw, before.get(low, 0.0)), before[high])
+            stored_kwh = storage.stored_kwh_from(before[state], step)
+            stored_kwh, _ = storage.after_step(step, stored_kwh, power_kw, hours)
+            if storage.ages:
+                self._health[index] = storage.health_after(self._health[index], power_kw, hours)
+            self._put(signals, index, step + 1, power_kw, stored_kwh)
+        return signals
+
+    def state(self) -> Any:
+        return self._health
+
+    def restore(self, step: int, state: Any) -> None:
+        self._health = list(state or self._health)
+
+    def _put(
+        self, signals: Signals, index: int, next_step: int, power_kw: float, stored_kwh: float
+    ) -> None:
+        storage, health = self._storages[index], self._health[index]
+        state, _, power, ceiling, low, high = self._names[index]
+        low_kw, high_kw = storage.power_range_kw(stored_kwh, health, self._hours, next_step)
+        if storage.sign < 0:
+            power_kw, low_kw, high_kw = 0.0 - power_kw, 0.0 - high_kw, 0.0 - low_kw
+        signals[power], signals[low], signals[high] = power_kw, low_kw, high_kw
+        signals[state] = storage.reading_kwh(stored_kwh, next_step)
+        signals[ceiling] = storage.max_kwh * health
