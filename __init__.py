@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .analysis.audit.verdict import audit
+    from .analysis.lifetime import Lifetime
     from .analysis.report.page import figures, write_report
     from .analysis.result import Result, open_result
     from .analysis.study import Comparison, Sizing, Survival, Sweep, open_study
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from .sim.engine.run import simulate
     from .sim.engine.schedule import schedule
     from .studies.compare import compare
+    from .studies.lifetime import lifetime
     from .studies.size import size
     from .studies.survive import survive
     from .studies.sweep import sweep
@@ -26,6 +28,7 @@ _HOMES = {
     "ChronogridWarning": "errors",
     "Comparison": "analysis.study",
     "InputError": "errors",
+    "Lifetime": "analysis.lifetime",
     "Result": "analysis.result",
     "RunError": "errors",
     "Scenario": "scenarios.scenario",
@@ -35,6 +38,7 @@ _HOMES = {
     "audit": "analysis.audit.verdict",
     "compare": "studies.compare",
     "figures": "analysis.report.page",
+    "lifetime": "studies.lifetime",
     "load_scenario": "scenarios.load",
     "open_result": "analysis.result",
     "open_study": "analysis.study",
@@ -50,6 +54,7 @@ __all__ = [
     "ChronogridWarning",
     "Comparison",
     "InputError",
+    "Lifetime",
     "Result",
     "RunError",
     "Scenario",
@@ -59,6 +64,7 @@ __all__ = [
     "audit",
     "compare",
     "figures",
+    "lifetime",
     "load_scenario",
     "open_result",
     "open_study",

@@ -19,8 +19,8 @@ from .weather import with_weather_spread
 
 # Each is the function `<name>` (or `<name>_command`) of the module with that name.
 COMMANDS = (
-    *("run", "schedule", "sweep", "size", "survive", "compare", "reproduce", "report"),
-    *("bill", "inspect", "list", "init", "check"),
+    *("run", "schedule", "sweep", "size", "lifetime", "survive", "compare"),
+    *("reproduce", "report", "bill", "inspect", "list", "init", "check"),
 )
 BAD_INPUT, FAILED = 2, 1
 
