@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem import Plan
+from ..problem import Plan, Problem
 from .relaxed.relaxation import constant_cost
 from .relaxed.search import MARGIN, NEAR, RelaxedSearch
 from .relaxed.steepest import dual_bound
@@ -47,7 +47,8 @@ def _by_relaxation(window: Window, plan: Plan, relaxed: RelaxedSearch | None) ->
         steps = len(window.problem.steps)
         most_steps = MOST_PROVEN_FLEET_STEPS if window.banks else MOST_PROVEN_STEPS
         if steps > most_steps or steps * window.banks > MOST_PROVEN_CHOICES:
-            return lower_bound_of_whole(WholeRelaxation(window.problem), plan)
+            problem = Problem(*(getattr(window.problem, name) for name in Problem._fields))
+            return lower_bound_of_whole(WholeRelaxation(problem), plan)
         relaxed = RelaxedSearch(window, enough=plan.objective - NEAR * size)
     relaxed.cut(plan.objective, size * CUT_ENOUGH)
     relaxed.branch(plan.objective, size * (BRANCHED_ENOUGH if window.banks else 2 * MARGIN))
