@@ -26,7 +26,7 @@ def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section
     for name, flow in flows.items():
         figure.add_bar(x=years, y=flow, name=as_text(labels[name]), marker={"color": colours[name]})
     figure.update_layout(hovermode="x unified")
-    caption = "What is paid is negative. Not discounted; year 0 is the purchase."
+    caption = "What is paid is negative. Not discounted; year 0 is the project's start."
     charts = [Chart("cash_flow", "Cash flow", caption, figure)]
     charts += _against_base(row, base, currency) if base else []
 

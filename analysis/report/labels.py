@@ -36,6 +36,10 @@ _OWN_WORDS = {
     "payback_years": ("simple payback, undiscounted", "years"),
     "internal_rate_of_return": ("rate of return", "share"),
     "cost": ("operating cost", "money"),
+    "cost_per_year": ("operating cost", "money a year"),
+    "yearly_cost": ("operation and upkeep", "money a year"),
+    "cost_p90": ("operating cost at P90", "money"),
+    "meets_bounds": ("meets the bounds", ""),
     "saving": ("operating saving", "money"),
     "saving_share": ("operating saving", "share"),
     "objective": ("cost with penalty", "money"),
@@ -87,7 +91,7 @@ class Quantity(NamedTuple):
             return "yes" if value else "no"
         if not isinstance(value, int | float):
             return plain_text(value, 40) if isinstance(value, list | dict) else value
-        if self.words.endswith(("seed", "in year", "bus")):  # they count nothing
+        if self.words.endswith(("seed", "bus")):  # they count nothing
             return str(value)
         return round(value, 2) if self.is_money and abs(value) < 0.005 else value * self.factor
 
@@ -155,6 +159,10 @@ def design_parts(
         if own and not math.isclose(sum(own[key] for key in rated), total):
             parts |= {k: f"{_owner(k)} rated at {whole.text(own[k])}" for k in rated}
             parts[[*own][-1]] += f" ({whole.text(total)} of {whole.words} in all)"
+    for key in filter(is_size, settings):  # "400 kW of PV in year 7"
+        if (when := f"{key.rpartition('.')[0]}.built_in_year") in parts:
+            timing = parts.pop(when).rpartition(" built")[2]
+            parts[key] += timing if settings[key] else ""
     return list(parts.values())
 
 

@@ -26,7 +26,7 @@ def running_saving(row: Row, base: Row | None, base_name: str, currency: str) ->
 def project_saving(row: Row, base: Row | None, base_name: str, currency: str) -> str:
     cost = row["net_present_cost"]
     if base is None:
-        text = f"{_terms(row)} its net present cost is {money(cost, currency)}."
+        text = f"{_terms(row)} the net present cost is {money(cost, currency)}."
     else:
         text = f"{_terms(row)} it {_against(cost, base['net_present_cost'], base_name, currency)}."
         text += _penalty(row, base, "present_penalty", currency)
@@ -83,7 +83,9 @@ def worth_tiles(row: Row, base: Row | None, currency: str, keys: Sequence[str]) 
         tiles.append(saving._replace(note=f"in {quantity(measure).words}"))
     tiles += [tile("capital_cost"), tile("levelised_cost_per_kwh")]
     if base and (years := row.get("payback_years")) is not None:
-        tiles.append(Tile("Simple payback", rounded(years), "years", "undiscounted"))
+        tiles.append(
+            Tile("Simple payback", rounded(years), "years", "undiscounted, from the purchase")
+        )
         tiles += _discounted_payback(row, base)
     tiles += map(tile, ["internal_rate_of_return", *keys])
     return [one for one in tiles if one.value != "–"]

@@ -7,11 +7,12 @@ from ..study import Row, Sizing
 from .assumptions import assumptions
 from .cash_flow import cash_flow_section
 from .labels import design, design_parts, in_words, is_size, quantity, spelled
+from .lifetime import years_sections
 from .parts import Banner, Chart, Contents, Listing, Section, contents_of, without_empty_columns
 from .saving import project_saving, worth_tiles
 from .studies import audit_banners
 from .style import ACCENT, ALARM, MUTED, add_star, as_text, hover_text, money_title, new_figure
-from .words import capitalised, counted, duration, interval, listed, money
+from .words import capitalised, counted, duration, interval, listed, money, share
 
 _FIGURES = (
     *("net_present_cost", "interval", "present_penalty", "above_best", "above_best_interval"),
@@ -27,6 +28,8 @@ def sizing_contents(study: Sizing) -> Contents:
     leader = study.best or study.nearest or {}
     how = "planned with foresight" if study.schedule else "in closed loop"
     subtitle = f"Sizing: {counted(len(rows), 'candidate')}, each {duration(leader['hours'])} {how}"
+    if study.lifetime:
+        subtitle += " for the years of the project"
     if len(study.seeds) > 1:
         subtitle += f", on the same {len(study.seeds)} draws"
     base = None if study.base is None else rows[study.base]
@@ -46,9 +49,11 @@ def sizing_contents(study: Sizing) -> Contents:
         _designs(study, title, [""] * len(near), near)._replace(marked=0),
         _designs(study, "All candidates", _marks(study), rows)._replace(folded=True),
     ]
+    charts = [_cost_against(study, key, leader) for key in study.ranges]
     contents.sections = [
-        Section("Sizes", [_cost_against(study, key, leader) for key in study.ranges], listings),
+        Section("Sizes", charts, listings, _interpolated(study)),
         *_foresight(study, leader),
+        *years_sections(leader, currency),
         *cash_flow_section(leader, base, currency),
         assumptions(study.assumptions, leader["notes"]),
     ]
@@ -86,7 +91,8 @@ def _answer(study: Sizing, leader: Row, base: Row | None) -> str:
 
 def _base_name(study: Sizing, base: Row) -> str:
     """As "the generators alone", where the base has none of what is sized."""
-    if any(base["settings"].values()) or not all(map(is_size, base["settings"])):
+    settings = {k: v for k, v in base["settings"].items() if not k.endswith(".built_in_year")}
+    if not settings or any(settings.values()) or not all(map(is_size, settings)):
         return f"the base, with {_name(study, base)}"
     kinds = dict.fromkeys(one["kind"] for one in base["equipment"].values())
     sources = [
@@ -107,6 +113,17 @@ def _breaches(study: Sizing, row: Row) -> str:
                     f"{own.words} {own.text(value)} where at {side} {own.text(limit)} is asked"
                 )
     return listed(broken)
+
+
+def _interpolated(study: Sizing) -> list[str]:
+    if not (found := study.interpolation):
+        return []
+    cost, off = money(found["net_present_cost"], study.currency), found["difference_share"]
+    return [
+        f"Candidates were run in the years {listed(map(str, found['years_run']))} and interpolated "
+        f"between. That gave the answer a net present cost of {cost}, {share(abs(off))} "
+        f"{'above' if off > 0 else 'below'} that of its run through every year, which is shown."
+    ]
 
 
 def _marks(study: Sizing) -> list[str]:

@@ -63,7 +63,9 @@ def colours_of(kinds: Mapping[str, str]) -> dict[str, str]:
     """Each name gets its kind's colour. Further ones of a kind get darker and lighter shades."""
     further, colours = cycle(_FURTHER_COLOURS), {}
     for kind in dict.fromkeys(kinds.values()):
-        colour = COLOURS.get({"unit": "generators"}.get(kind, kind)) or next(further)
+        colour = COLOURS.get("generators" if kind in ("unit", "generator") else kind) or next(
+            further
+        )
         names = [name for name in kinds if kinds[name] == kind]
         for name, lighter in zip(names, cycle((0, 0.5, -0.45, 0.75, -0.7, 0.25, -0.2))):
             levels = np.array(list(bytes.fromhex(colour[1:])))

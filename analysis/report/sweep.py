@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from ..study import Row, Sweep
 from .cash_flow import cash_flow_section
 from .labels import design, design_parts, quantity
+from .lifetime import years_sections
 from .parts import Chart, Contents, Listing, Section, contents_of, without_empty_columns
 from .saving import project_saving, running_saving, worth_tiles
 from .studies import audit_banners, run_length, study_assumptions
@@ -70,6 +71,7 @@ def sweep_contents(sweep: Sweep) -> Contents:
         best = rows[sweep.best]
         keys = ("cost", "wind_utilisation")
         contents.tiles = worth_tiles(best, rows[sweep.base], currency, keys)
+        contents.sections += years_sections(best, currency)
         contents.sections += cash_flow_section(best, rows[sweep.base], currency)
     contents.sections.append(study_assumptions(sweep))
     return contents

@@ -57,7 +57,7 @@ def test_a_sizing_says_what_to_build_and_what_it_saves(sizing):
         "alone. These figures are scaled up from only 2 hours."
     )
     tiles = {tile.label: tile[1:] for tile in page.tiles}
-    assert tiles["Simple payback"] == ("1.14", "years", "undiscounted")
+    assert tiles["Simple payback"] == ("1.14", "years", "undiscounted, from the purchase")
     assert tiles["Discounted payback"][0] == "in year 2"
 
 
@@ -65,7 +65,7 @@ def test_a_sizing_says_when_nothing_pays_or_nothing_meets_the_bounds(sizing):
     base = sizing.rows[sizing.base]
     assert contents(dataclasses.replace(sizing, best=base)).answer.startswith(
         "Build nothing: no design tried is better than the generators alone. Over 20 years at 5 % "
-        "its net present cost is 2.18 million EUR."
+        "the net present cost is 2.18 million EUR."
     )
     nearest = sizing.best | {"bounded": {"renewable_share": 0.5}}
     bounds = {"renewable_share": 0.8}

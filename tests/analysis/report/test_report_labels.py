@@ -52,6 +52,14 @@ def test_a_rating_of_one_of_several_is_not_given_as_the_whole():
     assert design(sizes, "", {"wind_kw": 1000}).startswith("wind rated at 500 kW (1,000 kW of wind")
 
 
+def test_a_design_says_when_it_is_built():
+    sizes = {"pv.pv.rated_kw": 400, "wind.wind.count": 0}
+    years = {"pv.pv.built_in_year": 7, "wind.wind.built_in_year": 2, "battery.*.built_in_year": 0}
+    assert design(sizes | years) == (
+        "400 kW of PV in year 7, no wind turbines and battery built at the start"
+    )
+
+
 def test_a_message_loses_its_keys_and_keeps_the_users_names():
     kept = 'solar_park, "spare_kw", load.csv, pv.csv and data/load_kw'
     assert in_words(f"pv.pv.rated_kw is 800 (0..800), above `max_kw`: {kept}") == (
