@@ -12,7 +12,7 @@ from ..problem import Plan, Planner, Problem
 from ..registry import METHODS, make_planner
 from .billing.choosing import cheapest
 from .unmet import unmet_rules
-from .window.floors import can_leak, plan_above_floors, rank
+from .window.floors import plan_above_floors, rank
 from .window.whole import unpriced_problem, whole_pricing
 
 
@@ -54,8 +54,8 @@ def plan_whole(
     def above_floors(problem: Problem) -> Plan:
         if not optimises:
             return timed(problem)
-        plan, dormant = plan_above_floors(problem, timed, can_leak(scenario), thorough=True)
-        if dormant:
+        plan, guessed = plan_above_floors(problem, timed, scenario, thorough=True)
+        if guessed:
             approximated["when a battery that lies below its floor recovers"] = None
         return plan
 

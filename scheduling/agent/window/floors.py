@@ -1,31 +1,35 @@
 """Batteries that lie below their floor: at the start, after an outage, or through self-discharge.
 
-Such a battery gives nothing until it has recovered, and is not made to recover. That is not convex,
-so a few times of recovery are tried. Until then the battery is *dormant*.
+Such a battery is *dormant*: it gives nothing until it has recovered. A backup is refilled as fast
+as the grid allows. Nothing makes a battery recover `min_kwh`, which is not convex, so a few times
+of recovery are tried.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ....components.physics import gained_kwh
 from ....scenarios.scenario import Scenario
-from ...problem import Flags, Plan, Problem, make_storage_steps, named
+from ...problem import Flags, Floats, Plan, Problem, make_storage_steps, named
 
 _ROUNDING = 1e-6  # of `max_kwh`
-_TRIFLE = 0.01  # of `max_kwh`: so little is made up at once
+_TRIFLE = 0.01  # of `max_kwh`: in a run, so little is made up at once
 _ROUNDS = 3
 _DELAYS_HOURS = (4, 8, 16, 32)
 
+Solve = Callable[[Problem], Plan]
+
 
 class Lapse(NamedTuple):
-    """Steps in which a battery may lie below its floor, from as little as `from_kwh`."""
+    """Steps in which a battery may lie below its floor."""
 
     battery: int
     first: int
     end: int
-    from_kwh: float
+    floor_kwh: float
 
 
 def with_storage_steps(
@@ -56,8 +60,8 @@ def with_storage_steps(
     return problem._replace(storage_steps=by_step)
 
 
-def can_leak(scenario: Scenario) -> bool:
-    return any(one.self_discharge_per_hour and one.floor_kwh for one in scenario.balancing)
+def can_leak(scenario: Scenario) -> Scenario:
+    return scenario
 
 
 def rank(plan: Plan) -> tuple[bool, float]:
@@ -65,23 +69,27 @@ def rank(plan: Plan) -> tuple[bool, float]:
 
 
 def plan_above_floors(
-    problem: Problem, solve: Callable[[Problem], Plan], leaks: bool, thorough: bool
+    problem: Problem, solve: Solve, scenario: Scenario, thorough: bool
 ) -> tuple[Plan, bool]:
-    """The best plan found, and whether it took dormant batteries, so that it proves nothing."""
+    """The best plan found, and whether it guessed a time of recovery, so that it proves nothing."""
     lapses = _lapses(problem) if len(problem.storage_steps) else []
-    if lapses:
+    backups = [one for one in lapses if one.floor_kwh > scenario.storages[one.battery].min_kwh]
+    if backups:
+        solve = partial(_refill, lapses=backups, solve=solve)
+    if guessed := len(backups) < len(lapses):
+        lapses = [one for one in lapses if one not in backups]
         problem, plan = _recover(problem, lapses, solve, thorough)
     else:
         plan = solve(problem)
-    dormant = bool(lapses)
+    leaks = any(one.self_discharge_per_hour and one.floor_kwh for one in scenario.balancing)
     for _ in range(_ROUNDS if leaks else 0):
         if (eased := _leaking(problem, plan)) is None:
             break
         other = solve(eased)
         if plan.feasible and rank(other) >= rank(plan):
             break
-        problem, plan, dormant = eased, other, True
-    return (plan._replace(lower_bound=-np.inf) if dormant else plan), dormant
+        problem, plan, guessed = eased, other, True
+    return (plan._replace(lower_bound=-np.inf) if guessed else plan), guessed
 
 
 def _lapses(problem: Problem) -> list[Lapse]:
@@ -92,15 +100,60 @@ def _lapses(problem: Problem) -> list[Lapse]:
         changes = np.flatnonzero(floor_kwh != before_kwh).tolist()
         for first, end in zip(changes, [*changes[1:], len(floor_kwh)], strict=False):
             if floor_kwh[first] > before_kwh[first]:
-                lapses.append(
-                    Lapse(
-                        index,
-                        first,
-                        end,
-                        min(before_kwh[first], battery["min_kwh"]) if first else before_kwh[0],
-                    )
-                )
+                lapses.append(Lapse(index, first, end, floor_kwh[first]))
     return lapses
+
+
+def _rise_kwh(problem: Problem, lapse: Lapse, from_kwh: float, by_units: bool) -> Floats:
+    """What the battery holds after each step of charging with all spare power, while it is still
+    below its floor."""
+    battery, span = named(problem.batteries[lapse.battery]), slice(lapse.first, lapse.end)
+    steps, hours = problem.steps[span], problem.rules[0]["step_hours"]
+    made_kw = problem.available_kw[span].sum(axis=1)
+    made_kw += by_units * (problem.unit_usable[span] @ problem.units["max_kw"])
+    balances = problem.batteries["balances"]
+    drawn_kw = -problem.storage_steps["inflow_kwh"][:, ~balances].sum(axis=1).mean() / hours
+    spare_kw = made_kw + steps["import_limit_kw"] - steps["load_kw"] - max(drawn_kw, 0.0)
+    if not battery.charge_from_grid:
+        spare_kw = np.minimum(spare_kw, made_kw)
+    if battery.inverter >= 0:
+        inverter = problem.inverters[battery.inverter]
+        spare_kw = np.minimum(spare_kw, inverter["max_kw"]) * inverter["efficiency"]
+    spare_kw = (spare_kw / balances.sum()).clip(0, battery.charge_kw)
+    rise_kwh = []
+    for gain_kwh in gained_kwh(battery, spare_kw, hours).tolist():
+        from_kwh = from_kwh * battery.kept_per_step + gain_kwh
+        if from_kwh >= lapse.floor_kwh:
+            break
+        rise_kwh.append(from_kwh)
+    return np.array(rise_kwh)
+
+
+def _refill(problem: Problem, lapses: list[Lapse], solve: Solve) -> Plan:
+    """The plan in which each backup rises as fast as it can from where an outage left it.
+
+    A first plan tells where that is. It need only keep up with a battery that was emptied, so its
+    bound holds for every plan.
+    """
+
+    def rising(stored_kwh: Floats, known: bool) -> Problem:
+        batteries, by_step = problem.batteries.copy(), problem.storage_steps.copy()
+        for lapse in lapses:
+            index, first = lapse.battery, lapse.first
+            from_kwh = stored_kwh[first - 1, index] if first else batteries["initial_kwh"][index]
+            rise_kwh = _rise_kwh(problem, lapse, from_kwh, by_units=False)
+            below = by_step[first : first + len(rise_kwh), index]
+            below["min_kwh"] = np.minimum(below["min_kwh"], rise_kwh)
+            batteries["min_kwh"][index] = rise_kwh.min(initial=batteries["min_kwh"][index])
+            if known or not first:
+                below["discharge_kw"] = 0.0
+        return problem._replace(storage_steps=by_step, batteries=batteries)
+
+    emptied_kwh = np.broadcast_to(problem.batteries["min_kwh"], problem.storage_steps.shape)
+    plan = solve(rising(emptied_kwh, known=False))
+    if not any(lapse.first for lapse in lapses):
+        return plan
+    return solve(rising(plan.stored_kwh, known=True))._replace(lower_bound=plan.lower_bound)
 
 
 def _with_dormant(problem: Problem, dormant: Flags) -> Problem:
@@ -113,86 +166,48 @@ def _with_dormant(problem: Problem, dormant: Flags) -> Problem:
     return problem._replace(storage_steps=by_step, batteries=batteries)
 
 
-def _floor_kwh(problem: Problem, lapse: Lapse) -> float:
-    return float(problem.storage_steps[lapse.first, lapse.battery]["min_kwh"])
-
-
 def _recover(
-    problem: Problem, lapses: list[Lapse], solve: Callable[[Problem], Plan], thorough: bool
+    problem: Problem, lapses: list[Lapse], solve: Solve, thorough: bool
 ) -> tuple[Problem, Plan]:
+    """For batteries that start below `min_kwh`: the best of a few times at which they wake."""
     tried: dict[tuple[int, ...], tuple[Problem, Plan]] = {}
 
     def attempt(awake: tuple[int, ...]) -> Plan:
         if awake not in tried:
             dormant = np.zeros(problem.storage_steps.shape, bool)
             for lapse, step in zip(lapses, awake, strict=True):
-                dormant[lapse.first : step, lapse.battery] = True
+                dormant[:step, lapse.battery] = True
             trial = _with_dormant(problem, dormant)
             tried[awake] = trial, solve(trial)
         return tried[awake][1]
 
-    def improve(awake: tuple[int, ...]) -> None:
-        for _ in range(_ROUNDS if thorough else 1):
-            plan = attempt(awake)
-            awake = tuple(_moved(problem, plan, *pair) for pair in zip(lapses, awake, strict=True))
-        attempt(awake)
-
-    soonest = tuple(_soonest(problem, lapse) for lapse in lapses)
-    trifling = all(
-        step == 0
-        and _floor_kwh(problem, one) - one.from_kwh
-        < _TRIFLE * problem.batteries[one.battery]["max_kwh"]
-        for one, step in zip(lapses, soonest, strict=True)
+    low = problem.batteries[[lapse.battery for lapse in lapses]]
+    soonest = tuple(
+        len(_rise_kwh(problem, lapse, kwh, by_units=True))
+        for lapse, kwh in zip(lapses, low["initial_kwh"], strict=True)
     )
+    lack_kwh = [lapse.floor_kwh for lapse in lapses] - low["initial_kwh"]
+    trifling = not any(soonest) and (lack_kwh < _TRIFLE * low["max_kwh"]).all()
     if trifling and not thorough and attempt(soonest).feasible:
         return tried[soonest]
     hours = problem.rules[0]["step_hours"]
     delays = [round(delay / hours) for delay in _DELAYS_HOURS if thorough]
     for delay in (0, *delays, len(problem.steps)):
-        improve(
-            tuple(min(step + delay, one.end) for one, step in zip(lapses, soonest, strict=True))
-        )
-    # An outage need not take a battery below its backup at all.
-    improve(tuple(one.first or step for one, step in zip(lapses, soonest, strict=True)))
-    for place, lapse in enumerate(lapses if thorough and 1 < len(lapses) <= 4 else ()):
-        for step in (soonest[place], lapse.end):
-            best = min(tried, key=lambda awake: rank(tried[awake][1]))
-            improve((*best[:place], step, *best[place + 1 :]))
+        awake = tuple(min(step + delay, one.end) for one, step in zip(lapses, soonest, strict=True))
+        for _ in range(_ROUNDS if thorough else 1):
+            plan = attempt(awake)
+            awake = tuple(_moved(problem, plan, *pair) for pair in zip(lapses, awake, strict=True))
+        attempt(awake)
     return min(tried.values(), key=lambda pair: rank(pair[1]))
-
-
-def _soonest(problem: Problem, lapse: Lapse) -> int:
-    """The first step by whose end spare power could have lifted the battery to its floor."""
-    battery, span = problem.batteries[lapse.battery], slice(lapse.first, lapse.end)
-    steps, hours = problem.steps[span], problem.rules[0]["step_hours"]
-    made_kw = problem.unit_usable[span] @ problem.units["max_kw"] + problem.available_kw[span].sum(
-        axis=1
-    )
-    spare_kw = made_kw + steps["import_limit_kw"] - steps["load_kw"]
-    if not battery["charge_from_grid"]:
-        spare_kw = np.minimum(spare_kw, made_kw)
-    spare_kw = (spare_kw / problem.batteries["balances"].sum()).clip(0, battery["charge_kw"])
-    if battery["inverter"] >= 0:
-        inverter = problem.inverters[battery["inverter"]]
-        spare_kw = np.minimum(spare_kw, inverter["max_kw"]) * inverter["efficiency"]
-    floor_kwh = _floor_kwh(problem, lapse)
-    leak_kwh = floor_kwh * (1 - battery["kept_per_step"])
-    rise_kwh = gained_kwh(named(battery), spare_kw, hours) - leak_kwh
-    reached = lapse.from_kwh + rise_kwh.cumsum() >= floor_kwh
-    return lapse.first + int(reached.argmax()) if reached.any() else lapse.end
 
 
 def _moved(problem: Problem, plan: Plan, lapse: Lapse, awake: int) -> int:
     """Wake the battery once the plan has it at its floor; else let it lie until its first use."""
     index = lapse.battery
     rounding_kwh = _ROUNDING * problem.batteries[index]["max_kwh"]
-    begin = max(lapse.first - 1, 0)
-    recovered = (
-        plan.stored_kwh[begin : max(awake - 1, begin), index]
-        >= _floor_kwh(problem, lapse) - rounding_kwh
-    )
+    recovered = plan.stored_kwh[: max(awake - 1, 0), index] >= lapse.floor_kwh - rounding_kwh
     if recovered.any():
-        return begin + int(recovered.argmax()) + 1
+        return int(recovered.argmax()) + 1
     used = plan.battery_kw[awake : lapse.end, index] > rounding_kwh
     return awake + int(used.argmax()) if used.any() else lapse.end
 
