@@ -47,6 +47,7 @@ METHODS = {
     "load-following": Method("rules.load_following", "units give only what the load needs", False),
     "cycle-charging": Method("rules.cycle_charging", "running units charge the battery", False),
     "npb": Method("rules.npb", "the battery follows the net load, whatever the price", False),
+    "self-consumption": Method("rules.npb", "an ordinary inverter; the same rule as npb", False),
     "peak-shaving": Method(
         "rules.peak_shaving", "the battery holds import at a ceiling from past days", False, True
     ),

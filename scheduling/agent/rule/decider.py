@@ -1,0 +1,119 @@
+"""From the present step to set-points, by a rule."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....components.bus.dispatch import Setpoints
+from ....components.forecast import Forecast
+from ....scenarios.scenario import Scenario
+from ...problem import Plan, Problem
+from ...registry import METHODS, make_planner
+from ..planning import plan_whole, timed_plan
+from ..policy import Choice
+from ..window import records
+from ..window.network_limits import restrict
+from ..window.state import State, surprises
+from ..window.windows import Windows
+from .threshold import Threshold
+
+
+class Present(NamedTuple):
+    """The step's own measurements. Where one is None, the forecast or the last step stands in."""
+
+    load_kw: float | None
+    available_kw: Sequence[float | None]
+    grid_usable: int | None
+    unit_may_run: Sequence[int] | None
+
+
+class RuleDecider:
+    """It decides in every step, and has no use for a hedge."""
+
+    steering = None
+
+    def __init__(self, scenario: Scenario, choice: Choice, totals: dict[str, Any]) -> None:
+        self._scenario, self._choice, self._totals = scenario, choice, totals
+        self._planner: Any = make_planner(choice.name, choice.options, scenario.seed)
+        self.windows = Windows(scenario, 1)
+        self._threshold = None
+        if METHODS[choice.name].metered and self.windows.bill and scenario.balancing:
+            self._threshold = Threshold(scenario, self.windows.bill, choice.options)
+        equipment: list[Any] = [*scenario.units, *scenario.plants, scenario.grid]
+        self._unchecked = (
+            scenario.network is None
+            and not scenario.simulators
+            and not any(unit.start_failure_probability for unit in scenario.units)
+            and not any(each and surprises(each.reliability) for each in equipment)
+            and scenario.forecast.perfect
+        )
+
+    def answer(
+        self, step: int, forecast: Any, state: State, present: Present, network_limits: Any
+    ) -> Setpoints:
+        """`forecast` is as the forecast simulator sends it."""
+        problem = restrict(self._problem(step, forecast, state, present), network_limits)
+        plan, seconds = timed_plan(self._scenario, self._planner, problem)
+        self._totals["plans"] += 1
+        self._totals["solve_seconds"] += seconds
+        if self._unchecked and not plan.feasible:  # rules that no method can meet are bad input
+            self._unchecked = False
+            plan_whole(self._scenario, "fast", {})
+        setpoints = _setpoints(problem, plan)
+        if self._threshold is not None and self._threshold.steer(problem, plan, setpoints):
+            return setpoints
+        # Where the step may turn out otherwise, the bus sheds or dumps only if it must.
+        if self._scenario.network is None and None not in (present.load_kw, *present.available_kw):
+            setpoints.unserved_kw = plan.unserved_kw.item()
+            setpoints.dumped_kw = plan.dumped_kw.item()
+        return setpoints
+
+    def _problem(self, step: int, forecast: Any, state: State, present: Present) -> Problem:
+        power_kw = [series_kw[0] for series_kw in forecast["power_kw"]]
+        if present.load_kw is not None:
+            power_kw[0] = present.load_kw
+        if present.grid_usable is not None:
+            state = replace(state, grid_usable=bool(present.grid_usable))
+        problem = self.windows.problem(step, Forecast(np.array([power_kw]), np.zeros(1)), state)
+        for plant, available_kw in enumerate(present.available_kw):
+            if available_kw is not None:
+                problem.available_kw[0, plant] = available_kw
+        if present.unit_may_run is not None:
+            problem.unit_usable[0] = present.unit_may_run
+        if present.grid_usable == 0:
+            records.write_grid(problem.steps, np.zeros((len(records.GRID_FIELDS), 1)))
+        return problem
+
+    def state(self) -> Any:
+        cycles = self._planner.state() if hasattr(self._planner, "state") else None
+        return {"cycles": cycles, "peaks": self._threshold and self._threshold.days.state()}
+
+    def restore(self, state: Any, peaks: Any = None) -> None:
+        """Releases before 0.3 kept the cycles alone here, and the `peaks` beside them."""
+        if not isinstance(state, dict):
+            state = {"cycles": state, "peaks": peaks and peaks[1:]}
+        self._planner = make_planner(self._choice.name, self._choice.options, self._scenario.seed)
+        if state["cycles"] is not None:
+            self._planner.restore(state["cycles"])
+        if self._threshold is not None and state["peaks"]:
+            self._threshold.days.restore(state["peaks"])
+
+    def checkpoint(self) -> None:
+        """Forget what a resumed run would not know."""
+        self.restore(self.state())
+
+
+def _setpoints(problem: Problem, plan: Plan) -> Setpoints:
+    storage_kw, balancing = plan.battery_kw[0].tolist(), problem.batteries["balances"].sum()
+    plants_kw = zip(plan.plant_kw[0].tolist(), problem.available_kw[0].tolist(), strict=True)
+    return Setpoints(
+        unit_on=plan.unit_on[0].astype(int).tolist(),
+        unit_kw=plan.unit_kw[0].tolist(),
+        plant_kw=[math.inf if used_kw >= most_kw else used_kw for used_kw, most_kw in plants_kw],
+        battery_kw=storage_kw[:balancing],
+        grid_kw=plan.grid_kw.item(),
+        flexible_kw=[0.0 - power_kw for power_kw in storage_kw[balancing:]],
+    )
