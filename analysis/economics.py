@@ -26,7 +26,6 @@ class Asset(NamedTuple):
     investment: Investment
     life_hours: float = math.inf  # of running
     life_kwh: float = math.inf  # charged and discharged, at its terminals
-    initial_age_years: float = 0.0
     initial_wear: float = 0.0  # the share of its life that use has taken
 
     def wear_per_year(self, run: Run) -> float:
@@ -75,8 +74,7 @@ def pieces(scenario: Scenario) -> list[tuple[Asset, Any]]:
                     one.investment,
                     getattr(one, "life_hours", math.inf),
                     2 * one.capacity_kwh * cycles if cycles < math.inf else math.inf,
-                    getattr(one, "initial_age_years", 0.0),
-                    getattr(one, "initial_cycles", 0.0) / cycles,
+                    one.investment.initial_cycles / cycles,
                 )
                 found[one.name] = asset, one
     return list(found.values())
@@ -108,7 +106,11 @@ def lives(asset: Asset, runs: Sequence[Run]) -> Lives:
     by_age = asset.investment.life_years
     wears = min(asset.life_hours, asset.life_kwh) < math.inf
     times, wear = use_so_far(asset, runs, [wears and asset.wear_per_year(run) for run in runs])
-    born, wear_then, replaced_at = times[0] - asset.initial_age_years, -asset.initial_wear, []
+    born, wear_then, replaced_at = (
+        times[0] - asset.investment.initial_age_years,
+        -asset.initial_wear,
+        [],
+    )
     while True:
         by_use = np.interp(wear_then + 1, wear, times, right=math.inf)
         dies = max(min(born + by_age, by_use), times[0])

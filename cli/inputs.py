@@ -11,8 +11,9 @@ if TYPE_CHECKING:
 def is_result(source: str) -> bool:
     """By its name or, whatever its name, by its first bytes."""
     from ..analysis.storage.hdf5_read import SIGNATURE
+    from ..scenarios.load import is_result_name
 
-    if source.lower().endswith((".h5", ".hdf5", ".partial")):
+    if is_result_name(source):
         return True
     if not (os.path.isfile(source) and os.access(source, os.R_OK)):
         return False

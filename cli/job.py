@@ -46,7 +46,7 @@ class Job:
     def _read(self) -> "tuple[Scenario, str | None]":
         from ..analysis.result import open_result
         from ..scenarios.settings import parse_assignments
-        from ..scheduling.registry import METHODS
+        from ..sim.engine.source import method_of
 
         if not is_result(self.source):
             return read_scenario(self.source, self.assignments), self.method
@@ -55,12 +55,7 @@ class Job:
         scenario = earlier.scenario.with_settings(settings) if settings else earlier.scenario
         if self.method or "agent.method" in settings:
             return scenario, self.method
-        if earlier.method not in METHODS and not self.allow_code:
-            raise InputError(
-                f"{self.source}: it was run with the Python policy {earlier.method}. "
-                "Name that, or another, with --method."
-            )
-        return scenario, earlier.method
+        return scenario, method_of(earlier, self.allow_code)
 
     def _outputs(self) -> list[Path]:
         return [path for path in (self.output, self.csv, self.excel) if path]

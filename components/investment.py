@@ -17,6 +17,10 @@ class Investment:
     built_in_year: int = 0  # at its end
     retired_in_year: float = math.inf  # likewise
     subsidy_share: float = 0.0  # of `capital_cost`
+    # Of a store that is not new when its service begins:
+    initial_health: float = 1.0
+    initial_age_years: float = 0.0
+    initial_cycles: float = 0.0
 
     @property
     def free(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, RunError
 from .inputs import BUILTIN_FOLDER
 from .load import builtin_paths, read_document
 from .messages import suggestion
@@ -35,12 +35,18 @@ def copy_builtin(name: str, folder: str | os.PathLike[str]) -> list[Path]:
     for target in copies:
         if os.path.lexists(target):
             raise InputError(f"{target}: is there already. Remove it, or choose another folder.")
+    written = []
     try:
         for target, file in copies.items():
             target.parent.mkdir(parents=True, exist_ok=True)
             with target.open("xb") as copy:  # not copyfile: an installed package may be read-only
+                written.append(target)
                 copy.write((BUILTIN_FOLDER / file).read_bytes())
     except OSError as error:
+        for one in written:  # a scenario that is cut short may still load
+            one.unlink()
+        if written:
+            raise RunError(f"{target}: cannot write: {error.strerror}.") from None
         raise InputError(
             f"{folder}: cannot be written ({error.strerror}). Choose another folder."
         ) from None

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import BinaryIO
 import platformdirs
 
 from ..analysis.storage.files import PathLike, uninterrupted, write_errors
-from ..errors import InputError
+from ..errors import ChronogridWarning, InputError, RunError
 from ..operating_system import locked
 from .job import Outcome
 
@@ -18,8 +19,8 @@ from .job import Outcome
 class Journal:
     """A line of JSON for each run, under its job's fingerprint. With no file it keeps nothing."""
 
-    def __init__(self, file: BinaryIO | None = None) -> None:
-        self.file = file
+    def __init__(self, file: BinaryIO | None = None, optional: bool = False) -> None:
+        self.file, self._optional = file, optional
         self.done: dict[str, Outcome] = {}
         self.keep = True
         if file is not None:
@@ -31,15 +32,22 @@ class Journal:
         self.held = set(self.done)  # the jobs in the file by now
 
     def add(self, fingerprint: str, outcome: Outcome) -> None:
-        if self.file is not None:
-            line = json.dumps({"job": fingerprint, "summary": outcome})
+        if self.file is None:
+            return
+        # The line break comes first, to close whatever a kill left unfinished.
+        rest = b"\n" + json.dumps({"job": fingerprint, "summary": outcome}).encode()
+        try:
             with uninterrupted(), write_errors(self.file.name):
-                # The line break comes first, to close whatever a kill left unfinished.
-                rest = b"\n" + line.encode()
                 while rest:  # a full disk takes a part first, and only then fails
                     rest = rest[self.file.write(rest) :]
                 os.fsync(self.file.fileno())
                 self.held.add(fingerprint)
+        except RunError as error:
+            if not self._optional:
+                raise
+            self.file = None
+            message = f"{error} The study goes on, but cannot be resumed from here."
+            warnings.warn(message, ChronogridWarning, stacklevel=2)
 
 
 @contextmanager
@@ -49,23 +57,25 @@ def open_journal(output: PathLike | None, study_fingerprint: str) -> Iterator[Jo
         path = platformdirs.user_cache_path("chronogrid") / "studies" / study_fingerprint[:32]
     else:
         path = Path(f"{os.path.realpath(output)}.runs")
+    file: BinaryIO | None
     with ExitStack() as stack:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(f"{path}.lock"))
-            journal = Journal(stack.enter_context(path.open("a+b", buffering=0)))
+            file = stack.enter_context(path.open("a+b", buffering=0))
+            journal = Journal(file, optional=output is None)
         except OSError as error:
             if output is not None:
                 busy = (
                     "another study is writing to it" if isinstance(error, TimeoutError) else error
                 )
                 raise InputError(f"{output}: {busy}. Name another file.") from None
-            journal = Journal()
+            file, journal = None, Journal()
         try:
             yield journal
         finally:
-            if journal.file is not None:
-                journal.file.close()
+            if file is not None:
+                file.close()
                 with suppress(OSError):
                     if not journal.keep or not path.stat().st_size:
                         path.unlink()

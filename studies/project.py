@@ -23,6 +23,7 @@ RunAll = Callable[[list[Scenario]], list[Outcome]]
 
 TIMES = ("built_in_year", "retired_in_year")
 _LONGEST_GAP_YEARS = 7  # between two that are run, where the rest are interpolated
+_LEAST_HEALTH = 1e-3
 _SLIGHT_PENALTY, _STEEP = 0.01, 4  # a share of the objective, and a ratio between two samples
 
 
@@ -149,7 +150,7 @@ def _year_of_a_kink(samples: Sequence[Outcome]) -> int | None:
 
 
 def health_after(asset: Asset, store: Any, runs: Sequence[Outcome]) -> float:
-    """Of a store, after these years."""
+    """Of a store against a new one, after these years."""
     lived = lives(asset, runs)
     yearly_kwh = [
         run["equipment"].get(asset.name, {}).get("discharge_kwh", 0.0)
@@ -157,27 +158,27 @@ def health_after(asset: Asset, store: Any, runs: Sequence[Outcome]) -> float:
         for run in runs
     ]
     times, given_kwh = use_so_far(asset, runs, yearly_kwh)
-    since, health = (
-        (lived.replaced_at[-1], 1.0) if lived.replaced_at else (times[0], store.initial_health)
-    )
+    initial = asset.investment.initial_health  # against which the store measures its health
+    since, health = (lived.replaced_at[-1], 1 / initial) if lived.replaced_at else (times[0], 1.0)
     hours = (times[-1] - since) * YEAR_HOURS
     mean_kw = (given_kwh[-1] - np.interp(since, times, given_kwh)) / hours
-    return float(store.health_after(health, mean_kw, hours))
+    return float(store.health_after(health, mean_kw, hours)) * initial
 
 
 def _worn(asset: Asset, store: Any, runs: Sequence[Outcome]) -> dict[str, Any]:
-    lived = lives(asset, runs)
+    lived, initial = lives(asset, runs), asset.investment.initial_health
     if lived.ended:
         return {"initial_health": 1.0, "initial_age_years": 0.0, "initial_cycles": 0.0}
-    floor_kwh = store.floor_kwh
-    least = max(store.min_health, floor_kwh / store.max_kwh if store.max_kwh else 0.0)
-    health = max(health_after(asset, store, runs), least)
+    floor_kwh, new_kwh = store.floor_kwh, store.max_kwh / initial
+    # One that has faded to its floor is of no more use, and fades no further.
+    least = max(store.min_health * initial, floor_kwh / (new_kwh or 1), _LEAST_HEALTH)
+    health = min(max(health_after(asset, store, runs), least), 1.0)
     keys = {"initial_health": health, "initial_age_years": lived.age_years, "min_health": least}
     if store.life_cycles < math.inf:
         keys["initial_cycles"] = lived.wear * store.life_cycles
     # It begins and ends each year as full as in the first, as a share of the room that is left.
-    room_kwh = store.max_kwh * store.initial_health - floor_kwh
-    share = min((store.max_kwh * health - floor_kwh) / room_kwh, 1.0) if room_kwh > 0 else 0.0
+    room_kwh = store.max_kwh - floor_kwh
+    share = min((new_kwh * health - floor_kwh) / room_kwh, 1.0) if room_kwh > 0 else 0.0
     for name in ("initial_kwh", "final_kwh"):
         if (kwh := getattr(store, name)) is not None and kwh > floor_kwh:
             keys[name] = floor_kwh + (kwh - floor_kwh) * max(share, 0.0)

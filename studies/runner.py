@@ -135,7 +135,7 @@ class Session:
         """It counts only the runs that the journal holds: no failure, and none that was cut off."""
         held = self._journal.held
         done = len(held & self._asked if self._total else held)
-        if self._journal.file is None or not (done or stopped):
+        if not (done or (stopped and self._journal.file)):
             return ""
         count = f"{done} of {self._total}" if self._total else done
         again = "again" if self._runner.resume else "again, without --restart,"

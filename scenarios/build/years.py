@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...components.ageing import as_used
 from ...components.generator import Unit
 from ...components.investment import Economics, Investment, studies_per_year
 from ...components.plant import Plant
@@ -13,7 +14,7 @@ from ...components.tariff import escalated
 from ...components.weather import Floats
 from ..caps import LARGEST_NUMBER
 from ..schema.root import ScenarioFile
-from ..schema.shared_keys import Owned
+from ..schema.shared_keys import Owned, Used
 from .context import Context
 
 RATES = ("load_growth", "fuel_escalation", "tariff_escalation")
@@ -39,17 +40,35 @@ def enter_year(file: ScenarioFile, context: Context) -> None:
     context.absent_plants = [
         p.name for p in context.plants if not p.investment.serves_in(terms.year)
     ]
+    sections = {section.name: section for _, _, section in owned_sections(file)}
     for kind, pieces in list(vars(context).items()):
         if isinstance(pieces, tuple) and all(hasattr(one, "investment") for one in pieces):
-            setattr(context, kind, tuple(p for p in pieces if p.investment.serves_in(terms.year)))
+            serving = (one for one in pieces if one.investment.serves_in(terms.year))
+            setattr(
+                context, kind, tuple(_used(one, sections.get(one.name), context) for one in serving)
+            )
     context.load_factor = terms.grown(terms.load_growth)
     context.load_kw = _times(context.load_kw, context.load_factor)
-    fades = {one.name: one.fade_per_year for one in (*file.wind, *file.pv)}
-    context.plants = tuple(_faded(one, fades[one.name], terms, context) for one in context.plants)
+    context.plants = tuple(
+        _faded(one, sections[one.name].fade_per_year, terms, context) for one in context.plants
+    )
     if (factor := terms.grown(terms.fuel_escalation)) != 1:
         context.units = tuple(_with_dearer_fuel(unit, factor) for unit in context.units)
     if context.tariff is not None and (factor := terms.grown(terms.tariff_escalation)) != 1:
         context.tariff = escalated(context.tariff, factor)
+
+
+def _used(piece: Any, keys: Any, context: Context) -> Any:
+    if not (isinstance(keys, Used) and keys.given(*Used.model_fields)):
+        return piece
+    least = max(piece.min_health, piece.floor_kwh / (piece.max_kwh or 1))
+    if keys.initial_health < least - 1e-9:
+        context.fail(
+            f'{piece.kind} "{piece.name}": initial_health',
+            f"is {keys.initial_health:g}, below the {least:g} that min_health, min_kwh and "
+            "backup_kwh allow. Raise it, or lower them.",
+        )
+    return as_used(piece, keys.initial_health, keys.initial_age_years, keys.initial_cycles)
 
 
 def _full_years_served(investment: Investment, elapsed_years: Floats) -> Floats:

@@ -123,3 +123,11 @@ class Owned(Section):
         priced = self.given("capital_cost_per_kw", "upkeep_per_kw_year", "replacement_cost_per_kw")
         if priced and getattr(self, rating) in (None, math.inf):
             raise ValueError(f"{priced[0]} needs a rating. Give {rating}.")
+
+
+class Used(Section):
+    """The state of a store that is not new at the start. `lifetime` sets it for each year."""
+
+    initial_health: float = key(1.0, "share", "Of `max_kwh`, what fade has left.", ge=1e-3, le=1)
+    initial_age_years: Amount = key(0.0, "years", "Towards `life_years`.")
+    initial_cycles: Amount = key(0.0, "cycles", "Towards `life_cycles`.")

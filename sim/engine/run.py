@@ -9,18 +9,18 @@ from typing import Any
 from ...analysis.result import Result
 from ...analysis.storage.writer import ResultWriter
 from ...errors import ChronogridError, InputError
-from ...scenarios.load import load_scenario
 from ...scenarios.scenario import Scenario
 from ...scheduling.agent.policy import Policy, check_method, method_name, resolve
 from ..recorder import Progress, RecorderSim, finish
 from .direct import run_direct
 from .roster import Member, refuse, roster
+from .source import scenario_and_method
 
 ENGINES = ("mosaik", "direct")
 
 
 def simulate(
-    scenario: Scenario | str | os.PathLike[str],
+    scenario: Scenario | Result | str | os.PathLike[str],
     *,
     method: str | Policy | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -34,11 +34,11 @@ def simulate(
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, its TOML file, or a built-in's name.
+    scenario : Scenario, Result, str or path
+        A scenario, its TOML file or a built-in's name; or a result or its file, to run again.
     method : str or callable, optional
         A name from `chronogrid list`, a policy as "file.py:Name", or a policy's function or class.
-        Default: the scenario's `agent.method`.
+        Default: the result's, or the scenario's `agent.method`.
     output : str or path, optional
         The HDF5 file to write. Default: the result stays in memory.
     resume : bool, default False
@@ -73,7 +73,7 @@ def simulate(
     (24, [])
     """
     options = {"progress": progress}
-    scenario = load_scenario(scenario)
+    scenario, method = scenario_and_method(scenario, method, output, allow_code)
     return _simulate(scenario, method, allow_code, engine, options, simulators, output, resume)
 
 
