@@ -20,8 +20,9 @@ class WholePlan(NamedTuple):
     problem: Problem
     plan: Plan
     seconds: list[float]  # of each plan that it took
-    proven_gap: float | None  # of the objective that is billed
+    lower_bound: float | None  # proven, of the objective that is billed
     approximated: tuple[str, ...]  # what stands in the way of a proof
+    offset: float = 0.0  # what is billed beyond the plan's objective
 
 
 def timed_plan(scenario: Scenario, planner: Planner, problem: Problem) -> tuple[Plan, float]:
@@ -39,7 +40,7 @@ def plan_whole(
 ) -> WholePlan:
     """A feasible plan for the whole study, or an error that names the rule in the way.
 
-    With `prove`, it has a proven gap wherever the method can prove one.
+    With `prove`, it has a lower bound wherever the method can prove one.
     """
     seconds: list[float] = []
     approximated: dict[str, None] = {}
@@ -88,10 +89,9 @@ def plan_whole(
             approximated[f'the bids, by the strategy "{bidding.strategy}"'] = None
     if not plan.feasible:
         raise unmet_rules(scenario, method, problem, plan)
-    gap = None
-    if math.isfinite(plan.lower_bound) and not approximated:
-        gap = max(plan.objective - plan.lower_bound, 0.0) / (abs(plan.objective + offset) or 1.0)
-    return WholePlan(problem, plan, seconds, gap, tuple(approximated) if optimises else ())
+    bound = plan.lower_bound + offset if math.isfinite(plan.lower_bound) else None
+    reasons = tuple(approximated) if optimises else ()
+    return WholePlan(problem, plan, seconds, None if approximated else bound, reasons, offset)
 
 
 def _with_fade_stopped(scenario: Scenario, problem: Problem, plan: Plan) -> Problem | None:

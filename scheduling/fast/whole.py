@@ -48,7 +48,7 @@ class WholeRelaxation:
         self._seams = np.flatnonzero(first < last)
         self._across = self._matrix.part(first < last, np.ones(width, bool))
         self.bound = -np.inf
-        self._coordinate(float(layout["far_kw"]))
+        self._coordinate(float(layout["far_kw"]), 0.01 * steps * float(layout["step_cost"]))
 
     def stored_kwh(self, step: int) -> Floats:
         """By store, after this step."""
@@ -64,7 +64,8 @@ class WholeRelaxation:
         if self._cut():
             self.bound = max(self.bound, self._solve_pieces(self._best_prices))
 
-    def _coordinate(self, size_kw: float) -> None:
+    def _coordinate(self, size_kw: float, least_cost: float) -> None:
+        """Seek the seams' prices. A bound near zero is refined only as one of `least_cost` is."""
         master = _Master(self._across, self._piece_of, self._like, size_kw)
         prices = self._best_prices = np.zeros(len(self._seams))
         box = np.full(len(prices), BOX * self.price)
@@ -76,7 +77,8 @@ class WholeRelaxation:
             master.add(self._values)
             prices, hoped, pressed = master.solve(self._best_prices, box)
             box[pressed] *= 2
-            if not pressed.any() and hoped + self._constant - self.bound <= CLOSE * abs(self.bound):
+            to_gain = hoped + self._constant - self.bound
+            if not pressed.any() and to_gain <= CLOSE * max(abs(self.bound), least_cost):
                 break
         matrix, self._optimum = self._matrix, master.mixture()
         later = _spans(matrix, self._steps)[1][matrix.rows] > self._steps[matrix.columns]

@@ -9,7 +9,8 @@ import numpy as np
 from ...analysis.audit.billing import bill_tables
 from ...analysis.result import Result
 from ...analysis.storage.writer import ResultWriter
-from ...errors import ChronogridWarning
+from ...components.generator import running_cost
+from ...errors import ChronogridWarning, InputError
 from ...scenarios.outages import true_outages
 from ...scenarios.scenario import Scenario
 from ...scheduling.agent.planning import WholePlan, plan_whole
@@ -20,6 +21,8 @@ from ...scheduling.registry import METHODS
 from .source import scenario_and_method
 
 LARGE_GAP = 0.02
+NO_GAP = 5e-5  # what the tolerances leave of the proof of an optimum
+LEAST_BILL = 0.01  # of the load's worth: a gap is a share of at least so much
 
 
 def schedule(
@@ -47,7 +50,8 @@ def schedule(
     -------
     Result
         The audited plan. Where the method proves how far from the best it can be, the summary
-        has that share of the objective as `proven_gap`. Above 2 %, `fast` warns.
+        has that share of the objective as `proven_gap`. Above 2 %, `fast` warns. Its plan is never
+        dearer than that of a dispatch rule.
 
     Raises
     ------
@@ -82,7 +86,10 @@ def schedule(
         )
     with ResultWriter(scenario, output, kind="schedule", method=choice.name) as writer:
         whole = plan_whole(scenario, choice.name, choice.options, prove=True)
-        result = _finish(writer, scenario, whole)
+        notes: list[str] = []
+        if choice.name == "fast":
+            whole, notes = _no_dearer_than_a_rule(scenario, whole)
+        result = _finish(writer, scenario, whole, notes)
     if choice.name == "fast" and (gap := result.summary.get("proven_gap", 0.0)) > LARGE_GAP:
         warnings.warn(
             f"{scenario.source}: fast can prove only that its plan is within {100 * gap:.1f} % of "
@@ -96,21 +103,63 @@ def schedule(
 
 def result_of(scenario: Scenario, plan: Plan, method: str, solve_seconds: float = 0.0) -> Result:
     """The audited result, in memory, of a plan for `whole_problem(scenario)`."""
+    whole = WholePlan(whole_problem(scenario), plan, [solve_seconds], None, ())
+    return _in_memory(scenario, whole, method)
+
+
+def _in_memory(scenario: Scenario, whole: WholePlan, method: str) -> Result:
     with ResultWriter(scenario, None, kind="schedule", method=method) as writer:
-        whole = WholePlan(whole_problem(scenario), plan, [solve_seconds], None, ())
-        return _finish(writer, scenario, whole)
+        return _finish(writer, scenario, whole, [])
 
 
-def _finish(writer: ResultWriter, scenario: Scenario, whole: WholePlan) -> Result:
+def _no_dearer_than_a_rule(scenario: Scenario, whole: WholePlan) -> tuple[WholePlan, list[str]]:
+    """The cheapest plan, and a note if it is a rule's.
+
+    A search can miss by a little, and on some sites a rule is itself the optimum.
+    """
+    gap, notes = _proven_gap(scenario, whole), []
+    forgoes_bids = scenario.bidding is not None and scenario.bidding.strategy != "optimal"
+    if forgoes_bids or (gap is not None and gap <= NO_GAP):
+        return whole, []
+    least = _in_memory(scenario, whole, "fast").summary["objective"]
+    for name, method in METHODS.items():
+        if method.looks_ahead or method.metered:
+            continue
+        try:
+            ruled = plan_whole(scenario, name, resolve(scenario, name).options)
+        except InputError:  # it cannot keep this site's rules
+            continue
+        summary = _in_memory(scenario, ruled, name).summary
+        if summary["objective"] < least - 1e-9 * abs(least) and not summary["violations"]:
+            least, notes = summary["objective"], [f"The best plan found is that of {name}."]
+            whole = whole._replace(plan=ruled.plan._replace(objective=least - whole.offset))
+    return whole, notes
+
+
+def _proven_gap(scenario: Scenario, whole: WholePlan) -> float | None:
+    """A share of the objective or, where that is next to nothing, of a small bill for this load."""
+    if whole.lower_bound is None:
+        return None
+    objective = whole.plan.objective + whole.offset
+    prices = [running_cost(unit, unit.max_kw) / (unit.max_kw or 1) for unit in scenario.units]
+    if scenario.tariff is not None:
+        prices.append(np.abs(scenario.tariff.import_price).mean())
+    price = min(filter(None, np.abs(prices)), default=scenario.unserved_price)
+    least = LEAST_BILL * price * np.abs(scenario.load_kw).sum() * scenario.step_hours
+    return float(max(objective - whole.lower_bound, 0.0) / (max(abs(objective), least) or 1.0))
+
+
+def _finish(writer: ResultWriter, scenario: Scenario, whole: WholePlan, notes: list[str]) -> Result:
     problem, plan, seconds = whole[:3]
     writer.append(_columns(scenario, problem, plan))
     figures: dict[str, Any] = {}
-    if whole.proven_gap is not None:
-        figures["proven_gap"] = whole.proven_gap
+    if (gap := _proven_gap(scenario, whole)) is not None:
+        figures["proven_gap"] = gap
     if whole.approximated:
-        figures["notes"] = [
-            f"No gap is proven: the plan approximates {'; '.join(whole.approximated)}."
-        ]
+        reasons = "; ".join(whole.approximated)
+        notes = [*notes, f"No gap is proven: the plan approximates {reasons}."]
+    if notes:
+        figures["notes"] = notes
     tables = bill_tables(scenario, plan.grid_kw) if scenario.grid else {}
     return writer.finish(
         plans=len(seconds), solve_seconds=sum(seconds), tables=tables, figures=figures

@@ -6,7 +6,7 @@ import pytest
 import chronogrid
 from chronogrid.benchmarks.random_seasons import random_season
 from chronogrid.scheduling.agent.window import whole_problem
-from chronogrid.scheduling.fast import proof, whole
+from chronogrid.scheduling.fast import long, proof, whole
 from chronogrid.scheduling.fast.long import stretches_of
 from chronogrid.scheduling.fast.relaxed.search import RelaxedSearch
 from chronogrid.scheduling.fast.window import Window
@@ -85,3 +85,63 @@ def test_a_period_that_cannot_be_cut_is_proven_in_pieces(monkeypatch):
     summary = island(12, store, grid={}, tariff=tariff)
     assert summary["objective"] == pytest.approx(720 * (10 + 2 * 2) + 2 * 100)
     assert summary["proven_gap"] < 1e-3
+
+
+@pytest.mark.parametrize("days", [3, 20])
+@pytest.mark.parametrize("seed", [5, 8, 11])
+def test_no_rule_is_cheaper_even_where_one_is_the_optimum(seed, days):
+    """Fuel by the kWh alone leaves nothing to gain on load following."""
+    site = random_season(seed, days)
+    site["generator"] = [{"max_kw": 2 * site["load"]["power_kw"].max(), "cost_per_kwh": 0.3}]
+    site["battery"][0].pop("final_kwh", None)
+    ruled = chronogrid.schedule(site, method="load-following").summary["objective"]
+    assert chronogrid.schedule(site).summary["objective"] <= ruled * (1 + 5e-5) + 1e-9
+
+
+def test_a_rules_plan_is_taken_where_the_search_misses_and_keeps_the_proof(monkeypatch):
+    monkeypatch.setattr(
+        long, "_end_on", lambda stretch, *_: stretch.batteries["final_price"].fill(2)
+    )
+    summary = island(5, {"capacity_kwh": 2000, "initial_kwh": 2000, "power_kw": 5})
+    assert summary["objective"] == pytest.approx(5 * 720 - 2000)
+    assert summary["notes"][-1].startswith("The best plan found is that of ")
+    assert (summary["method"], summary["proven_gap"]) == ("fast", pytest.approx(0, abs=0.003))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_bill_of_nothing_has_no_gap():
+    """Net metering with a surplus cannot bill less than 0."""
+    sun_kw = 7 * np.sin((np.arange(48) % 24 - 5) / 13 * np.pi).clip(0)
+    periods = [
+        {"name": "peak", "hours": "16:00-21:00", "import_price": 0.45},
+        {"name": "day", "import_price": 0.2},
+    ]
+    site = {
+        "time": {"start": "2025-06-02T00:00:00", "steps": 48},
+        "load": {"power_kw": 1, "unserved_price": 10},
+        "pv": [{"available_kw": sun_kw}],
+        "grid": {"export_limit_kw": 20},
+        "battery": [{"capacity_kwh": 10, "power_kw": 5, "charge_efficiency": 0.9}],
+        "tariff": {"net_metering": True, "period": periods},
+    }
+    summary = chronogrid.schedule(site).summary
+    assert summary["objective"] == pytest.approx(0, abs=1e-9) and summary["proven_gap"] < 0.005
+
+
+@pytest.mark.parametrize("units", [[], [{"max_kw": 4, "cost_per_kwh": 0.25, "start_cost": 0.1}]])
+def test_flexible_loads_get_their_energy_across_stretches(units):
+    site = {
+        "time": {"start": "2025-01-01T00:00:00", "steps": 24 * 12},
+        "load": {"power_kw": 2, "unserved_price": 10},
+        "grid": {"import_limit_kw": 6},
+        "tariff": {"import_price": np.random.default_rng(1).uniform(0.1, 0.4, 24 * 12)},
+        "generator": units,
+        "battery": [{"capacity_kwh": 8, "power_kw": 3, "charge_efficiency": 0.9}],
+        "flexible_load": [
+            {"name": "car", "max_kw": 4, "energy_kwh": 20, "hours": "18:00-07:00"},
+            {"name": "pump", "max_kw": 2, "energy_kwh": 10, "hours": "06:00-20:00"},
+        ],
+    }
+    fast, exact = (chronogrid.schedule(site, method=one).summary for one in ("fast", "exact"))
+    assert fast["violations"] == []
+    assert fast["objective"] == pytest.approx(exact["objective"], rel=1e-3)
