@@ -9,7 +9,8 @@ from ...components.time_axis import TimeAxis, zone_named
 from ...errors import InputError
 from ..caps import parts_of_a_step
 from ..schema.series_file import DataFile
-from .clock import Timeline, instant_in, moment_of, seconds_of, shifted, timeline_of, wall_in
+from .clock import Timeline, shifted, timeline_of
+from .clock_changes import instant_in, moment_of, seconds_of, wall_in
 from .dates import ABSENT, DAY, HOUR, calendar_of, days_from, fixed_zone, spelt
 from .table import Table
 
@@ -60,6 +61,9 @@ def undated_step(table: Table, options: DataFile) -> int | None:
 
 
 def align(table: Table, options: DataFile, axis: TimeAxis) -> Alignment:
+    if options.year and (table.stamps is None or options.align in ("time", "rows")):
+        cause = "there are no dates" if table.stamps is None else f'align is "{options.align}"'
+        raise InputError(f"{table.place}: year is {options.year}, but {cause}. Remove year.")
     if table.stamps is None:
         return _without_dates(table, options, axis)
     as_written = seconds_of(axis.start) == table.stamps.wall.min() and not table.stamps.label_end
@@ -73,6 +77,8 @@ def align(table: Table, options: DataFile, axis: TimeAxis) -> Alignment:
         aligned.notes.append("its first row is taken as the study's first step")
         return aligned
     aligned.timeline = shifted(timeline, -lateness(table, timeline))
+    if options.year:
+        aligned.timeline = _of_year(table, aligned.timeline, options.year)
     aligned.edges = _edges(_first_instant(table, aligned, options, axis), axis)
     timeline = aligned.timeline
     apart = aligned.edges[0] >= timeline.ends.max() or aligned.edges[-1] <= timeline.starts.min()
@@ -80,13 +86,31 @@ def align(table: Table, options: DataFile, axis: TimeAxis) -> Alignment:
         aligned.edges[0], timeline.starts[0]
     )
     other_year = table.site is not None and (apart or (0 < brushes <= aligned.slack < _span(axis)))
-    if options.align == "calendar" or timeline.typical or (other_year and not options.align):
+    asked = options.align == "calendar" or options.year
+    if asked or timeline.typical or (other_year and not options.align):
         _over_calendar(aligned)
-        year = moment_of(timeline.wall(timeline.starts[0])).year
+        year = options.year or moment_of(timeline.wall(timeline.starts[0])).year
         what = "its typical year is" if timeline.typical else f"its days, from {year} on, are"
-        loud = not (timeline.typical or options.align)
+        loud = not (timeline.typical or options.align or options.year)
         (aligned.warnings if loud else aligned.notes).append(f"{what} laid over the study's dates")
     return aligned
+
+
+def years_of(timeline: Timeline) -> np.ndarray:
+    """Each row's calendar year. A file that begins hours from New Year begins every year then."""
+    first = timeline.wall(timeline.starts[0])
+    late = first - seconds_of(moment_of(0).replace(year=moment_of(first + DAY).year))
+    ahead = first - int(timeline.starts[0]) - (late if abs(late) <= 15 * HOUR else 0)
+    return calendar_of((timeline.starts + ahead) // DAY)[0]
+
+
+def _of_year(table: Table, timeline: Timeline, year: int) -> Timeline:
+    years = years_of(timeline)
+    if timeline.typical or not (own := years == year).any():
+        has = "a typical year" if timeline.typical else f"{years.min()} to {years.max()}"
+        raise InputError(f"{table.place}: there is no year {year}: it has {has}. Change year.")
+    starts, ends = timeline.starts[own], timeline.ends[own]
+    return replace(timeline, rows=timeline.rows[own], starts=starts, ends=ends)
 
 
 def _span(axis: TimeAxis) -> int:

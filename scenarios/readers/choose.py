@@ -9,7 +9,7 @@ from ...errors import InputError
 from ..schema.series_file import DataFile
 from .cells import quoted
 from .headings import matching
-from .meters import flow_of, listed, same_meter, wanted_names
+from .meters import flow_of, listed, same_meter, their_sum, wanted_names
 from .table import Column, Table
 
 
@@ -54,13 +54,12 @@ def _concatenated(tables: list[Table]) -> Table:
         replace(
             parts[0],
             values=np.concatenate([part.values for part in parts]),
-            unreadable={
+            faults={
                 int(row + before): text
                 for part, before in zip(parts, firsts, strict=False)
-                for row, text in part.unreadable.items()
+                for row, text in part.faults.items()
             },
             markers=tuple(sorted({marker for part in parts for marker in part.markers})),
-            problem=next((part.problem for part in parts if part.problem), None),
         )
         for parts in zip(*(table.columns for table in tables), strict=True)
     ]
@@ -73,6 +72,11 @@ def _concatenated(tables: list[Table]) -> Table:
         columns=columns,
         stamps=replace(first.stamps, wall=wall, ends=times("ends"), offsets=times("offsets")),
         meters=next((table.meters for table in tables if table.meters), None),
+        lost=tuple(
+            (int(row + before), why)
+            for table, before in zip(tables, firsts, strict=False)
+            for row, why in table.lost
+        ),
         notes=(*first.notes, f"{len(tables)} tables with the same headings are joined"),
     )
 
@@ -134,7 +138,7 @@ def _refuse_rival_channels(tables: list[Table], output: bool) -> None:
     if any(set(names) - {one.name for one in table.columns} for table in tables):
         raise InputError(
             f"{tables[0].file}: the meter has several channels. "
-            f"Set column to one of {listed(names)}."
+            f"Set column to one of {listed(names)}{their_sum(imports)}."
         )
 
 

@@ -1,7 +1,7 @@
 """Times as written to intervals in real time: order, step, time zones and clock changes."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from ...components.time_axis import zone_named
 from ...errors import InputError
 from ..schema.series_file import DataFile
+from .clock_changes import SKIPPED, Laid, laid_on, localised, stopped_at, wall_in
 from .dates import DAY, HOUR, spelt
 from .table import Stamps, Table
 from .weather_formats import is_patchwork, skips_leap_day
@@ -34,7 +35,6 @@ _USUAL_ZONES = [
     "Australia/Adelaide",
 ]
 _SAM_KINDS = ("SAM", "NSRDB", "WIND Toolkit")
-_EPOCH = datetime(1970, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -63,22 +63,6 @@ class Timeline:
         return len({self.wall(second) - second for second in probes}) > 1
 
 
-def seconds_of(moment: datetime) -> int:
-    return (moment.replace(tzinfo=None) - _EPOCH) // timedelta(seconds=1)
-
-
-def moment_of(wall: float) -> datetime:
-    return _EPOCH + timedelta(seconds=int(wall))
-
-
-def wall_in(zone: tzinfo, second: float) -> int:
-    return seconds_of(moment_of(second).replace(tzinfo=UTC).astimezone(zone))
-
-
-def instant_in(zone: tzinfo, wall: int) -> int:
-    return seconds_of(moment_of(wall).replace(tzinfo=zone).astimezone(UTC))
-
-
 def zone_of(name: str, place: str) -> tzinfo:
     try:
         return zone_named(name)
@@ -103,22 +87,24 @@ def timeline_of(table: Table, options: DataFile, study_zone: str | None = None) 
     named = options.timezone or stamps.timezone
     zone: tzinfo
     if stamps.offsets is not None:
-        instants, anchored = wall - stamps.offsets[rows], True
-        zone = _zone_with_offsets(instants, stamps.offsets[rows], study_zone)
-    elif named:
-        zone, anchored = zone_of(named, table.place), True
-        instants = _in_named_zone(table, rows, wall, shift, step, zone, typical, notes)
+        laid, anchored = Laid(wall - shift - stamps.offsets[rows], np.zeros(len(wall), bool)), True
+        zone = zone_with_offsets(laid.instants + shift, stamps.offsets[rows], study_zone)
     else:
-        instants, zone, anchored = _in_unnamed_zone(table, rows, wall, shift, step, study_zone)
-    exists = instants != _SKIPPED
+        laid, zone, anchored = _on_a_clock(
+            table, rows, wall - shift, step, named, study_zone, typical
+        )
+    notes += laid.notes
+    instants, exists = laid.instants, laid.instants != SKIPPED
     order = np.flatnonzero(exists)[np.argsort(instants[exists], kind="stable")]
     if typical:  # the file's own order: its years mean nothing
         order = np.flatnonzero(exists)
     if not len(order):
         raise InputError(f"{table.at(0)}: the clocks skip this time in {named}. Set timezone.")
     written = None if stamps.ends is None else (stamps.ends - stamps.wall)[rows[order]]
-    lengths = _lengths(instants[order], step, written, label_end)
-    starts = instants[order] - (lengths if label_end else 0)
+    doubled = laid.doubled[order]
+    labelled = instants[order] + shift * (1 + doubled)
+    lengths = np.where(doubled, 2 * step, _lengths(labelled, step, written, label_end))
+    starts = labelled - (lengths if label_end else 0)
     return Timeline(
         rows[order],
         starts,
@@ -154,7 +140,8 @@ def _regular(
     if (moves % step).any():
         grain = min(step, HOUR)
         off = (wall + grain // 2) % grain - grain // 2
-        if 0 < np.abs(off).max() <= grain / 10:
+        slight = np.abs(off) <= grain / 10
+        if (off := off * slight).any() and slight.mean() > 0.95:
             notes.append(f"times are rounded to the step, by at most {np.abs(off).max()} s")
             return wall - off, step
         _, counts = np.unique(moves, return_counts=True)
@@ -210,42 +197,8 @@ def _lengths(
         return lengths
     # "00:00 - 00:14" names its last minute, and a clock change distorts the written length.
     written = np.where(written % 300 == 240, written + 60, (written + 1) // 60 * 60)
-    trusted = (written > 0) & ((written <= moves) | (moves == 0))
-    return np.where(trusted & (np.abs(written - moves) != HOUR), written, lengths)
-
-
-_SKIPPED = np.iinfo(np.int64).min  # what pandas gives a time that the clocks skip
-
-
-def _localised(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
-    """UTC for each time. Of a time that comes twice, the first is the one before the change."""
-    # pandas asks a zone about each row, so it gets only those near a change of the clocks.
-    day_of_row, days = pd.factorize(wall // DAY)
-    probes = (days[:, None] * DAY + [-3 * HOUR, DAY + 3 * HOUR]).tolist()
-    ahead = np.array([[at - instant_in(zone, at) for at in pair] for pair in probes]).reshape(-1, 2)
-    instants = wall - ahead[day_of_row, 0].astype(np.int64)
-    near = (ahead[:, 0] != ahead[:, 1])[day_of_row]
-    index = pd.DatetimeIndex(wall[near].astype("datetime64[s]").astype("datetime64[ns]"))
-    local = index.tz_localize(zone, ambiguous=~index.duplicated(), nonexistent="NaT")
-    instants[near] = np.where(local.isna(), _SKIPPED, local.asi8 // 10**9)
-    return instants
-
-
-def _follows(
-    table: Table, rows: np.ndarray, wall: np.ndarray, shift: int, step: int, zone: tzinfo
-) -> np.ndarray | None:
-    """UTC for each row, if the rows bear the zone's clock changes out."""
-    best, fewest = None, _irregular(np.sort(wall), step)
-    # An interval's end is written either on the clock that it began on or on the new one.
-    for back in dict.fromkeys((0, shift)):
-        instants = _localised(wall - back, zone)
-        skipped = instants == _SKIPPED
-        if skipped.all() or _has_readings(table, rows[skipped]):
-            continue
-        faults = _irregular(np.sort(instants[~skipped]), step)
-        if faults < fewest or (skipped.any() and best is None):
-            best, fewest = np.where(skipped, _SKIPPED, instants + back), faults
-    return best
+    fits = (written <= moves) & (moves - written != HOUR)
+    return np.where((written > 0) & (fits | (moves == 0)), written, lengths)
 
 
 def _has_readings(table: Table, rows: np.ndarray) -> bool:
@@ -260,71 +213,47 @@ def _has_readings(table: Table, rows: np.ndarray) -> bool:
 
 
 def _irregular(times: np.ndarray, step: int) -> int:
-    return int((np.diff(times) != step).sum())
+    return int((np.diff(np.sort(times)) != step).sum())
 
 
-def _in_named_zone(
+def _on_a_clock(
     table: Table,
     rows: np.ndarray,
     wall: np.ndarray,
-    shift: int,
     step: int,
-    zone: tzinfo,
+    named: str | None,
+    study_zone: str | None,
     typical: bool,
-    notes: list[str],
-) -> np.ndarray:
-    if isinstance(zone, timezone):
-        return wall - zone.utcoffset(None) // timedelta(seconds=1)
-    if step >= DAY:
-        return np.array([instant_in(zone, second) for second in wall.tolist()])
-    instants = None if typical else _follows(table, rows, wall, shift, step, zone)
-    if instants is not None:
-        return instants
-    first, instants = int(wall[0]), _localised(wall, zone)
-    even = wall - first + instant_in(zone, first)
-    if (instants != even).any():
-        if _irregular(np.sort(wall), step) and (instants != _SKIPPED).all():
-            return instants
-        notes.append(
+) -> tuple[Laid, tzinfo, bool]:
+    """The rows in real time, the clock that they follow, and whether its zone is known.
+
+    That is the file's zone or else the study's, unless the rows run on through its changes.
+    """
+
+    zone = zone_of(named or study_zone or "UTC", table.place)
+    own = laid_on(zone, wall, step, lambda picked: _has_readings(table, rows[picked]))
+    faults = _irregular(wall, step)
+    if step >= DAY or (own.borne_out and not (typical and named)):
+        return own, zone, bool(named or study_zone)
+    if faults and not named:
+        usual = [(laid_on(one, wall, step), one) for one in map(zone_named, _USUAL_ZONES[:10])]
+        # Among many gaps, one is bound to lie near some zone's change.
+        fitting = [one for one in usual if one[0].borne_out and (one[0].exact or faults < 10)]
+        if fitting:
+            return *max(fitting, key=lambda one: (one[0].exact, len(one[0].shown))), False
+    mends = _irregular(own.instants, step) < faults
+    if faults and not (own.denied or typical) and (step <= HOUR or mends):
+        return own, zone, bool(named or study_zone)
+    steady = stopped_at(zone, int(wall[0] if named else wall.min()))
+    even = Laid(localised(wall, steady), np.zeros(len(wall), bool))
+    if named and (even.instants != own.instants).any():
+        even.notes.append(
             f"its times do not change with the clocks of {zone}, and are taken to run evenly"
         )
-    return even
+    return even, zone if named else steady, bool(named or study_zone)
 
 
-def _in_unnamed_zone(
-    table: Table, rows: np.ndarray, wall: np.ndarray, shift: int, step: int, study_zone: str | None
-) -> tuple[np.ndarray, tzinfo, bool]:
-    names = [study_zone] if study_zone else []
-    if step <= HOUR:
-        for name in names + _zones_worth_trying(wall, step):
-            zone = zone_of(name, table.place)
-            instants = _follows(table, rows, wall, shift, step, zone)
-            if instants is not None:
-                return instants, zone, name == study_zone
-    if not study_zone:
-        return wall, UTC, False
-    zone = zone_of(study_zone, table.place)
-    if step >= DAY:
-        return np.array([instant_in(zone, second) for second in wall.tolist()]), zone, True
-    first = int(wall.min())
-    ahead = first - instant_in(zone, first)
-    return wall - ahead, timezone(timedelta(seconds=ahead)), True
-
-
-def _zones_worth_trying(wall: np.ndarray, step: int) -> list[str]:
-    """Those of the usual zones that change their clocks just where the file skips or repeats."""
-    ordered = np.sort(wall)
-    odd = ordered[:-1][np.isin(np.diff(ordered), (0, step + HOUR))]
-    names = []
-    for name in _USUAL_ZONES[:10]:
-        zone = zone_named(name)
-        near = _localised(np.concatenate([odd - HOUR, odd + HOUR + step]), zone)
-        if len(odd) and (np.diff(near.reshape(2, -1), axis=0) != 2 * HOUR + step).any():
-            names.append(name)
-    return names
-
-
-def _zone_with_offsets(instants: np.ndarray, offsets: np.ndarray, study_zone: str | None) -> tzinfo:
+def zone_with_offsets(instants: np.ndarray, offsets: np.ndarray, study_zone: str | None) -> tzinfo:
     """A zone that has the rows' offsets from UTC."""
     changes = np.flatnonzero(np.diff(offsets))[:20]
     probes = [(int(instants[i]), int(offsets[i])) for i in (*changes, *(changes + 1))]

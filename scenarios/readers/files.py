@@ -1,8 +1,11 @@
 """A data file to its table, by content and never by name."""
 
 import hashlib
+import re
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ...errors import InputError
 from ..schema.series_file import INLINE, DataFile
@@ -12,7 +15,7 @@ from .choose import choose_table, joined
 from .columns import table_of
 from .frames import Point, is_netcdf, is_parquet, netcdf_text, parquet_text
 from .green_button import green_button_tables, is_green_button
-from .grid import Grid, text_grid, unwrapped
+from .grid import Grid, json_grid, text_grid, unwrapped
 from .layout import Block, find_blocks
 from .meters import listed, rows_of_meter
 from .nem12 import is_nem12, nem12_separator, nem12_tables
@@ -44,13 +47,11 @@ def read_table(
 
 
 def read_tables(options: DataFile, folder: Path, point: Point | None = None) -> list[Table]:
-    inline = options.file.startswith(INLINE)
-    file = "the pandas data" if inline else str(folder / options.file)
-    content = options.file[len(INLINE) :].encode() if inline else read_bytes(Path(file))
+    file, content = _content(options, folder)
     settings = options.model_dump_json(include=_PARSING_KEYS), options.align == "rows", point
     key = (file, hashlib.sha1(content, usedforsecurity=False).digest(), settings)
     if (tables := _recent.get(key)) is None:
-        if inline:
+        if options.file.startswith(INLINE):
             tables = [_from_start(one) for one in _of_frame(file, content.decode(), options)]
         else:
             tables = _tables(file, content, options, point)
@@ -58,6 +59,28 @@ def read_tables(options: DataFile, folder: Path, point: Point | None = None) -> 
     for old in list(_recent)[:-3]:
         _recent.pop(old, None)
     return tables
+
+
+def read_grids(options: DataFile, folder: Path) -> tuple[list[Grid], DataFile]:
+    """The cells of a file whose rows are records, and the options that its format settles."""
+    file, content = _content(options, folder)
+    content = unpacked(file, content)[0]
+    if is_workbook(content):
+        return sheet_grids(file, content, options.sheet), options
+    exact = options.model_copy(update={"decimal": options.decimal or "."})
+    if is_parquet(content):
+        return [text_grid(file, parquet_text(file, content), ",")], exact
+    text, separator = unwrapped(decode(content, file, options.encoding).text)
+    if re.match(r"\s*(\[\s*)?\{", text):
+        return [json_grid(file, text)], exact
+    grid = text_grid(file, text, options.separator or separator)
+    return [grid], exact if options.file.startswith(INLINE) else options
+
+
+def _content(options: DataFile, folder: Path) -> tuple[str, bytes]:
+    if options.file.startswith(INLINE):
+        return "the pandas data", options.file[len(INLINE) :].encode()
+    return str(folder / options.file), read_bytes(folder / options.file)
 
 
 def _from_start(table: Table) -> Table:
@@ -100,7 +123,7 @@ def _of_grids(file: str, grids: list[Grid], options: DataFile) -> list[Table]:
         return [table]
     blocks = [block for grid in grids for block in find_blocks(grid)]
     if options.meter is not None and blocks:
-        blocks = _of_meter(file, blocks, options)
+        blocks = of_meter(file, blocks, options)
     tables = joined(_tables_in(blocks, options))
     if not tables:
         raise InputError(
@@ -110,7 +133,7 @@ def _of_grids(file: str, grids: list[Grid], options: DataFile) -> list[Table]:
     return tables
 
 
-def _of_meter(file: str, blocks: list[Block], options: DataFile) -> list[Block]:
+def of_meter(file: str, blocks: list[Block], options: DataFile) -> list[Block]:
     assert options.meter is not None
     if picked := [rows for block in blocks if (rows := rows_of_meter(block, options.meter))]:
         return picked
@@ -137,6 +160,10 @@ def _tables_in(blocks: list[Block], options: DataFile) -> list[Table]:
             if 2 * len(block.rows) > longest or tuple(block.headings) in in_one_piece:
                 raise
             continue
+        if table.lost:
+            block = replace(
+                block, rows=block.rows[np.isin(block.grid.lines[block.rows], table.lines)]
+            )
         if table.columns:
-            tables.append(as_weather(as_published(table, block), block, options))
+            tables.append(as_weather(as_published(table, block, options), block, options))
     return tables

@@ -91,8 +91,19 @@ def netcdf_text(file: str, contents: list[bytes], point: Point | None) -> str:
                 _check_size(file, sum(raw.sizes.values()), largest_bytes)
                 frames.append(_at_point(file, xarray.decode_cf(raw, decode_timedelta=False), point))
     with _damage(file, "netCDF"):
-        frame = pd.concat(frames, axis=1)
-        return frame_text(frame.loc[:, ~frame.columns.duplicated()])
+        names = dict.fromkeys(name for frame in frames for name in frame)
+        return frame_text(pd.DataFrame({name: _joined(file, frames, name) for name in names}))
+
+
+def _joined(file: str, frames: list[pd.DataFrame], name: str) -> pd.Series:
+    """Files may split the variables between them, or the times, or both."""
+    times = pd.concat([frame[name] for frame in frames if name in frame]).groupby(level=0)
+    if (differ := ~np.isclose(times.max(), times.min(), rtol=1e-3, equal_nan=True)).any():
+        raise InputError(
+            f"{file}: {name} has different values for {times.max().index[differ][0]}. "
+            "Keep the files of one site and one product."
+        )
+    return times.first()
 
 
 def _at_point(file: str, data: Any, point: Point | None) -> pd.DataFrame:

@@ -1,17 +1,19 @@
 """Green Button XML: an Atom feed of NAESB ESPI's usage points, reading types and intervals."""
 
+import math
 import re
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
-import pandas as pd
 
 from ...errors import InputError
 from .cells import quoted
+from .dates import ABSENT, DAY, HOUR, calendar_of, days_from
 from .meters import Channel, channel_tables
 from .table import Column, Stamps, Table
 
@@ -19,15 +21,23 @@ MAX_ELEMENTS = 20_000_000
 _MAX_DEPTH, _MAX_ENTRIES = 50, 500_000
 _KINDS = {"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"}
 _FIELDS = {"uom", "powerOfTenMultiplier", "flowDirection", "intervalLength", "commodity", "kind"}
-_FIELDS |= {"tzOffset", "dstOffset", "dstStartRule"}
+_FIELDS |= {"accumulationBehaviour", "dataQualifier", "start", "duration"}
+_FIELDS |= {"tzOffset", "dstOffset", "dstStartRule", "dstEndRule"}
+_LIMITS = {"start": (0, 7e9), "duration": (0, 1e8), "value": (-1e18, 1e18)}
 _UNITS = {"72": "Wh", "38": "W"}
 _FLOWS = {"1": "delivered", "19": "received", "4": "net"}
 _ELECTRICITY = ("0", "1", "2")  # commodities: none given, secondary and primary metered
-_AMERICAN_RULE = "360E2000"  # clocks go forward at 02:00 on the second Sunday of March
-_AMERICAN_ZONES = {
-    **{12_600: "St_Johns", 14_400: "Halifax", 18_000: "New_York", 21_600: "Chicago"},
-    **{25_200: "Denver", 28_800: "Los_Angeles", 32_400: "Anchorage"},
-}
+_REGISTERS = ("1", "2", "3", "9")  # accumulations: bulk quantity, two cumulatives, summation
+_WHOLE_INTERVAL = ("0", "2", "12", "26")  # qualifiers: none, average, normal, sum
+_AMERICAN_START, _AMERICAN_END = "360E2000", "B40E2000"
+
+
+class _Stream(NamedTuple):
+    meter: str
+    flow: str
+    unit: str
+    register: bool
+    days: int  # daily and monthly totals beside the intervals are a series of their own
 
 
 @dataclass(eq=False)
@@ -36,7 +46,7 @@ class _Entry:
     own: str = ""  # its address
     links: list[str] = field(default_factory=list)
     fields: dict[str, str] = field(default_factory=dict)
-    readings: "array[float]" = field(default_factory=lambda: array("d"))  # start, s, value, line
+    readings: "array[float]" = field(default_factory=lambda: array("d"))  # see `_numbers`
     before: dict[str, "_Entry"] = field(default_factory=dict)  # the last of each kind above it
 
 
@@ -48,6 +58,7 @@ class _Feed:
 
         self.file, self.parser = file, XMLParser(target=self)
         self.entries: list[_Entry] = []
+        self.faults: list[str] = []
         self._entry, self._text, self._depth, self._count = _Entry(), "", 0, 0
         self._last: dict[str, _Entry] = {}
         self._reading: dict[str, str] | None = None
@@ -96,21 +107,29 @@ class _Feed:
         elif name == "IntervalReading":
             self._entry.readings.extend(self._numbers(self._reading))
             self._reading = None
-        elif name in ("start", "duration", "value"):
+        elif name in _LIMITS:
             self._reading[name] = self._text
 
     def _numbers(self, reading: dict[str, str]) -> list[float]:
-        texts = [reading.get(name, "") for name in ("start", "duration", "value")]
-        try:
-            start, seconds, value = float(texts[0]), float(texts[1] or 0), float(texts[2] or "nan")
-            if 0 <= start < 7e9 and 0 <= seconds < 1e8 and not abs(value) > 1e18:
-                return [start, seconds, value, self.line]
-        except ValueError:
-            pass
-        raise InputError(
+        """Start, seconds, value, line, and the number of its fault. NaN for what is not given."""
+        texts = [reading.get(name, "") for name in _LIMITS]
+        numbers = [
+            _number(text, *limits) for text, limits in zip(texts, _LIMITS.values(), strict=True)
+        ]
+        if all(not text or not math.isnan(one) for text, one in zip(texts, numbers, strict=True)):
+            return [*numbers, self.line, 0]
+        self.faults.append(
             f"{self.file}, line {self.line}: a reading's start, duration and value are "
             f"{', '.join(map(quoted, texts))}. Correct them, or download the file again."
         )
+        return [*numbers[:2], math.nan, self.line, len(self.faults)]
+
+
+def _number(text: str, low: float, high: float) -> float:
+    try:
+        return float(text) if low <= float(text) < high else math.nan
+    except ValueError:
+        return math.nan
 
 
 def is_green_button(text: str) -> bool:
@@ -137,17 +156,17 @@ def green_button_tables(file: str, text: str) -> list[Table]:
     if not streams:
         raise InputError(
             f"{file}: this Green Button file has no interval readings of electricity in Wh or W. "
-            "Download the electricity's usage."
+            "Maxima and minima, such as each day's peak, are no load. Download the usage."
         )
     channels = [
-        _channel(*key, np.concatenate(parts), clocks[0] if clocks else {}, len(streams) == 1)
+        _channel(key, _finest(parts), clocks[0] if clocks else {}, feed.faults, len(streams) == 1)
         for key, parts in streams.items()
     ]
     return channel_tables(file, "Green Button", channels)
 
 
-def _streams(file: str, entries: list[_Entry]) -> dict[tuple[str, str, str, int], list[np.ndarray]]:
-    """The readings by meter, flow, unit and usual length."""
+def _streams(file: str, entries: list[_Entry]) -> dict[_Stream, list[np.ndarray]]:
+    """The blocks of readings that are energy or mean power."""
     by_address: dict[tuple[str, str], _Entry] = {}
     for entry in entries:
         owned = entry.links if entry.kind == "MeterReading" else [entry.own]
@@ -173,9 +192,9 @@ def _streams(file: str, entries: list[_Entry]) -> dict[tuple[str, str, str, int]
     names = {point: point.own.rpartition("/")[2] or str(at) for point, at in points.items()}
     if len(set(names.values())) < len(names):
         names = {point: str(at) for point, at in points.items()}
-    streams: dict[tuple[str, str, str, int], list[np.ndarray]] = {}
+    streams: dict[_Stream, list[np.ndarray]] = {}
     for block in (entry for entry in entries if entry.readings):
-        rows = np.array(block.readings).reshape(-1, 4)
+        rows = np.array(block.readings).reshape(-1, 5)
         reading = related(block, "MeterReading", block)
         kind = related(reading, "ReadingType", block)
         point = related(reading or block, "UsagePoint", block)
@@ -188,43 +207,102 @@ def _streams(file: str, entries: list[_Entry]) -> dict[tuple[str, str, str, int]
                 f"{file}, line {rows[0, 3]:.0f}: no ReadingType gives these readings' unit. "
                 "Download the file again."
             )
-        unit = _UNITS.get(kind.fields.get("uom", ""))
-        if unit is None or (kind.fields.get("commodity") or "0") not in _ELECTRICITY:
+        facts = {name: text for name, text in kind.fields.items() if text}
+        unit = _UNITS.get(facts.get("uom", ""))
+        register = facts.get("accumulationBehaviour") in _REGISTERS
+        if (
+            unit is None
+            or facts.get("commodity", "0") not in _ELECTRICITY
+            or facts.get("dataQualifier", "0") not in _WHOLE_INTERVAL
+            or (register and unit == "W")  # a sum of past peaks
+        ):
             continue
         rows[:, 2] *= 10.0 ** int(power or 0)
-        stated = kind.fields.get("intervalLength", "")
-        rows[rows[:, 1] == 0, 1] = int(stated) if re.fullmatch("[0-9]{1,8}", stated) else 0
-        flow = _FLOWS.get(kind.fields.get("flowDirection") or "1", "other")
-        # Daily and monthly totals beside the intervals are a series of their own.
-        days = min(round(float(np.median(rows[:, 1])) / 86_400), 2)
-        streams.setdefault((names[point] if point else "1", flow, unit, days), []).append(rows)
+        _fill_times(file, rows, block.fields, facts.get("intervalLength", ""))
+        flow = _FLOWS.get(facts.get("flowDirection", "1"), "other")
+        days = min(round(float(np.median(rows[:, 1])) / DAY), 2)
+        key = _Stream(names[point] if point else "1", flow, unit, register, days)
+        streams.setdefault(key, []).append(rows)
     if len(streams) > 5000:
         raise InputError(f"{file}: over 5000 series. Download one meter's.")
-    return streams
+    metered = {key[:3] for key in streams if not key.register and not key.days}
+    return {key: one for key, one in streams.items() if not (key.register and key[:3] in metered)}
+
+
+def _fill_times(file: str, rows: np.ndarray, block: dict[str, str], usual: str) -> None:
+    """A reading with no timePeriod follows the one before it, from the start of its block."""
+    first, whole = (_number(block.get(name, ""), *_LIMITS[name]) for name in ("start", "duration"))
+    shared = whole / len(rows) if np.isnan(rows[:, 0]).all() else 0
+    seconds = np.nan_to_num(_number(usual, 1, 1e8), nan=np.nan_to_num(shared))
+    rows[~(rows[:, 1] > 0), 1] = seconds
+    for row in np.flatnonzero(np.isnan(rows[:, 0])):
+        rows[row, 0] = rows[row - 1, 0] + rows[row - 1, 1] if row else first
+        if not (rows[row, 0] < _LIMITS["start"][1] and rows[row, 1]):
+            raise InputError(
+                f"{file}, line {rows[row, 3]:.0f}: neither this reading nor its block gives its "
+                "start and duration. Download the file again."
+            )
+
+
+def _finest(blocks: list[np.ndarray]) -> np.ndarray:
+    """In order of time, without the readings within which there are shorter ones."""
+    rows = np.concatenate(blocks)
+    rows = rows[np.lexsort((-rows[:, 1], rows[:, 0]))]
+    starts, seconds = rows[:, 0], rows[:, 1]
+    after = np.searchsorted(starts, starts + seconds) - 1
+    return rows[~(seconds[np.maximum(after, np.arange(len(rows)))] < seconds)]
 
 
 def _channel(
-    meter: str, flow: str, unit: str, _: int, rows: np.ndarray, clock: dict[str, str], alone: bool
+    key: _Stream, rows: np.ndarray, clock: dict[str, str], faults: list[str], alone: bool
 ) -> Channel:
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    starts, seconds, lines = (rows[:, at].astype(np.int64) for at in (0, 1, 3))
-    offsets = _offsets(starts, clock)
-    name = flow if unit == "Wh" else f"{flow} demand"
-    others = (name,) if alone else ("value",) if name == "delivered" else ()
-    column = Column("value" if alone else name, 1, rows[:, 2], unit, others)
+    starts, seconds, lines, fault = (rows[:, at].astype(np.int64) for at in (0, 1, 3, 4))
+    offsets, notes = _offsets(starts, clock)
+    name = key.flow if key.unit == "Wh" else f"{key.flow} demand"
+    column = Column(
+        "value" if alone else name,
+        1,
+        rows[:, 2],
+        key.unit,
+        (name,) if alone else ("value",) if name == "delivered" else (),
+        {row: faults[fault[row] - 1] for row in np.flatnonzero(fault).tolist()},
+        cumulative=key.register,
+    )
     wall = starts + offsets
     stamps = Stamps(wall, wall + seconds if seconds.all() else None, offsets, label_start=True)
-    return Channel(meter, column, stamps, lines)
+    return Channel(key.meter, column, stamps, lines, notes)
 
 
-def _offsets(starts: np.ndarray, clock: dict[str, str]) -> np.ndarray:
+def _offsets(starts: np.ndarray, clock: dict[str, str]) -> tuple[np.ndarray, tuple[str, ...]]:
     """Seconds by which the meter's clock is ahead of UTC, in which its times are given."""
-    stated = clock.get("tzOffset", "")
-    ahead = int(stated) if re.fullmatch("-?[0-9]{1,5}", stated) else 0
-    american = clock.get("dstStartRule", "").upper() == _AMERICAN_RULE
-    # Some utilities give the offset without its sign.
-    if american and clock.get("dstOffset") == "3600" and abs(ahead) in _AMERICAN_ZONES:
-        times = pd.to_datetime(starts, unit="s", utc=True)
-        local = times.tz_convert(f"America/{_AMERICAN_ZONES[abs(ahead)]}").tz_localize(None)
-        return local.to_numpy("datetime64[s]").astype(np.int64) - starts
-    return np.full(len(starts), ahead if abs(ahead) <= 14 * 3600 else 0)
+    ahead, extra = (
+        int(np.nan_to_num(_number(clock.get(name, ""), -most, most + 1)))
+        for name, most in (("tzOffset", 14 * HOUR), ("dstOffset", 2 * HOUR))
+    )
+    years = calendar_of(starts // DAY)[0]
+    begin = _rule_times(clock.get("dstStartRule", ""), years)
+    end = _rule_times(clock.get("dstEndRule", ""), years)
+    if begin is not None and np.array_equal(begin, _rule_times(_AMERICAN_START, years)):  # type: ignore[arg-type]
+        # Some utilities give the offset without its sign, or no rule for the end.
+        ahead, end = -abs(ahead), _rule_times(_AMERICAN_END, years) if end is None else end
+    if begin is None or end is None or not extra:
+        lacking = ("its summer time has no end, and is left out",) * bool(
+            begin is not None and extra
+        )
+        return np.full(len(starts), ahead), lacking
+    begun, ended = starts + ahead >= begin, starts + ahead + extra >= end
+    return ahead + extra * np.where(begin < end, begun & ~ended, begun | ~ended), ()
+
+
+def _rule_times(text: str, years: np.ndarray) -> np.ndarray | None:
+    """When clocks change in these years, by ESPI's DstRuleType: a field of 32 bits."""
+    rule = int(text, 16) if re.fullmatch("[0-9A-Fa-f]{8}", text) else 0
+    month, operator, day, weekday = rule >> 28, rule >> 25 & 7, rule >> 20 & 31, rule >> 17 & 7
+    first = days_from(years, np.array(month), np.array(1))
+    if (first == ABSENT).any():  # as FFFFFFFF, which turns the rule off
+        return None
+    after = days_from(years + (month == 12), np.array(month % 12 + 1), np.array(1))
+    # Operator 0 is that day, 1 the weekday from that day on, 2 to 6 the nth, and 7 the last.
+    days = first + day - 1 if operator < 2 else np.minimum(first + 7 * (operator - 2), after - 7)
+    days += (weekday - 4 - days) % 7 if operator else 0  # day 0 was a Thursday, the fourth
+    return days * DAY + (rule >> 12 & 31) * HOUR + (rule & 4095)

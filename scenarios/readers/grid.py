@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -19,6 +20,7 @@ MAX_COLUMNS = 20_000
 
 _BETWEEN = "\x1f"  # a separator that no text has
 _SPACES = (r" {2,}", r" +")
+_NEXT_OBJECT = re.compile(r"[\s,]*(?=\{)")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．", "0123456789.")
 
 
@@ -118,6 +120,37 @@ def text_grid(file: str, text: str, separator: str | None = None) -> Grid:
         with suppress(csv.Error):
             return _quoted_grid(file, text, separator)
     return Grid(file, None, text.replace('"', ""), separator)
+
+
+def json_grid(file: str, text: str) -> Grid:
+    """A row for each object of the longest list of them, or for each line of JSON Lines."""
+    decoder, rows, lines = json.JSONDecoder(), [], [1]
+    try:
+        top, end = decoder.raw_decode(text, at := len(text) - len(text.lstrip()))
+        if isinstance(top, dict) and not text[end:].strip():
+            lists = [key for key, one in top.items() if isinstance(one, list)]
+            key = json.dumps(max(lists, key=lambda key: len(top[key]), default=""))
+            listed = re.search(re.escape(key) + r"\s*:\s*(?=\[)", text)
+            at = listed.end() if listed else at
+        counted, at = 0, at + (text[at] == "[")
+        while found := _NEXT_OBJECT.match(text, at):
+            lines.append(lines[-1] + text.count("\n", counted, counted := found.end()))
+            row, at = decoder.raw_decode(text, found.end())
+            rows.append(
+                {key: one for key, one in row.items() if isinstance(one, str | int | float)}
+            )
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{place_of(file, None, getattr(error, 'lineno', None))}: this is not complete, valid "
+            "JSON. Download it again, or close its brackets after the last whole record."
+        ) from None
+    names = list(dict.fromkeys(key for row in rows for key in row))
+    check_size(file, len(rows), len(names))
+    grid = Grid.of_rows(
+        file, None, [names, *([str(row.get(n, "")) for n in names] for row in rows)]
+    )
+    grid.lines = np.array(lines)
+    return grid
 
 
 def _quotes_only_wrap(text: str, separator: str) -> bool:

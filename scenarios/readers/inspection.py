@@ -11,12 +11,14 @@ from ..schema.series_file import SeriesFile
 from .align import Alignment, lateness, undated_step
 from .cells import quoted
 from .choose import choose_table
-from .clock import Timeline, moment_of, shifted, timeline_of
+from .clock import Timeline, shifted, timeline_of
+from .clock_changes import moment_of
 from .dates import DAY, HOUR, calendar_of
 from .files import read_tables
 from .frames import Point
 from .meters import listed
-from .series import chosen_column, converted
+from .resample import archive_advice
+from .series import chosen_column, converted, terms_of
 from .table import Column, Table
 from .units import OWN_UNIT, Quantity, unit_named
 from .weather import unit_of, usual_height_m, weather_columns, wind_columns
@@ -30,8 +32,10 @@ def inspect_file(
 ) -> dict[str, Any]:
     """Plain data for JSON, on the file's clock and, but for `read_as`, in its units."""
     tables = read_tables(source, folder, point)
+    terms = terms_of(source, folder, point)
+    source = terms[0]
     table = choose_table(tables, source, source.column)
-    notes = list(table.notes)
+    notes = [*table.notes, *(why.rstrip(".") for _, why in table.lost[:3])]
     rows, absent = np.arange(len(table.lines)), 0
     seen: dict[str, Any] = {"file": table.file, "format": table.kind, "sheet": table.sheet}
     if table.stamps is None:
@@ -51,11 +55,14 @@ def inspect_file(
             "timezone": str(timeline.zone) if timeline.anchored else None,
             "steps": len(rows) - repeated + absent,
         }
-        notes += [*timeline.notes, *_remarks(timeline, absent, repeated)]
+        notes += [*timeline.notes, *_remarks(table, timeline, absent, repeated)]
     if table.stamps and table.stamps.local_zone not in (None, table.stamps.timezone):
         notes.append(
             f"its site is on {table.stamps.local_zone}, as is a study with no time.timezone"
         )
+    if len(terms) > 1:
+        names = [chosen_column(choose_table(tables, t, t.column), t, "number").name for t in terms]
+        notes.append(f"a study reads the sum of {listed(names)}")
     meters = list(dict.fromkeys(one.meter for one in tables if one.meter is not None))
     if table.meters:
         meters = list(table.meters.names)
@@ -72,7 +79,7 @@ def inspect_file(
     for column in table.columns:
         name = column.name if column.name not in columns else f"{column.name} ({column.position})"
         columns[name] = _figures(column, rows, absent)
-        notes += _column_remarks(table, column)
+        notes += _column_remarks(column)
         try:
             read_as = _read_as(table, column, source, timeline, roles.get(column.name))
         except InputError as error:
@@ -120,7 +127,7 @@ def _read_as(
     """The column in a study's unit, or None where the file does not settle that."""
     stated = unit_named(source.unit or column.unit or "")
     quantity = cast(Quantity, stated.quantity) if stated else role
-    if quantity is None or quantity not in OWN_UNIT or column.problem:
+    if quantity is None or quantity not in OWN_UNIT:
         return None
     aligned = Alignment(timeline, np.empty(0))
     if stated is None:
@@ -152,7 +159,7 @@ def _absent_and_repeated(timeline: Timeline) -> tuple[int, int]:
     return int(np.ceil(holes[holes > 0] / timeline.step).sum()), repeated
 
 
-def _remarks(timeline: Timeline, absent: int, repeated: int) -> list[str]:
+def _remarks(table: Table, timeline: Timeline, absent: int, repeated: int) -> list[str]:
     remarks = []
     if timeline.typical:
         remarks.append("it is a typical year, which is laid over a study's dates")
@@ -161,7 +168,8 @@ def _remarks(timeline: Timeline, absent: int, repeated: int) -> list[str]:
     if absent:
         remarks.append(f"{absent:,} steps have no row; the key gaps fills them")
     if repeated:
-        remarks.append(f"{repeated:,} rows repeat a time; the key duplicates settles them")
+        cure = archive_advice(table) if table.issued else "the key duplicates settles them"
+        remarks.append(f"{repeated:,} rows repeat a time; {cure}")
     return remarks
 
 
@@ -169,7 +177,7 @@ def _figures(column: Column, rows: np.ndarray, absent: int) -> dict[str, Any]:
     values = column.values[rows]
     present = values[~np.isnan(values)]
     figures: dict[str, float | None] = dict.fromkeys(("mean", "min", "max"))
-    if len(present) and not column.problem:
+    if len(present):
         mean = float((present / len(present)).sum())  # divided first, the sum cannot overflow
         figures = {"mean": mean, "min": float(present.min()), "max": float(present.max())}
     return {
@@ -179,15 +187,14 @@ def _figures(column: Column, rows: np.ndarray, absent: int) -> dict[str, Any]:
     }
 
 
-def _column_remarks(table: Table, column: Column) -> list[str]:
-    remarks = [column.problem.rstrip(".")] if column.problem else []
+def _column_remarks(column: Column) -> list[str]:
+    remarks = []
     if column.markers:
         markers = ", ".join(f"{marker:g}" for marker in column.markers)
         remarks.append(f"in {quoted(column.name)}, {markers} counts as no reading")
-    if column.unreadable:
-        row = min(column.unreadable)
+    if column.faults:
         remarks.append(
-            f"{table.at(row)}: {quoted(column.unreadable[row])} in {quoted(column.name)} is not a "
-            f"number ({len(column.unreadable):,} such cells), and will stop a study that needs it"
+            f"{column.faults[min(column.faults)]} "
+            f"Rows like this ({len(column.faults):,}) stop only a study that needs them"
         )
     return remarks

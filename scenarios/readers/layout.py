@@ -1,19 +1,20 @@
 """Where the tables are in a grid, among titles, headings, blank rows and footers."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...errors import InputError
-from .cells import Cells, quoted, shape_of, spread
+from .cells import Cells, shape_of, spread
 from .dates import has_date, moment_shape
 from .grid import Grid
 from .numerals import is_no_reading, is_number, number_shape
 from .units import unit_named
 
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"\W*((grand |sub-?|daily )?totals?|sum|summe|gesamt\w*|somme|totale|totaal|average|mean|avg"
     r"|mittel\w*|min(imum)?|max(imum)?|合計|合计|總計|总计|小計|平均|итого)\b",
     re.IGNORECASE,
@@ -29,7 +30,22 @@ class Block:
     rows: np.ndarray
     above: list[int]
     names: list[str] | None = None  # the headings, where a format has its own way with them
-    _cells: dict[int, Cells] = field(default_factory=dict)
+    hidden: frozenset[int] = frozenset()  # columns that count as empty
+    counted: frozenset[int] = frozenset()  # columns of numbers, whatever most of their cells hold
+    _cells: dict[int, Cells] = field(default_factory=dict, init=False)
+
+    def as_numbers(self, columns: Collection[int]) -> "Block":
+        """With these columns taken as numbers, and without their per cent signs."""
+        view = replace(self, counted=frozenset(columns))
+        for at in columns:
+            texts = self.cells(at).texts(np.arange(len(self.rows)))
+            view._cells[at] = Cells.of(text.strip().removesuffix("%") for text in texts)
+        return view
+
+    def only(self, columns: Collection[int]) -> "Block":
+        hidden = frozenset(range(self.grid.width)) - set(columns)
+        names = ["" if at in hidden else name for at, name in enumerate(self.headings)]
+        return replace(self, names=names, hidden=hidden)
 
     def cells(self, column: int) -> Cells:
         if column not in self._cells:
@@ -43,7 +59,8 @@ class Block:
     @cached_property
     def kinds(self) -> list[str]:
         """For each column: "date", "clock", "number", "text" or "empty"."""
-        return [self._kind(column) for column in range(self.grid.width)]
+        known = dict.fromkeys(self.hidden, "empty") | dict.fromkeys(self.counted, "number")
+        return [known.get(at) or self._kind(at) for at in range(self.grid.width)]
 
     def _kind(self, column: int) -> str:
         kinds = [kind for kind in map(_kind_of, self.sample[:, column]) if kind != "empty"]
@@ -66,7 +83,21 @@ class Block:
         ]
         names = [row for row in near if not self._only_units(row)]
         units = [row for row in near if any(map(unit_named, self.grid.filled(row)))]
-        return list(dict.fromkeys(names[:1] + units[:1] + near)) if names or units else []
+        return list(dict.fromkeys(self._naming(names) + units[:1] + near)) if names or units else []
+
+    def _naming(self, rows: list[int]) -> list[int]:
+        """The lowest row, unless one above it tells the columns of numbers apart far better."""
+        numbers = [at for at, kind in enumerate(self.kinds) if kind == "number"]
+
+        def apart(row: int) -> int:
+            texts = {self.grid.text(row, at) for at in numbers}
+            words = (text for text in texts if row == rows[0] or _kind_of(text) == "text")
+            return sum(not (unit_named(text) or _NOT_A_NAME.fullmatch(text)) for text in words)
+
+        best = max(rows, key=apart, default=None)
+        return (
+            [best] if best is not None and apart(best) >= max(0.8 * len(numbers), 2) else rows[:1]
+        )
 
     def _only_units(self, row: int) -> bool:
         texts = self.grid.filled(row)
@@ -83,6 +114,8 @@ class Block:
         if not self.heading_rows:
             return [""] * len(self.kinds)
         names = self.grid.row(self.heading_rows[0])
+        for at, text in enumerate(self.grid.row(max(self.heading_rows))):
+            names[at] = names[at] or text * (self.kinds[at] in ("date", "clock"))
         names[0] = names[0].lstrip("# ") or names[0]
         return names
 
@@ -119,7 +152,7 @@ def find_blocks(grid: Grid) -> list[Block]:
     written = grid.not_bare(np.flatnonzero(~is_data))
     text_rows = [int(row) for row in written if grid.filled(row)]
     if timed:
-        text_rows = _without_broken_dates(grid, key, is_data, text_rows)
+        text_rows = _claim_broken_dates(grid, key, is_data, text_rows)
     else:
         text_rows = _claim_odd_rows(grid, key, is_data, text_rows)
     data = np.flatnonzero(is_data)
@@ -154,11 +187,11 @@ def _key_column(grid: Grid) -> tuple[int | None, bool]:
 
 def _is_heading(grid: Grid, row: int) -> bool:
     texts = grid.filled(row)
-    return len(texts) > 1 and not _TOTAL.match(texts[0]) and not is_number(texts[-1])
+    return len(texts) > 1 and not TOTAL.match(texts[0]) and not is_number(texts[-1])
 
 
-def _without_broken_dates(grid: Grid, key: int, is_data: np.ndarray, rows: list[int]) -> list[int]:
-    """Refuse a row that has readings but no time, where skipping it would lose them."""
+def _claim_broken_dates(grid: Grid, key: int, is_data: np.ndarray, rows: list[int]) -> list[int]:
+    """A row that has readings but no time counts as data, as skipping it would lose them."""
     data = np.flatnonzero(is_data)
     values = [i for i, text in enumerate(grid.row(data[len(data) // 2])) if is_number(text)]
     for row in rows:
@@ -168,12 +201,11 @@ def _without_broken_dates(grid: Grid, key: int, is_data: np.ndarray, rows: list[
         if (
             ((before and after) or ((before or after) and digits >= max(6, len(text) / 2)))
             and any(is_number(grid.text(row, i)) for i in values)
-            and not any(_TOTAL.match(cell) for cell in grid.filled(row))
+            and not any(TOTAL.match(cell) for cell in grid.filled(row))
             and not text.startswith("#")
         ):
-            cause = f"{quoted(text)} is not a date or time" if text.strip() else "the time is empty"
-            raise InputError(f"{grid.at(row)}: {cause}. Correct the row or remove it.")
-    return rows
+            is_data[row] = True
+    return [row for row in rows if not is_data[row]]
 
 
 def _claim_odd_rows(grid: Grid, key: int, is_data: np.ndarray, rows: list[int]) -> list[int]:
@@ -191,13 +223,13 @@ def _claim_odd_rows(grid: Grid, key: int, is_data: np.ndarray, rows: list[int]) 
             comment = texts[0].startswith("#") and not gap
             alone = len(texts) == 1 and not grid.text(row, key) and not numbers
             heading = len(texts) > 1 and not numbers and not gap
-            is_data[row] = not (comment or heading or alone or _TOTAL.match(texts[0]))
+            is_data[row] = not (comment or heading or alone or TOTAL.match(texts[0]))
         else:
             is_data[row] = (gap or numbers) and is_no_reading(grid.text(row, key))
         if not is_data[row]:
             left.append(row)
     for row in np.flatnonzero(is_data)[-5:]:
-        is_data[row] = row == first or not _TOTAL.match(grid.filled(row)[0])
+        is_data[row] = row == first or not TOTAL.match(grid.filled(row)[0])
     return left
 
 

@@ -17,6 +17,9 @@ from .units import unit_in
 _NAMES_A_METER = re.compile(
     "meter|mpr|mpan|nmi|ean|cups|pod|serial|account|customer|site|region|zähler|電號|id$"
 )
+_NAMES_AN_ISSUE = re.compile(
+    "issue|^init|reference(time|date)|^reftime|run(time|date)|^asof|vintage"
+)
 _EXPORT = re.compile(r"receiv|export|generat|einspeis|(?<![a-z])net(?![a-z])")
 _IMPORT = re.compile(r"deliver|import|consum|bezug")
 _FLOW_NAMES = ("import", "export", "delivered", "received", "net")
@@ -31,6 +34,7 @@ class Channel(NamedTuple):
     stamps: Stamps
     lines: np.ndarray
     notes: tuple[str, ...] = ()
+    lost: tuple[tuple[int, str], ...] = ()
 
 
 def flow_of(column: Column) -> str | None:
@@ -54,6 +58,14 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(map(quoted, names[:12])) + more
 
 
+def their_sum(columns: Sequence[Column]) -> str:
+    """Ends a list of columns: a load is the sum of a meter's registers or channels of import."""
+    names = list(dict.fromkeys(one.name for one in columns if flow_of(one) == "import"))
+    if len(names) > 1 and len({re.sub(r"\d|\b[HN]T\b", "", name) for name in names}) == 1:
+        return f', "{"+".join(names)}" (their sum)'
+    return '; "A+B" adds two' * (len(columns) > 1)
+
+
 def channel_tables(file: str, kind: str, channels: Iterable[Channel]) -> list[Table]:
     """A meter's channels with the same times are the columns of one table."""
     groups: dict[tuple[str, bytes], list[Channel]] = {}
@@ -63,8 +75,9 @@ def channel_tables(file: str, kind: str, channels: Iterable[Channel]) -> list[Ta
     for group in groups.values():
         columns = [replace(one.column, position=at) for at, one in enumerate(group, 1)]
         notes = tuple(note for one in group for note in one.notes)
-        meter, _, stamps, lines, _ = group[0]
-        tables.append(Table(file, None, lines, columns, stamps, kind, notes=notes, meter=meter))
+        meter, _, stamps, lines, _, lost = group[0]
+        table = Table(file, None, lines, columns, stamps, kind, notes=notes, meter=meter, lost=lost)
+        tables.append(table)
     return tables
 
 
@@ -102,12 +115,30 @@ def meters_in(block: Block, wall: np.ndarray, time_columns: set[int]) -> Meters 
     return Meters(block.headings[index] or f"column {index + 1}", tuple(names))
 
 
+def issued_in(block: Block, wall: np.ndarray) -> str | None:
+    """The heading of times of issue: it says so, or its times explain why the others repeat."""
+    dates = [at for at, kind in enumerate(block.kinds) if kind == "date"]
+    headings = {at: folded(block.headings[at]) for at in dates}
+    if found := [at for at in dates if _NAMES_AN_ISSUE.search(headings[at])]:
+        return block.headings[found[0]]
+    if len(dates) < 2 or (repeats := pd.Index(wall).duplicated().mean()) < 0.1:
+        return None
+    for at in (at for at in dates if not re.search("revis|modifi|updat|chang", headings[at])):
+        if (
+            pd.MultiIndex.from_arrays([wall, _labels(block, at)[0]]).duplicated().mean()
+            < repeats / 2
+        ):
+            return block.headings[at] or str(at + 1)
+    return None
+
+
 def _label_columns(block: Block) -> list[int]:
     """Columns of text, and of whole numbers without a unit."""
     return [
         index
         for index, kind in enumerate(block.kinds[:_MOST_LABEL_COLUMNS])
         if kind == "text"
+        or (kind == "date" and folded(block.headings[index]).endswith("id"))  # as "2-39-1"
         or (
             kind == "number"
             and not unit_in(block.headings[index])

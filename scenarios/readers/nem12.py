@@ -1,7 +1,8 @@
 """NEM12, in which Australia's meters report, after AEMO's Meter Data File Format specification."""
 
 import re
-from dataclasses import dataclass, field, replace
+from bisect import bisect_right
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from ...errors import InputError
 from .cells import quoted
 from .dates import ABSENT, DAY, days_from
 from .grid import Grid
-from .meters import Channel, channel_tables, flow_of
+from .meters import Channel, channel_tables
 from .table import Column, Stamps, Table
-from .units import unit_named
+from .units import factor_between, unit_named
 
 MARKET_TIME = "UTC+10:00"  # all year, in every state
 _RECORD = re.compile(
@@ -29,14 +30,15 @@ class _Day:
     line: int
     updated: str
     estimated: np.ndarray
+    faults: dict[int, str]  # by interval
 
 
 @dataclass
 class _Stream:
     unit: str
-    place: str
     days: dict[int, _Day] = field(default_factory=dict)
     revised: int = 0
+    lost: list[tuple[int, str]] = field(default_factory=list)  # with no date: the day before
 
 
 def nem12_separator(text: str) -> str | None:
@@ -53,7 +55,7 @@ def is_nem12(grid: Grid) -> bool:
 def nem12_tables(grid: Grid) -> list[Table]:
     """A table for each meter (NMI), with a column for each channel."""
     streams: dict[tuple[str, str], _Stream] = {}
-    stream, day, minutes, factor = None, None, 0, 1.0
+    stream, day, head, date = None, None, 0, 0
     for row in grid.not_bare(np.arange(grid.height)):
         cells = [*grid.row(row), *[""] * 9]
         if cells[0] == "250" or (cells[0] == "100" and cells[1].upper() == "NEM13"):
@@ -62,20 +64,18 @@ def nem12_tables(grid: Grid) -> list[Table]:
                 "Ask for the interval data, NEM12."
             )
         if cells[0] == "200":
-            minutes = int(cells[8]) if re.fullmatch("[0-9]{1,4}", cells[8]) else 0
-            if not minutes or 1440 % minutes:
-                raise InputError(
-                    f"{grid.at(row)}: a 200 record has its interval in field 9, and "
-                    f"{quoted(cells[8])} minutes do not divide a day. Download the file again."
-                )
-            stream = streams.setdefault(
-                (cells[1], cells[4].upper()), _Stream(cells[7], grid.at(row))
-            )
-            day, factor = None, _factor(grid, row, cells[7], stream.unit)
+            key = cells[1], cells[4].upper()
+            stream = streams.setdefault(key, _Stream(cells[7]))
+            day, head, date = None, row, 0
             if len(streams) > _MOST_CHANNELS:
                 raise InputError(f"{grid.place}: over {_MOST_CHANNELS} channels. Keep one meter's.")
         elif cells[0] == "300" and stream:
-            date, day = _date(grid, row, cells[1]), _day(grid, row, cells, minutes, factor)
+            day = _day(grid, row, cells, head, stream.unit)
+            if (found := _date(cells[1])) == ABSENT:
+                why = f"{grid.at(row)}: {quoted(cells[1])} is not a date. Write it as 20240501."
+                stream.lost.append((date, why))
+                continue
+            date = found
             earlier = stream.days.get(date)
             stream.revised += earlier is not None
             if earlier is None or not day.updated or earlier.updated <= day.updated:
@@ -90,47 +90,48 @@ def nem12_tables(grid: Grid) -> list[Table]:
     channels = [_channel(*key, stream) for key, stream in streams.items() if stream.days]
     if not channels:
         raise InputError(f"{grid.place}: this NEM12 file has no readings. Download it again.")
-    return [_with_total(table) for table in channel_tables(grid.file, "NEM12", channels)]
+    return channel_tables(grid.file, "NEM12", channels)
 
 
-def _factor(grid: Grid, row: int, unit: str, first: str) -> float:
-    """To the unit in which the channel began."""
-    if unit.casefold() == first.casefold():
-        return 1.0
-    new, old = unit_named(unit), unit_named(first)
-    if new and old and new.quantity == "power" and new == replace(old, factor=new.factor):
-        return new.factor / old.factor
-    raise InputError(
-        f"{grid.at(row)}: the channel changes its unit from {quoted(first)} to {quoted(unit)}. "
-        "Cut the file in two here."
-    )
-
-
-def _date(grid: Grid, row: int, text: str) -> int:
+def _date(text: str) -> int:
     found = re.fullmatch(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)", text)
-    date = days_from(*(np.array(int(part)) for part in found.groups())) if found else ABSENT
-    if date == ABSENT:
-        raise InputError(f"{grid.at(row)}: {quoted(text)} is not a date. Write it as 20240501.")
-    return int(date)
+    return int(days_from(*(np.array(int(part)) for part in found.groups()))) if found else ABSENT
 
 
-def _day(grid: Grid, row: int, cells: list[str], minutes: int, factor: float) -> _Day:
-    count = 1440 // minutes
+def _day(grid: Grid, row: int, cells: list[str], head: int, first_unit: str) -> _Day:
+    """A 300 record, under the 200 record in row `head`, in the unit in which its channel began."""
+    unit, interval = grid.text(head, 7), grid.text(head, 8)
+    minutes = int(interval) if re.fullmatch("[0-9]{1,4}", interval) else 0
     flags = (at for at in range(2, len(cells)) if _QUALITY.fullmatch(cells[at]))
     end = next(flags, None) or max(at for at, text in enumerate(cells) if text) + 1
-    if end - 2 != count:
-        raise InputError(
-            f"{grid.at(row)}: there are {end - 2} readings, where a day of {minutes}-minute "
-            f"intervals has {count}. Download the file again."
-        )
-    values = np.empty(count)
-    for at, text in enumerate(cells[2:end]):
-        # The format has no thousands marks, so a comma within a cell is a decimal one.
-        if not re.fullmatch(r"|[-+]?(\d{1,15}[.,]?\d*|[.,]\d+)([eE][-+]?\d\d?)?", text):
-            raise InputError(f"{grid.at(row)}: {quoted(text)} is not a number. Correct it.")
-        values[at] = float(text.replace(",", ".") or "nan") * factor
     updated = cells[end + 3] if re.fullmatch(r"\d{14}", cells[end + 3]) else ""
-    day = _Day(values, int(grid.lines[row]), updated, np.zeros(count, bool))
+    factor, why = factor_between(unit, first_unit), None
+    if not minutes or 1440 % minutes:
+        why = (
+            f"{grid.at(head)}: a 200 record has its interval in field 9, and "
+            f"{quoted(interval)} minutes do not divide a day. Download the file again."
+        )
+    elif unit and not unit_named(unit):
+        why = f'{grid.at(head)}: {quoted(unit)} is no unit of energy. Write it as "kWh".'
+    elif factor is None:
+        why = (
+            f"{grid.at(head)}: the channel changes its unit from {quoted(first_unit)} to "
+            f"{quoted(unit)}. Cut the file in two here."
+        )
+    elif end - 2 != 1440 // minutes:
+        why = (
+            f"{grid.at(row)}: there are {end - 2} readings, where a day of {minutes}-minute "
+            f"intervals has {1440 // minutes}. Download the file again."
+        )
+    count = 1 if not minutes or 1440 % minutes else 1440 // minutes
+    faults = dict.fromkeys(range(count), why) if why else {}
+    day = _Day(np.full(count, np.nan), int(grid.lines[row]), updated, np.zeros(count, bool), faults)
+    for at, text in enumerate(() if why else cells[2:end]):
+        # The format has no thousands marks, so a comma within a cell is a decimal one.
+        if re.fullmatch(r"|[-+]?(\d{1,15}[.,]?\d*|[.,]\d+)([eE][-+]?\d\d?)?", text):
+            day.values[at] = float(text.replace(",", ".") or "nan") * (factor or 1)
+        else:
+            faults[at] = f"{grid.at(row)}: {quoted(text)} is not a number. Correct it."
     _qualify(day, slice(None), cells[end])
     return day
 
@@ -138,10 +139,11 @@ def _day(grid: Grid, row: int, cells: list[str], minutes: int, factor: float) ->
 def _mark(grid: Grid, row: int, cells: list[str], day: _Day) -> None:
     first, last = (int(text) if re.fullmatch("[0-9]{1,4}", text) else 0 for text in cells[1:3])
     if not 1 <= first <= last <= len(day.values):
-        raise InputError(
+        why = (
             f"{grid.at(row)}: intervals {quoted(cells[1])} to {quoted(cells[2])} are not among "
             f"the day's {len(day.values)}. Download the file again."
         )
+        day.faults = dict.fromkeys(range(len(day.values)), why) | day.faults
     _qualify(day, slice(first - 1, last), cells[3])
 
 
@@ -164,28 +166,17 @@ def _channel(meter: str, suffix: str, stream: _Stream) -> Channel:
         notes.append(f"{estimated:,} readings of {quoted(suffix)} are estimates or substitutes")
     if stream.revised:
         notes.append(f"{stream.revised:,} days of {quoted(suffix)} come again; the newest is read")
-    column = Column(suffix, 1, values, stream.unit or "kWh", _FLOWS.get(suffix[:1], ()))
-    if stream.unit and not unit_named(stream.unit):
-        problem = f'{stream.place}: {quoted(stream.unit)} is no unit of energy. Write it as "kWh".'
-        column = replace(column, problem=problem)
+    firsts = np.append(0, np.cumsum(counts)).tolist()
+    faults = {
+        first + at: why
+        for first, day in zip(firsts, days, strict=False)
+        for at, why in day.faults.items()
+    }
     return Channel(
         meter,
-        column,
+        Column(suffix, 1, values, stream.unit or "kWh", _FLOWS.get(suffix[:1], ()), faults),
         Stamps(wall, wall + lengths, timezone=MARKET_TIME),
         np.repeat([day.line for day in days], counts),
         tuple(notes),
+        tuple((firsts[bisect_right(dates, before)], why) for before, why in stream.lost[:100]),
     )
-
-
-def _with_total(table: Table) -> Table:
-    """A home's general and controlled loads are channels of their own, so offer their sum."""
-    parts = [column for column in table.columns if flow_of(column) == "import"]
-    if len(parts) < 2 or len({unit_named(part.unit or "") for part in parts}) > 1:
-        return table
-    total = replace(
-        parts[0],
-        name="+".join(part.name for part in parts),
-        position=len(table.columns) + 1,
-        values=np.sum([part.values for part in parts], axis=0),
-    )
-    return replace(table, columns=[*table.columns, total])

@@ -65,7 +65,7 @@ def _with_headings(table: Table) -> Table:
             column,
             name=column.name if np.isnan(first) else str(int(first)),
             values=column.values[1:],
-            unreadable={row - 1: text for row, text in column.unreadable.items() if row},
+            faults={row - 1: text for row, text in column.faults.items() if row},
         )
         for column, first in zip(table.columns, firsts, strict=True)
     ]

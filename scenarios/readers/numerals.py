@@ -25,7 +25,7 @@ _EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
 _PLAIN = re.compile(r" *[-+]?(0+\.0*|\.0+)([eE][-+]?0+)? *")
 _NO_READING = re.compile(
     r"[-–—?*.]*|n[/.]?[ae]\.?|nan|nat|nd|null|none|nil|missing|no data|\\n"
-    r"|#[^\W\d][\w/ ]{0,12}[!?]?|#+|k\.a\.",
+    r"|unavailable|unknown|#[^\W\d][\w/ ]{0,12}[!?]?|#+|k\.a\.",
     re.IGNORECASE,
 )
 _MARKERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -9999.9, -99999, -999999)
@@ -71,7 +71,11 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
             votes[mark[0]] += 1
         else:
             hundreds += len(found["digits"]) == 3
-    if any(votes.values()):
+    # One stray cell must not turn a column of decimals into thousands.
+    stray = sum(votes.values()) == 1 and len(open_cases) > 20
+    if any(votes.values()) and not (
+        stray and max(votes, key=votes.__getitem__) not in open_cases[0]
+    ):
         return max(votes, key=votes.__getitem__)
     if not open_cases:
         return ""

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..schema.series_file import DataFile
 from .dates import DAY, HOUR
 from .headings import folded
 from .layout import Block
 from .nem12 import MARKET_TIME
 from .table import Column, Site, Table
-from .units import without_unit
+from .units import unit_named, without_unit
 from .weather_formats import checked_site
 
 # Taiwan's Central Weather Administration: unit, usual name, and the least that is no error code.
@@ -24,14 +25,14 @@ _CWA = {
 _CWA_NO_READING = {"/", "x", "&", "v", "t"}
 
 
-def as_published(table: Table, block: Block) -> Table:
+def as_published(table: Table, block: Block, options: DataFile) -> Table:
     names = {_latin(label) for at in range(len(block.kinds)) for label in block.labels(at)}
     if {"settlementdate", "rrp"} <= names and table.stamps:
         return _aemo(table)
     if "globlrad" in names or {"stnpres", "ws"} <= names:
         return _cwa(table, block)
     if table.stamps and ({"u10", "v10"} <= names or {"u100", "v100"} <= names or "ssrd" in names):
-        return _era5(table)
+        return _era5(table, options)
     if any(name.startswith("energyconsumptiontimeperiod") for name in names):
         # Southern California Edison's newer Green Button export names no unit.
         columns = [
@@ -74,10 +75,11 @@ def _cwa(table: Table, block: Block) -> Table:
                 unit=column.unit or unit,
                 other_names=(*column.other_names, known, name),
                 markers=(*column.markers, *np.unique(column.values[codes])[:5].tolist()),
-                unreadable={
-                    row: text
-                    for row, text in column.unreadable.items()
-                    if text.strip().casefold() not in _CWA_NO_READING
+                faults={
+                    row: why
+                    for row, why in column.faults.items()
+                    if block.cells(column.position - 1).text(row).strip().casefold()
+                    not in _CWA_NO_READING
                 },
             )
         columns.append(column)
@@ -95,7 +97,7 @@ def _cwa(table: Table, block: Block) -> Table:
     return replace(table, kind="CWA", columns=columns, stamps=stamps, site=Site())
 
 
-def _era5(table: Table) -> Table:
+def _era5(table: Table, options: DataFile) -> Table:
     """Winds come as two components, and the sun as the energy of the hour before."""
     assert table.stamps
     by_name = {_latin(column.name): column for column in table.columns}
@@ -103,11 +105,8 @@ def _era5(table: Table) -> Table:
     columns = [replace(one, unit=one.unit or units.get(_latin(one.name))) for one in table.columns]
     if "ssrd" in by_name:
         sun = by_name["ssrd"]
-        hourly = len(sun.values) > 1 and np.median(np.abs(np.diff(table.stamps.wall))) <= HOUR
-        w_m2 = np.maximum(_each_hours(sun.values, table.stamps.wall), 0.0) / HOUR
-        columns[[one.position for one in columns].index(sun.position)] = replace(
-            sun, name="ssrd", values=w_m2, unit="W/m2", other_names=("ghi",), label_end=bool(hourly)
-        )
+        at = [one.position for one in columns].index(sun.position)
+        columns[at] = _era5_sun(table, sun, options)
     for height in (10, 100):
         if (u := by_name.get(f"u{height}")) and (v := by_name.get(f"v{height}")):
             columns.append(
@@ -117,8 +116,7 @@ def _era5(table: Table) -> Table:
                     np.hypot(u.values, v.values),
                     "m/s",
                     (f"hypot(u{height},v{height})",),
-                    u.unreadable | v.unreadable,
-                    problem=u.problem or v.problem,
+                    u.faults | v.faults,
                 )
             )
     site = Site()
@@ -130,11 +128,31 @@ def _era5(table: Table) -> Table:
     return replace(table, kind="ERA5", columns=columns, stamps=stamps, site=site)
 
 
-def _each_hours(j_m2: np.ndarray, wall: np.ndarray) -> np.ndarray:
-    """ERA5-Land adds the sun up through each UTC day, where ERA5 gives each hour's own."""
-    rises, follows = np.diff(j_m2, prepend=np.nan), np.diff(wall, prepend=wall[0]) == HOUR
-    first = wall % DAY == HOUR
-    within = rises[follows & ~first]
-    if len(within) < 20 or (within < -1e-3 * np.fmax.reduce(j_m2)).any():
-        return j_m2
-    return np.where(first, j_m2, np.where(follows, rises, np.nan))
+def _era5_sun(table: Table, sun: Column, options: DataFile) -> Column:
+    """Sums end at their stamp. ERA5-Land adds them up through each UTC day."""
+    assert table.stamps
+    wall, values, text = table.stamps.wall, sun.values, sun.unit or "J/m2"
+    unit = unit_named(text)
+    step = int(np.median(np.abs(np.diff(wall)))) if len(wall) > 1 else HOUR
+    # The reanalysis sums one hour, however few of them are downloaded, and its ensemble three.
+    settled = step == HOUR or options.step_minutes is not None
+    if unit and unit.per_interval:
+        rises, follows = np.diff(values, prepend=np.nan), np.diff(wall, prepend=wall[0]) == step
+        first, most = wall % DAY == step, np.fmax.reduce(values)
+        within = rises[follows & ~first]
+        if first.any() and len(within) * step >= 20 * HOUR and not (within < -1e-3 * most).any():
+            values, settled = np.where(first, values, np.where(follows, rises, np.nan)), True
+    why = (
+        f'{table.place}: "ssrd" comes every {step / HOUR:g} h, and the file does not say how long '
+        "each value lasts. Download every hour. Only if each covers the whole time since the "
+        f"one before, as the ensemble's do, set step_minutes = {step / 60:g}."
+    )
+    return replace(
+        sun,
+        name="ssrd",
+        values=np.maximum(values, 0.0),
+        unit=text,
+        other_names=("ghi",),
+        faults=sun.faults if settled else dict.fromkeys(range(len(values)), why),
+        label_end=True,
+    )

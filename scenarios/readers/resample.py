@@ -33,13 +33,11 @@ def resample(
     table: Table, column: Column, unit: Unit, aligned: Alignment, options: DataFile
 ) -> Resampled:
     """Means weigh each reading by the time that it shares with the step, which keeps energy."""
-    if column.problem:
-        raise InputError(column.problem)
     timeline, edges, slack = aligned.timeline, aligned.part_edges, aligned.slack
     if column.label_end:
         timeline, slack = shifted(timeline, -timeline.step), slack + timeline.step
+    _check_rows(table, column, timeline, edges)
     _check_span(table, timeline, aligned, slack)
-    _check_cells(table, column, timeline, edges)
     notes: list[str] = []
     timeline, values = _without_duplicates(table, column, timeline, edges, options, notes)
     if unit.per_interval:
@@ -57,7 +55,7 @@ def resample(
         pieces[outside] = _values_at(middles[outside] + day, timeline, values)
         notes.append(
             f"{_duration(np.diff(cuts)[outside].sum())} of the study fall beyond the file's ends, "
-            "as their clocks differ, and are taken from the nearest day"
+            "and are taken from the nearest day"
         )
     missing = np.isnan(pieces)
     lost = int(np.diff(cuts)[missing].sum())
@@ -85,6 +83,7 @@ def resample(
         )
     firsts = np.searchsorted(cuts, edges[:-1])
     means = np.add.reduceat(pieces * (np.diff(cuts) / step), firsts)
+    lost += int(np.diff(cuts)[outside & ~missing].sum()) * column.cumulative
     return Resampled(means, notes, lost / int(edges[-1] - edges[0]))
 
 
@@ -123,14 +122,19 @@ def _check_span(table: Table, timeline: Timeline, aligned: Alignment, slack: int
     )
 
 
-def _check_cells(table: Table, column: Column, timeline: Timeline, edges: np.ndarray) -> None:
+def _check_rows(table: Table, column: Column, timeline: Timeline, edges: np.ndarray) -> None:
+    """A fault matters only within the study. A row with no time lies between its neighbours."""
     used = timeline.rows[(timeline.ends > edges[0]) & (timeline.starts < edges[-1])]
-    bad = np.sort(used[np.isin(used, list(column.unreadable))])
-    if len(bad):
-        raise InputError(
-            f"{table.at(bad[0])}: {quoted(column.unreadable[bad[0]])} in {quoted(column.name)} is "
-            "not a number like the others. Correct it, or list it in missing_values and set gaps."
-        )
+    if len(bad := used[np.isin(used, list(column.faults))]):
+        raise InputError(column.faults[bad.min()])
+    for row, why in table.lost:
+        beside = np.flatnonzero(np.isin(timeline.rows, (row - 1, row)))
+        if len(beside):
+            low, high = timeline.ends[beside[0]], timeline.starts[beside[-1]]
+            if len(beside) == 1:
+                low, high = (low, np.inf) if beside[0] else (-np.inf, high)
+            if low < edges[-1] and high > edges[0]:
+                raise InputError(why)
 
 
 def _without_duplicates(
@@ -151,6 +155,8 @@ def _without_duplicates(
     )
     used = (kept.ends > edges[0]) & (kept.starts < edges[-1])
     differ = (groups.max() > groups.min()).to_numpy() & used
+    if differ.any() and table.issued and options.duplicates == "error":
+        raise InputError(f"{table.place}: {archive_advice(table)}.")
     if differ.any() and table.meters and options.duplicates == "error":
         raise InputError(
             f"{table.place}: times come again, for each {quoted(table.meters.heading)}. Set meter "
@@ -171,6 +177,13 @@ def _without_duplicates(
         notes.append(f"{repeated:,} times come more than once, and the {rule} is taken")
     merged = groups.sum(min_count=1) if rule == "sum" else groups.agg(rule)
     return kept, merged.to_numpy()
+
+
+def archive_advice(table: Table) -> str:
+    return (
+        f"it looks like forecasts with times of issue, which a run must not see too soon. "
+        f"Give it under [forecast], with issued_column = {quoted(table.issued)}"
+    )
 
 
 def _first_gap(

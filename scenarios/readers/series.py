@@ -14,14 +14,18 @@ import numpy as np
 from ...components.time_axis import TimeAxis
 from ...errors import ChronogridWarning, InputError
 from ..caps import LARGEST_NUMBER, MAX_STEP_MINUTES, MAX_STEPS
-from ..schema.series_file import DataFile, SeriesFile
+from ..schema.series_file import INLINE, DataFile, SeriesFile
 from .align import Alignment, align, undated_step
 from .cells import quoted
 from .choose import columns_named
-from .clock import instant_in, moment_of, seconds_of, timeline_of
-from .files import read_table
-from .meters import flow_of, listed
-from .resample import resample
+from .clock import timeline_of
+from .clock_changes import instant_in, moment_of, seconds_of
+from .dates import HOUR
+from .files import read_table, read_tables
+from .frames import Point
+from .meters import flow_of, listed, their_sum
+from .registers import as_intervals
+from .resample import archive_advice, resample
 from .table import Column, Table
 from .units import OWN_UNIT, Quantity, Unit, unit_named
 
@@ -51,6 +55,38 @@ def read_series(
     With `in_parts`, there are as many values to a step as it takes to keep readings apart.
     A plant's `output` is not looked for in a meter's import.
     """
+    terms = terms_of(source, folder)
+    readings = [_read_column(one, axis, quantity, folder, in_parts, output) for one in terms]
+    if len({len(one.values) for one in readings}) > 1:
+        readings = [_read_column(one, axis, quantity, folder, False, output) for one in terms]
+    return replace(
+        min(readings, key=lambda one: one.step_hours),
+        values=np.sum([one.values for one in readings], axis=0),
+        notes=tuple(dict.fromkeys(note for one in readings for note in one.notes)),
+    )
+
+
+def terms_of(source: SeriesFile, folder: Path, point: Point | None = None) -> list[SeriesFile]:
+    """One for each column of a sum, "T1+T2". Each has its own unit, step and gaps."""
+    wanted = source.column
+    if not isinstance(wanted, str) or "+" not in wanted:
+        return [source]
+    names = [name.strip() for name in re.split(r" \+ " if " + " in wanted else r"\+", wanted)]
+    if not all(names) or any(
+        columns_named(one, wanted) for one in read_tables(source, folder, point)
+    ):
+        return [source]
+    return [source.model_copy(update={"column": name}) for name in names]
+
+
+def _read_column(
+    source: SeriesFile,
+    axis: TimeAxis,
+    quantity: Quantity,
+    folder: Path,
+    in_parts: bool,
+    output: bool,
+) -> Reading:
     table = read_table(source, folder, source.column, output=output)
     column = chosen_column(table, source, quantity, output)
     aligned = align(table, source, axis)
@@ -65,6 +101,8 @@ def read_series(
             f"it has rows for each {quoted(table.meters.heading)}, which duplicates = "
             f'"{source.duplicates}" may splice; meter picks one of {listed(table.meters.names)}'
         )
+    if table.issued and source.duplicates != "error":
+        aligned.warnings.append(archive_advice(table))
     column, unit, scale = converted(table, column, source, quantity, aligned)
     with np.errstate(over="ignore"):
         values = on_steps(table, column, unit, aligned, source) * scale
@@ -72,6 +110,14 @@ def read_series(
         raise InputError(
             f"{table.place}: {quoted(column.name)} reaches {np.abs(values).max():g}, "
             f"beyond {LARGEST_NUMBER:g}. Check its unit and scale."
+        )
+    per_hour, kwh = HOUR / aligned.timeline.step, values.mean() * axis.hours
+    bare = not unit_named(source.unit or column.unit or "") and not source.file.startswith(INLINE)
+    if quantity == "power" and bare and source.scale == 1 and per_hour != 1:
+        aligned.warnings.append(
+            f"{quoted(column.name)} is taken as kW, which gives {kwh:,.1f} kWh; if it holds each "
+            f"interval's kWh, that is {per_hour:.3g} times as much, {kwh * per_hour:,.1f} kWh. "
+            'Set unit = "kW" or "kWh"'
         )
     return Reading(
         values,
@@ -92,8 +138,8 @@ def file_axis(source: SeriesFile, start: datetime | None = None, folder: Path = 
 
     In a file without dates, `start` is the time of the first row.
     """
-    table = read_table(source, folder, source.column)
-    zone = None
+    tables = [read_table(one, folder, one.column) for one in terms_of(source, folder)]
+    table, zone = max(tables, key=lambda one: len(one.lines)), None
     if table.stamps is None:
         start = start or source.start
         step = undated_step(table, source)
@@ -142,12 +188,18 @@ def on_steps(
 
 
 def reported(table: Table, aligned: Alignment) -> tuple[str, ...]:
-    """The notes as sentences. Those that may surprise are given as warnings too."""
-    name = Path(table.file).name
-    for text in aligned.warnings:
-        warnings.warn(f"{name}: {text}.", ChronogridWarning, stacklevel=3)
-    texts = dict.fromkeys([*table.notes, *aligned.warnings, *aligned.notes])
-    return tuple(f"{name}: {text}." for text in texts)
+    lost = [f"rows with no time are left out: {len(table.lost)}"] * bool(table.lost)
+    return told(
+        table.file, [*table.notes, *lost, *aligned.warnings, *aligned.notes], aligned.warnings
+    )
+
+
+def told(file: str, notes: list[str], doubts: list[str]) -> tuple[str, ...]:
+    """The notes and doubts as sentences. The doubts are given as warnings too."""
+    name = Path(file).name
+    for text in dict.fromkeys(doubts):
+        warnings.warn(f"{name}: {text}.", ChronogridWarning, stacklevel=4)
+    return tuple(f"{name}: {text}." for text in dict.fromkeys([*notes, *doubts]))
 
 
 def names_of(columns: Iterable[Column]) -> str:
@@ -175,15 +227,19 @@ def chosen_column(
             )
         return found[0]
     columns = [column for column in table.columns if not column.is_counter] or table.columns
-    columns = [column for column in columns if not np.isnan(column.values).all()] or columns
+    columns = [
+        column for column in columns if column.faults or not np.isnan(column.values).all()
+    ] or columns
     units = [unit_named(column.unit or "") for column in columns]
     fitting = [c for c, u in zip(columns, units, strict=True) if u and u.quantity == quantity]
     if quantity == "power" and not output and "import" in map(flow_of, columns):
         fitting = [column for column in fitting if flow_of(column) != "export"]
     if len(columns) > 1 and len(fitting) != 1:
+        if table.issued:
+            raise InputError(f"{table.place}: {archive_advice(table)}; or set column.")
         raise InputError(
             f"{table.place}: there are several columns of numbers. "
-            f"Set column to one of {names_of(fitting or columns)}."
+            f"Set column to one of {names_of(fitting or columns)}{their_sum(fitting)}."
         )
     return (fitting or columns)[0]
 
@@ -192,19 +248,24 @@ def converted(
     table: Table, column: Column, source: SeriesFile, quantity: Quantity, aligned: Alignment
 ) -> tuple[Column, Unit, float]:
     """The column as readings of intervals, their unit, and the scale that is left to apply."""
-    unit, scale = _conversion(table, column, source, quantity, aligned)
-    return _as_intervals(table, column, unit, source, aligned), unit, scale
+    unit, scale = conversion(table, column, source, quantity, aligned.notes, aligned.warnings)
+    return as_intervals(table, column, unit, source, aligned), unit, scale
 
 
-def _conversion(
-    table: Table, column: Column, source: SeriesFile, quantity: Quantity, aligned: Alignment
+def conversion(
+    table: Table,
+    column: Column,
+    source: SeriesFile,
+    quantity: Quantity,
+    notes: list[str],
+    doubts: list[str],
 ) -> tuple[Unit, float]:
     """The column's unit, and the scale that is left to apply."""
     name, as_is = quoted(column.name), Unit(quantity)
     text = source.unit or column.unit
     unit = unit_named(text or "")
     if source.column is None and len(table.columns) > 1:
-        aligned.notes.append(f"the column {name} is read")
+        notes.append(f"the column {name} is read")
     if source.unit is not None and unit is None:
         raise InputError(
             f"{table.place}: unit {quoted(source.unit)} is not known. Use one such as "
@@ -214,7 +275,7 @@ def _conversion(
         return as_is, source.scale
     if unit is None:
         if source.scale == 1:
-            aligned.notes.append(f"{name} has no known unit, and is taken as {OWN_UNIT[quantity]}")
+            notes.append(f"{name} has no known unit, and is taken as {OWN_UNIT[quantity]}")
         return as_is, source.scale
     if quantity == "price" and unit.quantity == "power" and unit.per_interval:
         unit = Unit("price", 1 / unit.factor)  # as in "price_eur_mwh"
@@ -224,55 +285,17 @@ def _conversion(
                 f"{table.place}: {name} is in {text}, which is no unit of {quantity}. Choose "
                 f"another column, set unit, or give the scale to {OWN_UNIT[quantity]}."
             )
-        aligned.notes.append(f"{name} is in {text}, and scale turns it into {OWN_UNIT[quantity]}")
+        notes.append(f"{name} is in {text}, and scale turns it into {OWN_UNIT[quantity]}")
         return as_is, source.scale
     if unit != as_is:
         per = " per interval" if unit.per_interval else ""
-        aligned.notes.append(f"{name} is converted from {text}{per} to {OWN_UNIT[quantity]}")
+        notes.append(f"{name} is converted from {text}{per} to {OWN_UNIT[quantity]}")
     # Whoever scales "MW" by 1000 means the conversion, not a thousand times the load.
     repeats = unit.factor != 1 and math.isclose(source.scale, unit.factor, rel_tol=1e-3)
     if source.unit is None and repeats:
-        aligned.warnings.append(
+        doubts.append(
             f"scale = {source.scale:g} is taken to be the conversion from {text}, which is made "
             f'once; to scale as well, set unit = "{text}"'
         )
         return replace(unit, factor=1.0), source.scale
     return unit, source.scale
-
-
-def _as_intervals(
-    table: Table, column: Column, unit: Unit, source: SeriesFile, aligned: Alignment
-) -> Column:
-    """A meter's running total, as the amount of each interval."""
-    timeline = aligned.timeline
-    totals = column.values[timeline.rows]
-    rises = np.diff(totals[~np.isnan(totals)])
-    if source.cumulative is None and unit.per_interval and len(rises) >= 5 and rises.min() >= 0:
-        far_above = np.nanmin(totals) > 200 * rises.mean() > 0
-        if far_above or (len(rises) > 100 and (rises > 0).mean() > 0.3):
-            raise InputError(
-                f"{table.place}: {quoted(column.name)} never falls, like a meter's running total. "
-                "Set cumulative = true if it is one, and false if each value is its interval's."
-            )
-    if not source.cumulative:
-        return column
-    if not unit.per_interval or len(rises) == 0:
-        raise InputError(
-            f"{table.place}: cumulative is true, so {quoted(column.name)} must hold two or more "
-            'readings of an amount. Set unit = "kWh".'
-        )
-    read = np.flatnonzero(~np.isnan(totals))
-    if rises.min() < 0:
-        raise InputError(
-            f"{table.at(timeline.rows[read[rises.argmin() + 1]])}: the running total falls here. "
-            "Correct it, or add the old meter's total to the new one's readings."
-        )
-    # Each total is read at its row's time, whichever end of an interval that labels.
-    at = (timeline.ends if timeline.label_end else timeline.starts)[read]
-    later = np.diff(at) > 0
-    aligned.timeline = replace(
-        timeline, rows=timeline.rows[read[:-1]][later], starts=at[:-1][later], ends=at[1:][later]
-    )
-    values = np.full(len(column.values), np.nan)
-    values[timeline.rows[read[:-1]][later]] = rises[later]
-    return replace(column, values=values)

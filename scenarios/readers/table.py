@@ -28,9 +28,9 @@ class Column:
     values: np.ndarray  # NaN where there is no reading
     unit: str | None = None
     other_names: tuple[str, ...] = ()
-    unreadable: dict[int, str] = field(default_factory=dict)  # by row: text that is no number
+    faults: dict[int, str] = field(default_factory=dict)  # by row: what stops a study that uses it
     markers: tuple[float, ...] = ()  # numbers that were taken to mean "no reading"
-    problem: str | None = None  # why the column cannot be used as it is
+    cumulative: bool = False  # the format says that it is a running total
     is_counter: bool = False  # numbers the rows
     label_end: bool = False  # its values are for the interval before the row's time
 
@@ -67,6 +67,8 @@ class Table:
     later_sheets: tuple[tuple[int, str | None], ...] = ()  # from which row on, in a joined table
     meter: str | None = None  # whose it is, in a format that has a table for each
     meters: Meters | None = None  # where it has rows of several
+    issued: str | None = None  # the heading of what looks like forecasts' times of issue
+    lost: tuple[tuple[int, str], ...] = ()  # of each line with no time: the row after it, and why
 
     @property
     def place(self) -> str:
@@ -75,6 +77,13 @@ class Table:
     def at(self, row: int) -> str:
         sheets = [self.sheet, *(sheet for first, sheet in self.later_sheets if first <= row)]
         return place_of(self.file, sheets[-1], self.lines[row])
+
+
+def not_a_number(place: str, text: str, name: str) -> str:
+    return (
+        f"{place}: {quoted(text)} in {quoted(name)} is not a number like the others. "
+        "Correct it, or list it in missing_values and set gaps."
+    )
 
 
 def place_of(file: str, sheet: str | None, line: int | None = None) -> str:

@@ -44,6 +44,7 @@ _ZONES = {
     r"WET ?/ ?WEST": "Europe/Lisbon",
 }
 _SERIAL_OF_1970 = 25_569
+_MOST_LOST = 100
 
 
 @dataclass
@@ -51,10 +52,33 @@ class Times:
     stamps: Stamps | None = None
     columns: set[int] = field(default_factory=set)  # those that hold times, not readings
     step_seconds: int | None = None
+    date_order: str | None = None  # where the dates leave a choice
     notes: list[str] = field(default_factory=list)
 
 
-def read_times(block: Block, options: DataFile) -> Times:
+class _NoTimeError(InputError):
+    """For each row of the grid that has no time, why."""
+
+    def __init__(self, causes: dict[int, str]) -> None:
+        super().__init__(next(iter(causes.values())))
+        self.causes = causes
+
+
+def timed_rows(block: Block, options: DataFile) -> tuple[Block, Times, dict[int, str]]:
+    """The block without the few rows whose time is unreadable, its times, and those rows."""
+    lost: dict[int, str] = {}
+    while True:
+        try:
+            return block, _read_times(block, options), lost
+        except _NoTimeError as error:
+            lost |= error.causes
+            rows = np.setdiff1d(block.rows, list(lost))
+            if len(lost) > min(_MOST_LOST, len(rows) / 2) or options.align == "rows":
+                raise InputError(lost[min(lost)]) from None
+            block = replace(block, rows=rows, names=block.headings)
+
+
+def _read_times(block: Block, options: DataFile) -> Times:
     times = Times(columns={i for i, kind in enumerate(block.kinds) if kind in ("date", "clock")})
     parts = _part_columns(block)
     named = _named_column(block, options)
@@ -121,13 +145,16 @@ def _starting(block: Block, columns: list[int]) -> int | None:
 def _named_column(block: Block, options: DataFile) -> int | None:
     if options.time_column is None:
         return None
-    found = matching(options.time_column, [block.labels(i) for i in range(len(block.kinds))])
-    if not found:
-        raise InputError(
-            f"{block.grid.place}: there is no column {quoted(options.time_column)}. Set "
-            f"time_column to one of {', '.join(map(quoted, filter(None, block.headings[:30])))}."
-        )
-    return found[0]
+    return column_named(block, options.time_column, "time_column")
+
+
+def column_named(block: Block, wanted: str | int, key: str) -> int:
+    if found := matching(wanted, [block.labels(at) for at in range(len(block.kinds))]):
+        return found[0]
+    raise InputError(
+        f"{block.grid.place}: there is no column {quoted(wanted)}. "
+        f"Set {key} to one of {', '.join(map(quoted, filter(None, block.headings[:30])))}."
+    )
 
 
 def _part_columns(block: Block) -> dict[str, int]:
@@ -146,10 +173,13 @@ def _numbers(block: Block, column: int) -> np.ndarray:
 
 
 def _require(block: Block, good: np.ndarray, columns: list[int], cause: str) -> None:
-    if not good.all():
-        row = block.rows[np.argmin(good)]
-        text = quoted(" ".join(block.grid.text(row, column) for column in columns))
-        raise InputError(f"{block.grid.at(row)}: {text} {cause}")
+    causes = {}
+    for row in block.rows[~good][: _MOST_LOST + 1].tolist():
+        text = " ".join(block.grid.text(row, column) for column in columns).strip()
+        why = f"{quoted(text)} {cause}" if text else "the time is empty. Correct or remove the row."
+        causes[row] = f"{block.grid.at(row)}: {why}"
+    if causes:
+        raise _NoTimeError(causes)
 
 
 def _written_dates(
@@ -161,7 +191,9 @@ def _written_dates(
         blank = block.cells(column).where(lambda shape: not shape.strip())
         above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(dated))))
         starts = replace(starts, date=starts.date[:, above], year_first=starts.year_first[above])
+    _require(block, starts.date[1] != ABSENT, [column], "is not a date or time. Correct it.")
     order = _date_order(block, column, starts, options, times)
+    times.date_order = None if starts.year_first.all() else order
     days = days_in_order(starts, order)
     _require(
         block,
@@ -209,8 +241,10 @@ def _date_order(
     days = {order: days_in_order(few, order) for order in orders}
     wrong = {order: int((days[order] == ABSENT).sum()) for order in orders}
     open_orders = [order for order in orders if wrong[order] == min(wrong.values())]
-    if len(open_orders) == 1 or min(wrong.values()):
+    exist = np.logical_and.reduce([days[order] != ABSENT for order in open_orders])
+    if len(open_orders) == 1 or not exist.any():
         return open_orders[0]
+    days = {order: days[order][exist] for order in open_orders}
     heading = " ".join(block.labels(column)).casefold()
     for order, pattern in zip(orders, ("dd.mm.y|tt.mm|jj.mm", "mm.dd.y", "yy.mm.dd"), strict=False):
         if order in open_orders and re.search(pattern, heading):
@@ -260,12 +294,13 @@ def _numbered_dates(block: Block, named: int | None) -> tuple[int, Stamps] | Non
     titled = [i for i in numeric if _TIME.search(folded(block.headings[i]))]
     for column in [named] if named is not None else titled or numeric[: len(numeric) > 1]:
         values = _numbers(block, column)
-        stamps = _as_dates(np.nan_to_num(values))
-        if stamps is None:
+        known = ~np.isnan(values)
+        if not known.any() or (stamps := _as_dates(values[known])) is None:
             continue
         gaps = np.abs(np.diff(stamps.wall))
         even = len(gaps) > 2 and (np.abs(gaps - np.median(gaps)) <= 10).mean() > 0.9
         if named is not None or titled or (even and 60 <= np.median(gaps) < DAY):
+            _require(block, known, [column], "is not a date or time. Correct it.")
             return column, stamps
     return None
 

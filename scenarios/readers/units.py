@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Quantity = Literal["power", "speed", "irradiance", "temperature", "pressure", "price", "number"]
@@ -76,6 +76,16 @@ def unit_named(text: str) -> Unit | None:
         cents = 0.01 if price[1] in _CENTS else 1.0
         return Unit("price", cents / 1000 if price[2] == "mwh" else cents)
     return _UNITS.get(re.sub(r"(?<=wh)/(\d+min|interval)$", "", word))
+
+
+def factor_between(text: str, other: str) -> float | None:
+    """What turns a number in one unit into the other, if a factor does."""
+    new, old = unit_named(text), unit_named(other)
+    if text.casefold() == other.casefold():
+        return 1.0
+    if new and old and new.quantity != "other" and new == replace(old, factor=new.factor):
+        return new.factor / old.factor
+    return None
 
 
 def currency_in(text: str) -> str:

@@ -110,7 +110,7 @@ def read_weather(
         return None
 
     if "wind" in needs and "wind" not in columns:
-        raise _lacking(table, "wind speed")
+        raise _lacking(table, "wind", "wind speed")
     if "wind" in needs and [one.name for one in table.columns].count(columns["wind"].name) > 1:
         raise InputError(
             f"{table.place}: several columns are called {quoted(columns['wind'].name)}. Put the "
@@ -168,7 +168,7 @@ def read_weather(
     )
 
 
-def _fitting(table: Table, key: str) -> list[Column]:
+def _fitting(table: Table, key: str, empty: bool = False) -> list[Column]:
     return [
         column
         for column in table.columns
@@ -176,7 +176,7 @@ def _fitting(table: Table, key: str) -> list[Column]:
             re.fullmatch(_HEADINGS[key], folded(without_unit(name)))
             for name in (column.name, *column.other_names)
         )
-        and not np.isnan(column.values).all()
+        and empty == (np.isnan(column.values).all() and not column.faults)
     ]
 
 
@@ -205,7 +205,7 @@ def weather_columns(table: Table) -> dict[str, Column]:
 
 def _sun_columns(table: Table, columns: dict[str, Column], aligned: Alignment) -> list[str]:
     if not {"ghi", "poa"} & columns.keys():
-        raise _lacking(table, "global irradiance")
+        raise _lacking(table, "ghi", "global irradiance")
     if aligned.timeline.step > 3 * HOUR:
         raise InputError(
             f"{table.place}: its steps of {timedelta(seconds=aligned.timeline.step)} do not tell "
@@ -219,7 +219,13 @@ def _sun_columns(table: Table, columns: dict[str, Column], aligned: Alignment) -
     return ["ghi", "dni", "dhi"] if {"dni", "dhi"} <= columns.keys() else ["ghi"]
 
 
-def _lacking(table: Table, what: str) -> InputError:
+def _lacking(table: Table, key: str, what: str) -> InputError:
+    if empty := _fitting(table, key, empty=True):
+        cure = "ERA5-Land has no values over the sea. Pick a point on land, or download ERA5"
+        return InputError(
+            f"{table.place}: the {what}, {quoted(empty[0].name)}, is empty in every row. "
+            f"{cure if table.kind == 'ERA5' else 'Download the file again'}."
+        )
     return InputError(
         f"{table.place}: no column gives the {what}; there are {names_of(table.columns)}. "
         "Download the file with it, or give it as a series with its file and column."
@@ -229,7 +235,8 @@ def _lacking(table: Table, what: str) -> InputError:
 def unit_of(table: Table, column: Column, quantity: Quantity, notes: list[str]) -> Unit:
     text = column.unit
     if text is None:
-        usual = np.nanmedian(column.values) if quantity in _BY_SIZE else 0.0
+        known = column.values[~np.isnan(column.values)]
+        usual = np.median(known) if quantity in _BY_SIZE and len(known) else 0.0
         sizes = _BY_SIZE.get(quantity, {}).items()
         text = next((one for one, (low, high) in sizes if low < usual < high), OWN_UNIT[quantity])
         notes.append(f"{quoted(column.name)} has no known unit, and is taken as {text}")

@@ -17,7 +17,7 @@ from .grid import text_grid
 from .headings import folded
 from .layout import Block
 from .numerals import is_number
-from .table import Column, Site, Stamps, Table
+from .table import Column, Site, Stamps, Table, not_a_number, place_of
 from .units import unit_in
 
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?)"
@@ -94,9 +94,12 @@ def _from_frame(
         if odd.any() and kind != "EPW" and any(map(is_number, map(str, frame[name][odd][:50]))):
             raise ValueError("its numbers are spelt another way")
         if name not in _TIME_FIELDS and (odd.mean() < 0.5 or kind == "EPW"):
-            unreadable = {int(row): str(frame[name].iloc[row]) for row in np.flatnonzero(odd)}
+            faults = {
+                row: not_a_number(place_of(file, None, lines[row]), frame[name].iloc[row], name)
+                for row in np.flatnonzero(odd).tolist()
+            }
             values = np.where(odd, np.nan, values)
-            column = Column(name, position, values, units(name), unreadable=unreadable)
+            column = Column(name, position, values, units(name), faults=faults)
             known = _EPW_FIELDS[name][1:] if kind == "EPW" and name in _EPW_FIELDS else ()
             columns.append(without_markers(column, options, known))
     if not columns:

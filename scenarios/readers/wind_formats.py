@@ -10,7 +10,7 @@ from ..schema.series_file import DataFile
 from .align import step_by_count
 from .cells import quoted, shape_of
 from .columns import table_of
-from .dates import DAY, HOUR, NO_YEAR, fixed_zone, has_date
+from .dates import DAY, HOUR, NO_YEAR, has_date
 from .grid import Grid
 from .headings import folded
 from .layout import Block, find_blocks
@@ -19,7 +19,8 @@ from .table import Site, Stamps, Table
 from .weather_formats import checked_site
 
 # By their first letters, as SAM reads them.
-_SRW_NAMES = {"temp": "temperature", "pres": "pressure", "spee": "wind speed", "dire": "direction"}
+_SRW_NAMES = {"tem": "temperature", "pre": "pressure", "dir": "direction"}
+_SRW_NAMES |= {"spe": "wind speed", "vel": "wind speed"}
 _SRW_UNITS = {"temperature": "°C", "pressure": "atm", "wind speed": "m/s", "direction": "degrees"}
 _WINDPOWERLIB_UNITS = {"windspeed": "m/s", "pressure": "Pa", "temperature": "K"}
 
@@ -30,8 +31,8 @@ def wind_table(grid: Grid, options: DataFile) -> Table | None:
     for at, row in enumerate(top[:-1]):
         names = [folded(text) for text in grid.filled(row)]
         below = top[at + 1 : at + 3]
-        starts = {name[:4] for name in names}
-        if "spee" in starts and starts <= _SRW_NAMES.keys() and len(below) == 2:
+        starts = {name[:3] for name in names}
+        if starts & {"spe", "vel"} and starts <= _SRW_NAMES.keys() and len(below) == 2:
             units, heights = (grid.filled(row) for row in below)
             # The line on the site tells it from a plain table with a row of units.
             site = next((grid.row(one) for one in top[:at] if len(grid.filled(one)) > 4), None)
@@ -82,11 +83,11 @@ def _table(grid: Grid, rows: np.ndarray, names: list[str], options: DataFile) ->
 
 
 def _srw(grid: Grid, site_fields: list[str], heading_rows: list[int], options: DataFile) -> Table:
-    """A year from 1 January, with no dates."""
+    """A year from 1 January, with no dates and no time zone."""
     names, units, heights = heading_rows
     headings = []
     for column, text in enumerate(grid.row(names)):
-        name = _SRW_NAMES.get(folded(text)[:4], "")
+        name = _SRW_NAMES.get(folded(text)[:3], "")
         unit = name and (grid.text(units, column) or _SRW_UNITS[name])
         headings.append(name and _heading(grid, name, heights, column, unit))
     rows = grid.not_bare(np.arange(heights + 1, grid.height))
@@ -96,14 +97,9 @@ def _srw(grid: Grid, site_fields: list[str], heading_rows: list[int], options: D
     table = _table(grid, rows, headings, options)
     fields = site_fields + [""] * 9
     latitude, longitude, elevation_m, hours = map(_number, fields[5:9])
-    # Some files have the time zone in the ninth field, and others the step.
-    is_zone = hours is not None and (
-        -12 <= hours < 0
-        if longitude is None
-        else abs(hours - longitude / 15) <= min(2.5, 14 - abs(hours))
-    )
     count = len(table.lines)
-    step = round((options.step_minutes or 0) * 60) or step_by_count(count) or HOUR
+    stated = max(round(hours * HOUR), 1) if hours and 0 < hours < 1 else HOUR
+    step = round((options.step_minutes or 0) * 60) or step_by_count(count) or stated
     year = NO_YEAR if count * step == 366 * DAY else NO_YEAR + 1
     if count * step > 366 * DAY:
         raise InputError(
@@ -111,8 +107,7 @@ def _srw(grid: Grid, site_fields: list[str], heading_rows: list[int], options: D
             "Set step_minutes, or keep one year."
         )
     wall = np.datetime64(str(year), "s").astype(np.int64) + np.arange(count) * step
-    zone = fixed_zone(hours or 0.0) if is_zone else None
-    stamps = Stamps(wall, wall + step, timezone=zone, typical=True)
+    stamps = Stamps(wall, wall + step, typical=True)
     site = checked_site(Site(latitude, longitude, elevation_m))
     return replace(table, kind="SAM wind", stamps=stamps, site=site)
 

@@ -1,6 +1,7 @@
 """The keys that name a data file and settle what the file itself leaves open."""
 
-from typing import Literal
+from copy import copy
+from typing import Any, Literal
 
 from .base import Moment, Section, key
 
@@ -31,6 +32,9 @@ class DataFile(Section):
         "",
         "How rows meet the study's steps: by date and time, by day of the year whatever the "
         "year, or in order from the first.",
+    )
+    year: int | None = key(
+        None, "", "Of a file's several years, the one to lay over the study's dates.", ge=1, le=9999
     )
     timezone: str | None = key(
         None,
@@ -78,8 +82,8 @@ class SeriesFile(DataFile):
     column: str | int | None = key(
         None,
         "",
-        "Heading or position (from 1) of the column. May be left out where one column alone "
-        "holds numbers, or has a fitting unit.",
+        'Heading or position (from 1) of the column, or a sum, as "T1+T2". May be left out where '
+        "one column alone holds numbers, or has a fitting unit.",
     )
     scale: float = key(1.0, "", "Factor on every value, after its unit is converted.")
     unit: str | None = key(
@@ -91,6 +95,44 @@ class SeriesFile(DataFile):
     cumulative: bool | None = key(
         None, "", "Whether the column is a meter's running total, as opposed to each interval's."
     )
+
+
+class ForecastFile(SeriesFile):
+    """A forecast: one series, or an archive of forecasts with their times of issue."""
+
+    issued_column: str | int | None = key(
+        None,
+        "",
+        "Heading or position (from 1) of the times of issue, in an archive. Each step uses the "
+        "last forecast issued by its start. Beyond that, the forecast's `kind` takes over.",
+    )
+
+
+def _as_for_series(name: str) -> Any:
+    return copy(DataFile.model_fields[name])
+
+
+class SessionsFile(Section):
+    """A charger's export or a spreadsheet, with a row for each session. Only `file` is needed."""
+
+    file: str = _as_for_series("file")
+    arrive_column: str | int | None = key(None, "", "Heading or position (from 1) of arrivals.")
+    depart_column: str | int | None = key(None, "", "Heading or position (from 1) of departures.")
+    energy_column: str | int | None = key(
+        None, "", "Heading or position (from 1) of the energy that the charger took."
+    )
+    unit: str | None = key(None, "", 'Of that energy, as "Wh". Default: the file\'s, else kWh.')
+    meter: str | int | tuple[str | int, ...] | None = key(
+        None, "", "In a file with rows of several stations or cars, the one to read."
+    )
+    timezone: str | None = _as_for_series("timezone")
+    date_order: Literal["day-first", "month-first", "year-first"] | None = _as_for_series(
+        "date_order"
+    )
+    decimal: Literal[".", ","] | None = _as_for_series("decimal")
+    separator: str | None = _as_for_series("separator")
+    encoding: str | None = _as_for_series("encoding")
+    sheet: str | int | None = _as_for_series("sheet")
 
 
 class InspectedFile(SeriesFile):

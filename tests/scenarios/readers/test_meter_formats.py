@@ -60,14 +60,14 @@ def test_export_does_not_stand_in_for_an_import_whose_unit_is_unknown(read):
         (day(2, 1), "line 3: there are 1 readings"),
         (day(32, 1, 1), 'line 3: "20240332" is not a date'),
         (day(2, 1, "1x"), 'line 3: "1x" is not a number'),
-        (channel("E1", unit="kW"), "line 3: the channel changes its unit"),
+        (channel("E1", unit="kW") + "\n" + day(2, 1, 1), "line 3: the channel changes its unit"),
         ("400,1,3,A,,", "line 3: intervals"),
         ("3000,20240302,1,1,A", "line 3: this record does not follow"),
     ],
 )
 def test_a_broken_nem12_record_is_named(read, line, message):
     with pytest.raises(InputError, match=message):
-        read([channel("E1"), day(1, 1, 1), line], 1)
+        read([channel("E1"), day(1, 1, 1), line], 48)
 
 
 def entry(own, body, *related):
@@ -131,7 +131,10 @@ def test_green_button_follows_its_links_and_the_meters_clock(read):
         (feed("<a>" * 60), "above the limit"),
         (feed(block([1])), "no ReadingType"),
         (feed(element("ReadingType", uom=169), block([1])), "no interval readings of electricity"),
-        (feed(block(["one"])), 'line 1: .*"one"'),
+        (
+            feed(element("ReadingType", uom=72), block(["one"], first=1_709_251_200)),
+            'line 1: .*"one"',
+        ),
     ],
     ids=["cut", "entity", "deep", "no unit", "gas", "word"],
 )
