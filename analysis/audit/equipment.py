@@ -11,6 +11,7 @@ from ...components.generator import Unit
 from ...components.grid import Grid
 from ...components.inverter import Inverter
 from ...components.plant import Plant
+from .ageing import audit_health
 from .sheet import HOURS_TOLERANCE, Flags, Floats, Sheet, UnitSteps
 
 
@@ -155,10 +156,7 @@ def audit_battery(sheet: Sheet, battery: Battery) -> None:
     sheet.limit("discharge_kw", name, "discharge above discharge_kw", power - battery.discharge_kw)
 
     cycles = np.cumsum(taken_kwh) / (battery.capacity_kwh or np.inf)
-    years = np.arange(1, sheet.steps + 1) * dt / 8760
-    fade = battery.fade_per_cycle * cycles + battery.fade_per_year * years
-    health = np.maximum(1 - fade, battery.min_health)
-    ceiling = battery.max_kwh * health
+    health, ceiling = audit_health(battery, power, dt)
     error = np.abs(sheet.column(f"{name}.max_kwh", ceiling) - ceiling)
     sheet.limit("health", name, "max_kwh differs from what ageing leaves", error, "kWh")
 

@@ -6,13 +6,13 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from .base import Amount, Limit, Name, key
-from .shared_keys import Connected, Owned
+from .shared_keys import Connected, Owned, Used
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _SHARES = {f"{name}_kwh": f"{name}_share" for name in ("min", "max", "initial", "final")}
 
 
-class BatterySection(Owned, Connected):
+class BatterySection(Used, Owned, Connected):
     """A battery. Powers are measured at the bus, or at its inverter's DC side."""
 
     name: Name = key("battery", "", "Its name in results and settings.")
@@ -46,7 +46,7 @@ class BatterySection(Owned, Connected):
     min_health: float = key(
         0.0,
         "share",
-        "Fade stops here. `max_kwh` scales with health, which starts at 1.",
+        "Fade stops here. `max_kwh` scales with health, which is 1 when new.",
         ge=0,
         le=1,
     )
