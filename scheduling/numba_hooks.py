@@ -3,8 +3,10 @@
 Importing it fails where one of them has changed, and `compiled` then does without.
 """
 
+import functools
 import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -69,7 +71,7 @@ class _Pinned:
     def __init__(self, arrays: Any) -> None:
         self.__dict__.update(zip(arrays._fields, arrays, strict=True))
         self._table = np.empty(_WORDS_PER_ARRAY * len(arrays), np.int64)
-        self._address, code = _describe(arrays, self._table)
+        self._address, code = _describer(type(arrays))(arrays, self._table)
         if code not in _KINDS:  # asking numba for the type takes longer than a small plan does
             _KINDS[code] = _PinnedType(numba.typeof(arrays))
         self._numba_type_ = _KINDS[code]
@@ -119,7 +121,15 @@ def _store(typing_context: Any, arrays: Any, table: Any) -> Any:
     return types.UniTuple(types.intp, 2)(arrays, table), store
 
 
-@numba.njit(cache=True, **LEAN)
+@functools.cache
+def _describer(kind: Any) -> Any:
+    """A cache for each kind of tuple: one that named a kind which is gone could not be read."""
+    compiled = numba.njit(cache=True, **LEAN)(_describe)
+    name = f"{kind.__module__}.{kind.__qualname__}{kind._fields}".encode()
+    stamp_cache(compiled, hashlib.sha256(name + Path(__file__).read_bytes()).digest())
+    return compiled
+
+
 def _describe(arrays: Any, table: Records) -> tuple[int, int]:
     """Write numba's descriptions of the arrays into `table`. Gives its address and a type code."""
     return _store(arrays, table)  # type: ignore[call-arg]

@@ -12,8 +12,11 @@ from ..errors import RunError
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.deciders import MethodDecider, PolicyDecider
 from ..scheduling.agent.policy import Choice, Policy, resolve
+from ..scheduling.agent.rule.decider import RuleDecider
 from ..scheduling.agent.window.state import State, initial_state, surprises
+from ..scheduling.registry import METHODS
 from .base import CHECKPOINT_STEPS, Signals, Simulator, Wire
+from .present import present_of, present_wires
 
 
 class AgentSim(Simulator):
@@ -56,13 +59,19 @@ class AgentSim(Simulator):
                 wires[name] = Wire(source, signal, delayed=True)
         return wires
 
+    def own_wires(self) -> dict[str, Wire]:
+        by_rule = isinstance(self._decider, RuleDecider)
+        return super().own_wires() | (present_wires(self.scenario) if by_rule else {})
+
     def prepare(
         self, method: str | Policy | Choice | None = None, allow_code: bool = False
     ) -> Signals:
         scenario = self.scenario
         self.totals.update(plans=0, solve_seconds=0.0, clipped_setpoints=0)
         choice = resolve(scenario, method, allow_code)
-        decider = MethodDecider if choice.policy is None else PolicyDecider
+        decider: Any = PolicyDecider
+        if choice.policy is None:
+            decider = MethodDecider if METHODS[choice.name].looks_ahead else RuleDecider
         self._decider = decider(scenario, choice, self.totals)
         self._windows = self._decider.windows
         self._farms = _noisy_farms(scenario)
@@ -87,6 +96,10 @@ class AgentSim(Simulator):
                 )
         if step and step % CHECKPOINT_STEPS == 0:
             self._decider.checkpoint()
+        if isinstance(self._decider, RuleDecider):
+            present, limits = present_of(self.scenario, inputs), inputs.get("network_limits")
+            answer = self._decider.answer(step, inputs["forecast"], state, present, limits)
+            return self._signals(answer)
         if not self._queue or self._surprised(step, state, inputs):
             count, sent = self._decider.window_steps, inputs["forecast"]
             forecast = Forecast(
@@ -159,6 +172,8 @@ class AgentSim(Simulator):
         unset = self._signals(Setpoints())  # an earlier release had fewer
         self._queue, self._news = [unset | queued for queued in state["queue"]], state["news"]
         self._decider.restore(state["decider"])
+        if isinstance(self._decider, RuleDecider):
+            self._decider.restore(state["decider"], state.get("peaks"))
         self._windows.restore(state)
         if (steering := self._decider.steering) is not None and state.get("peaks"):
             steering.days.restore(state["peaks"])

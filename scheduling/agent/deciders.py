@@ -18,7 +18,7 @@ from .policy import Choice, start_policy
 from .setpoints import setpoints_of
 from .uncertainty.choice import steering_for
 from .uncertainty.hedge import Hedge
-from .window.floors import can_leak, plan_above_floors
+from .window.floors import plan_above_floors
 from .window.network_limits import restrict
 from .window.state import surprises
 from .window.windows import Sight, Windows
@@ -48,7 +48,7 @@ class MethodDecider:
             self.window_steps = scenario.agent.replan_every_steps
         elif method.optimises:
             self.window_steps = min(self.window_steps, _useful_steps(scenario))
-        self._optimises, self._leaks = method.optimises, can_leak(scenario)
+        self._optimises = method.optimises
         sight: Sight = "values" if method.optimises else "prices" if method.looks_ahead else "none"
         self.windows = Windows(scenario, self.window_steps, self.hedge, sight)
         self.steering = steering_for(scenario, choice, self.windows.bill)
@@ -66,7 +66,7 @@ class MethodDecider:
             problem = restrict(problem, network_limits, shared=shared)
             if not self._optimises:
                 return timed(problem)
-            return plan_above_floors(problem, timed, self._leaks, thorough=False)[0]
+            return plan_above_floors(problem, timed, self._scenario, thorough=False)[0]
 
         if (pricing := self.windows.pricing) is None:
             plan = solve(problem)

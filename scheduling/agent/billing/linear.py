@@ -78,7 +78,7 @@ class Program:
             flows["kind"], flows["index"] = IMPORT + ways, steps
             flows["weight"] = amount.flows[ways, steps]
         for place, column in enumerate(columns):
-            terms[place] = len(self._links), *column
+            terms[["kind", "index", "weight"]][place] = column
         firsts = [self._extras[index][3] for kind, index, _ in columns if kind == EXTRA]
         first = min([self.span[0], *firsts, *steps[:1]])
         self._links.append((-amount.constant, upper - amount.constant, first, self.span[1]))
@@ -118,7 +118,10 @@ class Program:
             if kind == EXTRA:
                 extras["cost"][index] = weight
         terms = np.concatenate([make_terms(), *self._terms], dtype=make_terms().dtype)
-        return extras, np.array(self._links, make_links().dtype), terms
+        links = make_links(len(self._links))
+        for place, link in enumerate(self._links):
+            links[["lower", "upper", "first", "end"]][place] = link
+        return extras, links, terms
 
 
 def weights_of(

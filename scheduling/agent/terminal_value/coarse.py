@@ -36,6 +36,8 @@ STORE = record_type(
     charge_price=float,
     discharge_price=float,
     floor_kwh=float,  # which leaks too
+    charge_from_grid=bool,
+    discharge_to_grid=bool,
 )
 PIECE = record_type(width=float, price=float, of_grid=bool)
 

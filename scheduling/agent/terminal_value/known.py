@@ -100,6 +100,8 @@ class Known:
                 battery.charge_price * passed,
                 battery.discharge_price / passed,
                 battery.floor_kwh,
+                battery.charge_from_grid,
+                battery.discharge_to_grid,
             )
         return stores
 
@@ -109,6 +111,6 @@ def pooled(stores: Records) -> Records:
     pool, spans_kwh = np.zeros(1, STORE), stores["span_kwh"]
     pool["charge_efficiency"] = pool["discharge_efficiency"] = pool["kept_per_hour"] = 1.0
     for name in STORE.names or () if spans_kwh.any() else ():
-        adds_up = name.endswith(("_kw", "_kwh"))
+        adds_up = name.endswith(("_kw", "_kwh"))  # a flag holds if it does for any
         pool[name] = stores[name].sum() if adds_up else np.average(stores[name], weights=spans_kwh)
     return pool

@@ -6,9 +6,9 @@ from pytest import approx
 
 import chronogrid
 from chronogrid.errors import InputError
+from chronogrid.scheduling.agent.rule.days import Pool, lowest_peak_kw
 from chronogrid.scheduling.agent.terminal_value.coarse import STORE
 from chronogrid.scheduling.agent.uncertainty import programme
-from chronogrid.scheduling.agent.uncertainty.days import lowest_peak_kw
 from chronogrid.scheduling.agent.uncertainty.guard import borne_peak
 
 BATTERY = {"name": "store", "capacity_kwh": 100, "initial_kwh": 100, "power_kw": 40}
@@ -22,10 +22,10 @@ def pool(span_kwh, power_kw):
 
 def test_a_days_lowest_peak_is_bound_by_energy_or_by_power():
     demand_kw, counts = np.array([50.0, 100, 100, 100, 50]), np.ones(5, bool)
-    assert lowest_peak_kw(demand_kw, counts, pool(30, 40), 1.0) == approx(90)
-    assert lowest_peak_kw(demand_kw, counts, pool(300, 25), 1.0) == approx(75)
+    assert lowest_peak_kw(demand_kw, counts, Pool(30.0, 40.0, 40.0), 1.0) == approx(90)
+    assert lowest_peak_kw(demand_kw, counts, Pool(300.0, 25.0, 25.0), 1.0) == approx(75)
     counts[3] = False
-    assert lowest_peak_kw(demand_kw, counts, pool(30, 40), 1.0) == approx(85)
+    assert lowest_peak_kw(demand_kw, counts, Pool(30.0, 40.0, 40.0), 1.0) == approx(85)
 
 
 def test_a_peak_costs_little_below_what_later_days_will_reach():

@@ -113,6 +113,7 @@ def test_changing_the_truth_from_a_step_on_changes_nothing_before(small, monkeyp
     for power_kw in (truth_kw, changed_kw):
         chronogrid.simulate(site(small, power_kw), method=method, engine="direct")
     before, after = seen[:72], seen[72:]
+    step -= method == "peak-shaving"  # a rule answers the load of the moment
     assert before[: step + 1] == after[: step + 1]
     assert before[step + 1] != after[step + 1]
 
