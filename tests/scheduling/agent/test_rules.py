@@ -2,6 +2,7 @@
 
 import csv
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -80,3 +81,43 @@ def test_a_rule_passes_the_audit_on_every_case_and_knows_its_cost(cases, rule):
         assert summary["violations"] == [], case
         assert plan.objective == approx(summary["objective"], rel=1e-6), case
         assert summary["objective"] >= bound - 1e-5 * abs(bound), case
+
+
+def stormy_site(small, **tables):
+    draw = np.random.default_rng(3)
+    failing = {"mean_hours_to_failure": 15, "mean_hours_to_repair": 3}
+    return small(
+        draw.uniform(20, 150, 60),
+        wind=[{"name": "wind", "available_kw": draw.uniform(-60, 160, 60).clip(0), **failing}],
+        generator=[UNIT | failing | {"count": 2, "start_cost": 5, "min_up_hours": 2}],
+        battery=[BATTERY | {"charge_efficiency": 0.9}],
+        grid={"import_limit_kw": 40, "export_limit_kw": 10, **failing},
+        tariff={"import_price": draw.uniform(0.5, 2, 60), "demand_price": 3},
+        **tables,
+    )
+
+
+@pytest.mark.parametrize("rule", [*RULES, "self-consumption", "peak-shaving"])
+@pytest.mark.parametrize("kind", ["learned", "persistence"])
+def test_a_run_by_a_rule_is_its_schedule_whatever_the_forecast(small, rule, kind):
+    scenario = stormy_site(small, forecast={"kind": kind}, agent={"replan_every_steps": 3})
+    planned = chronogrid.schedule(scenario, method=rule)
+    direct = chronogrid.simulate(scenario, method=rule, engine="direct")
+    assert direct.summary["violations"] == []
+    for name in ("wind", "unit_1", "unit_2", "store", "grid"):
+        column = f"{name}.power_kw"
+        assert direct.columns[column] == approx(planned.columns[column], abs=1e-6)
+    if kind == "learned":
+        coupled = chronogrid.simulate(scenario, method=rule, engine="mosaik")
+        for column, values in direct.columns.items():
+            assert values.tobytes() == coupled.columns[column].tobytes()
+
+
+def test_a_rule_whose_measurements_do_not_arrive_follows_the_forecast(small, monkeypatch):
+    monkeypatch.setattr("chronogrid.sim.agent.present_wires", lambda scenario: {})
+    scenario = stormy_site(small, forecast={"kind": "persistence"})
+    ran = chronogrid.simulate(scenario, method="npb", engine="direct").summary
+    assert ran["violations"] == []
+    assert ran["objective"] != approx(
+        chronogrid.schedule(scenario, method="npb").summary["objective"]
+    )
