@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .chance import correlated_noise, stream
+from .forecast_archive import Archive, LeadErrors
 from .time_axis import TimeAxis
 from .weather import Floats
 
@@ -33,6 +34,8 @@ class Source:
     correlation_hours: float = 6.0
     max_kw: float = np.inf
     given_kw: Floats | None = None
+    archive: Archive | None = None  # in kW; `kind` takes over where it has no forecast
+    archive_factor: Floats | float = 1.0  # [step]
 
     @property
     def daily(self) -> bool:
@@ -47,12 +50,13 @@ class Forecasting:
 
     @cached_property
     def perfect(self) -> bool:
-        return all(source.kind == "perfect" for source in self.sources)
+        return all(source.kind == "perfect" and not source.archive for source in self.sources)
 
     @cached_property
     def measured(self) -> list[int]:
         """The sources whose error no setting gives, so that it is measured as the run goes."""
-        return [i for i, s in enumerate(self.sources) if s.kind not in ("perfect", "noisy")]
+        stated = ("perfect", "noisy")
+        return [i for i, s in enumerate(self.sources) if s.archive or s.kind not in stated]
 
     @cached_property
     def learned(self) -> list[int]:
@@ -61,8 +65,8 @@ class Forecasting:
 
 class Forecast(NamedTuple):
     power_kw: Floats
-    # [step]: the standard deviation of the net load's error. A learned source's is that of this
-    # forecast; another's is what will be left of it when the step comes.
+    # [step]: the standard deviation of the net load's error. A learned or archived source's is
+    # that of this forecast; another's is what will be left of it when the step comes.
     spread_kw: Floats
 
 
@@ -131,8 +135,13 @@ class Forecaster:
                 forecasting.sun,
                 first_load_kw,
             )
-        self._all_learned = len(learned) == len(sources)
-        self._measured = [index for index in forecasting.measured if index not in learned]
+        self._archived = {
+            index: LeadErrors(s.archive, np.broadcast_to(s.archive_factor, steps), step_hours)
+            for index, s in enumerate(sources)
+            if s.archive
+        }
+        self._all_learned = len(learned) == len(sources) and not self._archived
+        self._measured = [i for i in forecasting.measured if i not in (*learned, *self._archived)]
         self._forgetting = min(step_hours / _ERROR_MEMORY_HOURS, 1.0)
         self._day_kw = np.zeros((max(round(24 / step_hours), 1), len(sources)))
         self._day_kw[:, 0] = first_load_kw
@@ -147,6 +156,8 @@ class Forecaster:
             if self._all_learned:
                 return
         seen, day = self._steps_seen, len(self._day_kw)
+        for index, errors in self._archived.items():
+            errors.observe(seen, measured_kw[index])
         if seen < day:
             self._day_kw[seen:] = measured_kw
         self._day_kw[seen % day] = measured_kw
@@ -162,12 +173,10 @@ class Forecaster:
         steps = len(power_kw)
         if self._perfect:
             return Forecast(power_kw, self._no_spread_kw[:steps])
-        variance_kw2: float | Floats = self._variance_kw2
         if self._learner is not None:
             learned_kw, learned_kw2 = self._learner.predict(steps)
-            variance_kw2 = variance_kw2 + learned_kw2.sum(axis=1)
             if self._all_learned:
-                return Forecast(learned_kw, np.sqrt(variance_kw2))
+                return Forecast(learned_kw, np.sqrt(learned_kw2.sum(axis=1)))
         if self._noisy:
             error = (self._weights[:steps] @ self._noise[step : step + steps])[:, 0]
             power_kw = np.minimum(power_kw * np.maximum(1 + error, 0.0), self._max_kw)
@@ -177,19 +186,30 @@ class Forecaster:
         for index in self._persistent:
             like = np.arange(step, step + steps) if self._sources[index].daily else step - 1
             power_kw[:, index] = self._day_kw[like % day, index]
+        variance_kw2 = power_kw**2 * self._relative_variance
         if self._learner is not None:
-            power_kw[:, self._learned] = learned_kw
+            power_kw[:, self._learned], variance_kw2[:, self._learned] = learned_kw, learned_kw2
+        for index, errors in self._archived.items():
+            archived_kw, archived_kw2 = errors.corrected(step, steps)
+            known, source = ~np.isnan(archived_kw), self._sources[index]
+            power_kw[known, index] = archived_kw[known]
+            own = known | (source.kind == "persistence")  # which has no spread to offer
+            dark = (source.quantity == "pv") & (power_kw[:, index] == 0)
+            variance_kw2[own, index] = np.where(dark, 0.0, archived_kw2)[own]
         self._expected_kw = power_kw[0]
-        return Forecast(power_kw, np.sqrt(power_kw**2 @ self._relative_variance + variance_kw2))
+        return Forecast(power_kw, np.sqrt(variance_kw2.sum(axis=1) + self._variance_kw2))
 
     def state(self) -> list[Any]:
         """What has been learnt from measurements, as plain JSON."""
         day_kw, expected_kw = self._day_kw.tolist(), self._expected_kw.tolist()
         learnt = [] if self._learner is None else self._learner.state()
+        learnt += [errors.state() for errors in self._archived.values()]
         return [day_kw, self._steps_seen, self._variance_kw2, expected_kw, *learnt]
 
     def restore(self, state: list[Any]) -> None:
         day_kw, self._steps_seen, self._variance_kw2, expected_kw, *learnt = state
+        for errors in reversed(self._archived.values()):
+            errors.restore(learnt.pop())
         if self._learner is not None:
             self._learner.restore(learnt)
         self._day_kw, self._expected_kw = np.array(day_kw), np.array(expected_kw)

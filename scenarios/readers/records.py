@@ -7,7 +7,7 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from ...components.time_axis import TimeAxis
+from ...components.time_axis import TimeAxis, zone_named
 from ...errors import InputError
 from ..schema.series_file import DataFile
 from .cells import quoted
@@ -26,17 +26,20 @@ class Moments:
     known: np.ndarray  # for each row
     faults: dict[int, str]  # for each of the others
 
-    def seconds(
-        self, zone: tzinfo, origin: int, again: np.ndarray | bool = False, place: str = ""
-    ) -> np.ndarray:
+    @property
+    def wall(self) -> np.ndarray:
+        """For each row, or NaN. It is in UTC where the rows give their offsets."""
+        wall, offsets = np.full(len(self.known), np.nan), self.stamps.offsets
+        wall[self.known] = self.stamps.wall - (0 if offsets is None else offsets)
+        return wall
+
+    def seconds(self, zone: tzinfo, origin: int, again: np.ndarray | bool = False) -> np.ndarray:
         """Since `origin`, which is in UTC, or NaN. Times that name no zone are in `zone`."""
-        stamps, seconds = self.stamps, np.full(len(self.known), np.nan)
-        if stamps.offsets is not None:
-            seconds[self.known] = stamps.wall - stamps.offsets - origin
-        else:
-            zone = zone_of(stamps.timezone, place) if stamps.timezone else zone
-            seconds[self.known] = localised(stamps.wall, zone, again) - origin
-        return seconds
+        stamps, instants = self.stamps, self.wall
+        if stamps.offsets is None:
+            zone = zone_named(stamps.timezone) if stamps.timezone else zone
+            instants[self.known] = localised(stamps.wall, zone, (again & self.known)[self.known])
+        return instants - origin
 
 
 def moments_in(block: Block, groups: Sequence[Collection[int]], options: DataFile) -> list[Moments]:
@@ -61,6 +64,7 @@ def moments_in(block: Block, groups: Sequence[Collection[int]], options: DataFil
                 "Write it as 2024-03-01 13:00."
             )
         stamps = replace(times.stamps, timezone=options.timezone or times.stamps.timezone)
+        zone_of(stamps.timezone or "UTC", block.grid.place)
         faults = {int(np.searchsorted(block.rows, row)): why for row, why in lost.items()}
         found.append(Moments(stamps, np.isin(block.rows, kept.rows), faults))
     return found

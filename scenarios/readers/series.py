@@ -101,7 +101,7 @@ def _read_column(
             f"it has rows for each {quoted(table.meters.heading)}, which duplicates = "
             f'"{source.duplicates}" may splice; meter picks one of {listed(table.meters.names)}'
         )
-    if table.issued and source.duplicates != "error":
+    if table.issued:
         aligned.warnings.append(archive_advice(table))
     column, unit, scale = converted(table, column, source, quantity, aligned)
     with np.errstate(over="ignore"):

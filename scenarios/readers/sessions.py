@@ -216,7 +216,7 @@ def _times(
     local = next((text for text in _texts(block, roles, "zone") if "/" in text), None)
     zone, origin = study_clock(axis, arrive.stamps, block.grid.place, doubts, local)
     own = zone_of(local, block.grid.place) if local else zone
-    starts, ends = (one.seconds(own, origin, place=block.grid.place) for one in (arrive, depart))
+    starts, ends = (one.seconds(own, origin) for one in (arrive, depart))
     # In the hour that the clocks repeat, a car may leave at an earlier time than it came.
     ends = np.where(ends < starts, depart.seconds(own, origin, True), ends)
     return starts, ends, depart.faults | arrive.faults
