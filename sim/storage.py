@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..components.storage import Storage
+from ..components.ageing import Age, aged, first_age
+from ..components.storage import HOURS_PER_YEAR, Storage
 from ..scenarios.scenario import Scenario
 from .base import Signals, Simulator, Wire
 
@@ -32,7 +33,7 @@ class StorageSim(Simulator):
     def prepare(self) -> Signals:
         self._storages = self.require(self.storages(self.scenario), f"[[{self.name}]]")
         self._hours = self.scenario.step_hours
-        self._health = [1.0] * len(self._storages)
+        self._ages = [first_age(storage) for storage in self._storages]
         attrs = ("setpoint_kw", "power_kw", "max_kwh", "min_kw", "max_kw")
         self._names = [
             [f"{one.name}.{attr}" for attr in (one.state_signal, *attrs)] for one in self._storages
@@ -55,20 +56,22 @@ class StorageSim(Simulator):
             stored_kwh = storage.stored_kwh_from(before[state], step)
             stored_kwh, _ = storage.after_step(step, stored_kwh, power_kw, hours)
             if storage.ages:
-                self._health[index] = storage.health_after(self._health[index], power_kw, hours)
+                self._ages[index] = aged(storage, self._ages[index], power_kw, hours)
             self._put(signals, index, step + 1, power_kw, stored_kwh)
         return signals
 
     def state(self) -> Any:
-        return self._health
+        return [list(age) for age in self._ages]
 
     def restore(self, step: int, state: Any) -> None:
-        self._health = list(state or self._health)
+        years = step * self._hours / HOURS_PER_YEAR  # earlier releases kept only the health
+        kept = [Age(*one) if isinstance(one, list) else Age(one, years, 0.0) for one in state or ()]
+        self._ages = kept or self._ages
 
     def _put(
         self, signals: Signals, index: int, next_step: int, power_kw: float, stored_kwh: float
     ) -> None:
-        storage, health = self._storages[index], self._health[index]
+        storage, health = self._storages[index], self._ages[index].health
         state, _, power, ceiling, low, high = self._names[index]
         low_kw, high_kw = storage.power_range_kw(stored_kwh, health, self._hours, next_step)
         if storage.sign < 0:
