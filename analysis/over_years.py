@@ -10,6 +10,7 @@ from ..components.weather import Floats
 
 Row = dict[str, Any]
 _Path = tuple[str, ...]
+_WORSE, _ROUNDING_SHARE = 1.5, 1e-6
 
 
 def mean_year(runs: Sequence[Row]) -> Row:
@@ -22,6 +23,13 @@ def mean_year(runs: Sequence[Row]) -> Row:
         "notes": list(dict.fromkeys(note for run in runs for note in run["notes"])),
         "warnings": _warnings(runs),
     }
+
+
+def short_years(years: Sequence[Row]) -> list[int]:
+    """Those in which clearly more of the load goes unserved than in the first."""
+    shares = [year["unserved_share_of_load"] for year in years]
+    level = max(_WORSE * shares[0], _ROUNDING_SHARE)
+    return [year for year, share in enumerate(shares, start=1) if share > level]
 
 
 def _warnings(runs: Sequence[Row]) -> list[str]:

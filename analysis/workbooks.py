@@ -177,9 +177,10 @@ def _with_project(
     sheets = {"Summary": summary, "Cash flow": [_cash_flow(row, base, money, currency)]}
     if "years" in row:
         events = [
-            [one[key] for key in ("at_years", "event", "name", "cost")] for one in row["events"]
+            [one[key] for key in ("at_years", "event", "name", "count", "cost")]
+            for one in row["events"]
         ]
-        headings = ["After (years)", "What", "Equipment", f"Cost{money}"]
+        headings = ["After (years)", "What", "Equipment", "Count", f"Paid{money}"]
         sheets |= {
             "Years": _years(row["years"], currency),
             "Equipment": [
@@ -218,7 +219,7 @@ def _years(years: Sequence[Row], currency: str) -> list[Table]:
     keys = ["year", "load_kwh", *supply, "unserved_kwh", "renewable_share", "fuel_l", "co2_kg"]
     charts = [
         ("Supply", "stacked", "year", [*supply, "unserved_kwh"]),
-        ("Cost of operation", "lines", "year", ["cost", "cost_p90"]),
+        ("Operating cost", "lines", "year", ["cost", "cost_p90"]),
     ]
     return [by_row("Years", rows, [*keys, "cost", "cost_p90", "penalty"], currency, charts)]
 

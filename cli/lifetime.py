@@ -116,12 +116,11 @@ def _show(study: "Lifetime") -> None:
 
 def show_events(events: Sequence[Mapping[str, Any]]) -> None:
     rows = [
-        [round(one["at_years"], 2), one["event"], one["name"], round(one["cost"])]
+        [round(one["at_years"], 2), one["event"], one["name"], one["count"], round(one["cost"])]
         for one in events
-        if one["at_years"] or one["cost"]
     ]
     if rows:
         say()
-        print_table(["after, years", "what", "", "cost"], rows[:_MOST_EVENTS], "Equipment")
+        print_table(["after, years", "what", "", "count", "cost"], rows[:_MOST_EVENTS], "Equipment")
     if len(rows) > _MOST_EVENTS:
         say(f"  and {len(rows) - _MOST_EVENTS:,} more, which --json and --excel list")

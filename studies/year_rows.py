@@ -7,6 +7,7 @@ import numpy as np
 
 from ..analysis.cash_flow import KINDS, Ledger, flow_by_year, of_kinds
 from ..analysis.economics import lives
+from ..analysis.over_years import short_years
 from ..analysis.study import Row
 from ..components.investment import studies_per_year
 from .project import Project, health_after
@@ -14,9 +15,7 @@ from .project import Project, health_after
 _AMOUNTS = ("cost", "penalty", "fuel_l", "co2_kg", "unserved_kwh", "curtailed_kwh", "running_hours")
 _SHARES = ("renewable_share", "unserved_share_of_load")
 _SUMS = ("_kwh", "_hours", "_l", "_kg", "starts", "cycles")  # endings of an equipment's amounts
-_UNSERVED_SHARE = 1e-6  # less is a solver's rounding
-_GROWTH = 1.5  # of the share unserved, over the first year's, beyond which it is warned of
-_FREE_SHARE = 0.01  # of a year's load
+_NOTABLE_SHARE = 0.01  # of a year's load
 
 
 def year_rows(project: Project, runs: Sequence[Row], entries: Ledger) -> list[Row]:
@@ -67,29 +66,27 @@ def _equipment(project: Project, runs: Sequence[Row], scale: float) -> Row:
 
 
 def events(project: Project, runs: Sequence[Row]) -> list[Row]:
-    """What is built, replaced and retired, in order. `at_years` counts from the project's start."""
-    found = []
+    """What is built, replaced and retired, in order. `at_years` counts from the project's start.
+
+    A generator's units share an event where they can, and what is there for nothing has none.
+    """
+    found: dict[tuple[float, str, str], Row] = {}
     for asset, _ in project.equipment:
-        own = asset.investment
-        found.append(
-            (own.built_in_year, "built", asset, own.capital_cost * (1 - own.subsidy_share))
-        )
-        found += [
-            (at, "replaced", asset, own.replacement_cost) for at in lives(asset, runs).replaced_at
-        ]
+        own, lived = asset.investment, lives(asset, runs)
+        happened = [(at, "replaced", own.replacement_cost) for at in lived.replaced_at]
+        if own.built_in_year or own.capital_cost:
+            happened.append(
+                (own.built_in_year, "built", own.capital_cost * (1 - own.subsidy_share))
+            )
         if own.retired_in_year < len(runs):
-            salvage = lives(asset, runs).left * own.replacement_cost
-            found.append((own.retired_in_year, "retired", asset, 0.0 - salvage))
-    return [
-        {
-            "at_years": float(at),
-            "event": event,
-            "name": asset.name,
-            "kind": asset.kind,
-            "cost": cost,
-        }
-        for at, event, asset, cost in sorted(found, key=lambda one: one[0])
-    ]
+            happened.append((own.retired_in_year, "retired", -lived.left * own.replacement_cost))
+        for at, event, cost in happened:
+            new = {"at_years": float(at), "event": event, "name": asset.group, "kind": asset.kind}
+            row = found.setdefault(
+                (round(at, 6), event, asset.group), new | {"count": 0, "cost": 0.0}
+            )
+            row |= {"count": row["count"] + 1, "cost": row["cost"] + cost}
+    return sorted(found.values(), key=lambda row: row["at_years"])
 
 
 def remarks_on(
@@ -97,16 +94,15 @@ def remarks_on(
 ) -> list[str]:
     remarks = []
     shares = [row["unserved_share_of_load"] for row in years]
-    level = max(_GROWTH * shares[0], _UNSERVED_SHARE)
-    if short := [row["year"] for row in years if row["unserved_share_of_load"] > level]:
+    if short := short_years(years):
         worst = years[int(np.argmax(shares))]
         remarks.append(
             f"The load outruns the fleet in year {short[0]}. It goes short in {_spans(short)}: "
             f"most in year {worst['year']}, by {worst['unserved_kwh']:,.0f} kWh "
             f"({100 * max(shares):.3g} % of the load, against {100 * shares[0]:.3g} % in year 1). "
-            f"Build more by the end of year {short[0] - 1}, with built_in_year."
+            f"To serve it, build more by the end of year {short[0] - 1}."
         )
-    elif shares[0] > _FREE_SHARE:
+    elif shares[0] > _NOTABLE_SHARE:
         remarks.append(f"Already in year 1, {100 * shares[0]:.3g} % of the load goes unserved.")
     scale = studies_per_year(project.spans[0].time.hours)
     for asset, piece in project.equipment:
@@ -114,7 +110,7 @@ def remarks_on(
         left_kwh = first["equipment"][asset.name].get("stored_kwh")
         if left_kwh is not None and hasattr(piece, "initial_kwh"):
             free_kwh = (piece.initial_kwh - left_kwh) * scale
-            if free_kwh > _FREE_SHARE * first["load_kwh"]:
+            if free_kwh > _NOTABLE_SHARE * first["load_kwh"]:
                 remarks.append(
                     f'{asset.kind} "{asset.name}" starts each run fuller than it ends, which gives '
                     f"{free_kwh:,.0f} kWh a year for nothing. Give it final_kwh, or start it empty."

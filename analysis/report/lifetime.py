@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from ..lifetime import Lifetime
+from ..over_years import short_years
 from ..study import Row
+from .assumptions import assumptions
 from .cash_flow import cash_flow_section
 from .labels import in_words, quantity
 from .parts import Banner, Chart, Contents, Listing, Section, contents_of, without_empty_columns
 from .saving import project_saving, worth_tiles
-from .studies import audit_banners, study_assumptions
+from .studies import audit_banners
 from .style import ACCENT, COLOURS, MUTED, as_text, colours_of, money_title, new_figure, prefixed
 from .words import counted, listed, money, share
 
@@ -22,6 +24,11 @@ _COLUMNS = (
     *("load_kwh", "unserved_kwh", "renewable_share", "fuel_l", "co2_kg", "cost", "cost_p90"),
     "penalty",
 )
+_RATES = {
+    "load_growth": "the load",
+    "fuel_escalation": "the price of fuel",
+    "tariff_escalation": "the tariff",
+}
 _MOST_NAMED = 4  # changes of equipment, in the answer
 
 
@@ -30,19 +37,43 @@ def lifetime_contents(study: Lifetime) -> Contents:
     row, currency = vars(study) | {"hours": study.rows[0]["hours"]}, study.currency
     how = "planned with foresight" if study.schedule else "run in closed loop"
     subtitle = f"Lifetime: {counted(study.project_years, 'year')}, each {how}"
-    answer = [project_saving(row, None, "", currency), _drift(study), _changes(study.events)]
+    answer = [
+        project_saving(row, None, "", currency),
+        _short(study.years) or _drift(study),
+        _changes(study.events),
+    ]
     banners = audit_banners(study, [one["label"] for one in study.rows])
     banners += [Banner("warning", in_words(text, currency)) for text in study.remarks]
     contents = Contents(study.name, subtitle, " ".join(filter(None, answer)), banners)
     contents.tiles = worth_tiles(
         row, None, currency, ["present_penalty"] * (study.present_penalty > 1)
     )
+    notes = (note for one in study.rows for note in one.get("notes", ()))
     contents.sections = [
         *years_sections(row, currency),
         *cash_flow_section(row, None, currency),
-        study_assumptions(study),
+        assumptions([*_rates(study), *study.assumptions], notes),
     ]
     return contents
+
+
+def _rates(study: Lifetime) -> list[str]:
+    changes = [
+        f"{what} {'rises' if rate > 0 else 'falls'} by {share(abs(rate))}"
+        for key, what in _RATES.items()
+        if (rate := study.inputs.get(f"economics.{key}"))
+    ]
+    return [f"Each year, in real terms, {listed(changes)}."] if changes else []
+
+
+def _short(years: Sequence[Row]) -> str:
+    if not (short := short_years(years)):
+        return ""
+    worst = max(years, key=lambda year: year["unserved_share_of_load"])
+    return (
+        f"The load outruns the fleet in year {short[0]}, and "
+        f"{share(worst['unserved_share_of_load'])} of it goes unserved in year {worst['year']}."
+    )
 
 
 def _drift(study: Lifetime) -> str:
@@ -62,7 +93,9 @@ def _changes(events: Sequence[Row]) -> str:
         for one in events
         if one["at_years"] and one["event"] != "replaced"
     ]
-    return f"{listed(changes)}." if 0 < len(changes) <= _MOST_NAMED else ""
+    if len(changes) > _MOST_NAMED:
+        return f"{len(changes)} pieces of equipment are built or retired later: see the table."
+    return f"{listed(changes)}." if changes else ""
 
 
 def years_sections(row: Row, currency: str) -> list[Section]:
@@ -71,15 +104,22 @@ def years_sections(row: Row, currency: str) -> list[Section]:
         return []
     years, shown = row["years"], {key: quantity(key, currency) for key in _COLUMNS}
     by_year = [
-        [round(year["year"]), *(one.cell(year.get(key)) for key, one in shown.items())]
+        [
+            f"{year['year']}{', interpolated' * bool(year['interpolated'])}",
+            *(one.cell(year.get(key)) for key, one in shown.items()),
+        ]
         for year in years
     ]
     headings = ["Year", *(one.heading for one in shown.values())]
-    events = [[one[key] for key in ("name", "event", "at_years", "cost")] for one in row["events"]]
+    events = [
+        [one[key] for key in ("name", "event", "count", "at_years", "cost")]
+        for one in row["events"]
+    ]
+    paid = quantity("capital_cost", currency)._replace(words="paid, after any subsidy")
     listings = [
         Listing(
             "Built, replaced and retired",
-            ["", "", "After (years)", quantity("cost", currency).heading],
+            ["Equipment", "What", "Count", "After (years)", paid.heading],
             events,
             folded=len(events) > 12,
         ),
@@ -95,7 +135,13 @@ def _numbers(years: Sequence[Row]) -> list[int]:
 
 def _supply(years: Sequence[Row]) -> Chart:
     divisor, unit = prefixed(max(year["load_kwh"] for year in years), "kWh")
-    figure = new_figure("Year", f"Energy ({unit})", barmode="stack", hovermode="x unified")
+    figure = new_figure(
+        "Year",
+        f"Energy ({unit})",
+        barmode="stack",
+        hovermode="x unified",
+        legend_traceorder="normal",
+    )
     parts = [
         (*named, [year["energy_kwh"][key] for year in years]) for key, named in _SOURCES.items()
     ]
@@ -108,7 +154,7 @@ def _supply(years: Sequence[Row]) -> Chart:
     figure.add_scatter(
         x=_numbers(years), y=load, name="Load", mode="lines", line={"color": COLOURS["load"]}
     )
-    caption = "Supply above the load is exported, or lost in stores and inverters."
+    caption = "The load includes flexible loads. Supply above it is exported or lost."
     return Chart("supply_by_year", "Supply", caption, figure)
 
 
@@ -120,7 +166,7 @@ def _costs(years: Sequence[Row], currency: str) -> Chart:
             figure.add_scatter(x=_numbers(years), y=y, name=name, line={"color": colour})
     figure.update_yaxes(rangemode="tozero")
     caption = "Fuel, bills and running costs, without upkeep. Not discounted."
-    return Chart("cost_by_year", "Cost of operation", caption, figure, wide=False)
+    return Chart("cost_by_year", "Operating cost", caption, figure, wide=False)
 
 
 def _health(years: Sequence[Row]) -> list[Chart]:
@@ -137,5 +183,5 @@ def _health(years: Sequence[Row]) -> list[Chart]:
         healths = (year["equipment"].get(name, {}).get("health") for year in years)
         y = [one and 100 * one for one in healths]
         figure.add_scatter(x=_numbers(years), y=y, name=as_text(name), line={"color": colour})
-    caption = "Of a new one's capacity or output, what is left at each year's end."
+    caption = "Against a new one: a store's capacity at the year's end, a plant's output in it."
     return [Chart("health_by_year", "Health", caption, figure, wide=False)]
