@@ -5,8 +5,10 @@ import numpy as np
 from ...components.forecast import Forecasting, Kind, Source
 from ...components.weather import Floats
 from ..schema.forecast import ForecastSection
-from ..schema.series import Series
+from ..schema.series import ForecastSeries
+from ..schema.series_file import ForecastFile
 from .context import Context
+from .forecast_archive import build_archive, warn_of_foresight
 
 _SUN_MINUTES = 30  # at most, between two looks at the sun
 
@@ -64,17 +66,22 @@ def _source(
     context: Context,
     name: str,
     quantity: str,
-    given: Series | None,
+    given: ForecastSeries | None,
     max_kw: float,
     factor: Floats | float = 1.0,
 ) -> Source:
     error: float = getattr(section, f"{quantity}_error")
     kind: Kind = "perfect" if section.kind == "noisy" and not error else section.kind
-    given_kw = None
-    if given is not None and section.kind != "perfect":
-        place = "load_kw" if quantity == "load" else f"available_kw.{name}"
-        kind, given_kw = "given", context.series(given, f"forecast.{place}", unit="kW", low=0)
-        given_kw = given_kw * factor
+    given_kw = archive = None
+    place = "forecast." + ("load_kw" if quantity == "load" else f"available_kw.{name}")
+    if section.kind == "perfect":
+        given = None
+    if isinstance(given, ForecastFile) and given.issued_column is not None:
+        archive = build_archive(given, place, context)
+        if kind == "perfect" and not section.given("kind"):
+            warn_of_foresight(archive, place, context)
+    elif given is not None:
+        kind, given_kw = "given", context.series(given, place, unit="kW", low=0) * factor
     return Source(
         name=name,
         kind=kind,
@@ -83,4 +90,6 @@ def _source(
         correlation_hours=section.correlation_hours,
         max_kw=max_kw,
         given_kw=given_kw,
+        archive=archive,
+        archive_factor=factor,
     )

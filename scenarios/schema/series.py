@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Discriminator, StrictBool, StrictFloat, Tag
 
 from .base import Limit
-from .series_file import SeriesFile
+from .series_file import ForecastFile, SeriesFile
 
 FILE_KEYS = {"file", "column"}
 
@@ -48,6 +48,12 @@ LimitSeries = Annotated[
     | Annotated[list[StrictFloat], Tag("<list>")]
     | Annotated[SeriesFile, Tag("<file>")],
     _choice(lambda value: "<number>" if isinstance(value, str) else _form(value)),
+]
+ForecastSeries = Annotated[
+    Annotated[float, Tag("<number>")]
+    | Annotated[list[StrictFloat], Tag("<list>")]
+    | Annotated[ForecastFile, Tag("<file>")],
+    _choice(_form),
 ]
 FlagSeries = Annotated[
     Annotated[bool, Tag("<number>")]
