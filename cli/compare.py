@@ -14,10 +14,12 @@ from .study import (
     SchedulerOption,
     StudyOutputOption,
     TableOption,
+    WorkbookOption,
     WorkersOption,
     check_files,
     conclude,
 )
+from .weather import WeatherOption, show_weather_years
 
 if TYPE_CHECKING:
     from ..analysis.study import Comparison
@@ -44,14 +46,18 @@ def compare(
     allow_code: AllowCodeOption = False,
     as_json: JsonOption = False,
     engine: EngineOption = None,
+    weather: WeatherOption = None,
+    excel: WorkbookOption = None,
 ) -> None:
     """Run methods on the same draws of weather and failures, with error bars."""
     from ..studies.compare import compare as run_comparison
+    from ..studies.weather_years import listed_files
 
     names = [name.strip() for name in methods.split(",") if name.strip()]
     with stdout_kept_clean(as_json):
         loaded = read_scenario(scenario, assignments)
-        check_files(loaded, [scenario, *(name.rpartition(":")[0] for name in names)], output, csv)
+        inputs = [scenario, *(name.rpartition(":")[0] for name in names)]
+        check_files(loaded, inputs + (listed_files(weather) if weather else []), output, csv, excel)
         with progress_bar("runs") as progress:
             study = run_comparison(
                 loaded,
@@ -65,12 +71,13 @@ def compare(
                 progress=progress,
                 allow_code=allow_code,
                 engine=engine,
+                weather=weather,
             )
     if as_json:
         print_json(study.methods)
     else:
         _show(study)
-    conclude(study, output, csv)
+    conclude(study, output, csv, excel)
 
 
 def _show(study: "Comparison") -> None:
@@ -78,6 +85,7 @@ def _show(study: "Comparison") -> None:
         return " to ".join(map(number, interval)) if interval else None
 
     money = f", in {study.currency}" if study.currency else ""
+    draws = "draws" if "weather_year" in study.rows[0] else "seeds"
     rest = ("worst_tenth", "regret", "unserved_kwh")
     print_table(
         ["method", "mean", "95 % interval", "worst tenth", "regret", "unserved, kWh"],
@@ -85,7 +93,7 @@ def _show(study: "Comparison") -> None:
             [name, own["mean"], span(own["interval"]), *(own[key] for key in rest)]
             for name, own in study.methods.items()
         ],
-        f"{study.name}: objective over {len(study.seeds)} seeds{money}",
+        f"{study.name}: objective over {len(study.seeds)} {draws}{money}",
     )
     rows = []
     for first, second in combinations(study.methods, 2):
@@ -94,3 +102,5 @@ def _show(study: "Comparison") -> None:
     if rows:
         say()
         print_table(["pair", "mean", "95 % interval"], rows, "Differences, seed by seed")
+    for name, own in study.methods.items():
+        show_weather_years(own, f"{name}, over the weather years{money}")

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from numbers import Integral
+from typing import Any
 
-from ..analysis.over_seeds import method_figures
+from ..analysis.over_seeds import draw_of, method_figures
+from ..analysis.over_weather import weather_figures
 from ..analysis.storage.files import PathLike
-from ..analysis.study import Comparison, Row
+from ..analysis.study import Comparison, Row, about
 from ..errors import InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.scenario import Scenario
@@ -31,6 +33,7 @@ def compare(
     progress: Progress | None = None,
     allow_code: bool = False,
     engine: str | None = None,
+    weather: Any = None,
 ) -> Comparison:
     """Simulate each method on the same draws of weather, forecast errors and failures.
 
@@ -58,6 +61,9 @@ def compare(
         Whether to run the Python code and the commands that the scenario names.
     engine : {"direct", "mosaik"}, optional
         What steps the simulators. Default: "direct", or "mosaik" if there are outside simulators.
+    weather : path, DataFrame or list of them, optional
+        Years of weather, each of which runs on every seed. Each method then has `p50`, `p90` and
+        `worst_year`, as it has over the seeds if synthetic weather has a `yearly_spread`.
 
     Returns
     -------
@@ -70,32 +76,45 @@ def compare(
     >>> list(chronogrid.compare(day, ["fast", "npb"], seeds=2, workers=0).methods)
     ['fast', 'npb']
     """
+    from .weather_years import plants_that_vary, weather_years  # it loads pandas
+
     runner = Runner(workers, scheduler, output, resume, progress)
     start = load_scenario(scenario)
     chosen = _labelled(start, methods) | ({FORESIGHT: _FORESIGHT_METHOD} if foresight else {})
-    drawn = list_seeds(start, seeds, len(chosen))
+    years = {} if weather is None else weather_years(start, weather)
+    drawn = list_seeds(start, seeds, len(chosen) * (len(years) or 1))
     packed = {label: pack_method(start, method, allow_code) for label, method in chosen.items()}
-    runs = [(label, seed) for seed in drawn for label in chosen]
-    with_seed = lru_cache(maxsize=1)(start.with_seed)
+    in_years: list[Row] = [{"weather_year": year} for year in years] or [{}]
+    draws = [year | {"seed": seed} for year in in_years for seed in drawn]
+    runs = [
+        {"label": f"{label}, {draw_of(draw)}", "method": label, **draw}
+        for draw in draws
+        for label in chosen
+    ]
+
+    @lru_cache(maxsize=1)
+    def scenario_of(year: str, seed: int) -> Scenario:
+        return years.get(year, start).with_seed(seed)
 
     def job(number: int) -> Job:
-        label, seed = runs[number]
-        return Job(with_seed(seed), packed[label], allow_code, label == FORESIGHT, engine)
+        run = runs[number]
+        own, label = scenario_of(run.get("weather_year"), run["seed"]), run["method"]
+        return Job(own, packed[label], allow_code, label == FORESIGHT, engine)
 
-    with runner.run([f"{label}, seed {seed}" for label, seed in runs], job) as outcomes:
-        rows: list[Row] = [
-            outcome | {"label": f"{label}, seed {seed}", "method": label, "seed": seed}
-            for (label, seed), outcome in zip(runs, outcomes, strict=True)
-        ]
+    with runner.run([run["label"] for run in runs], job) as outcomes:
+        rows: list[Row] = [outcome | run for run, outcome in zip(runs, outcomes, strict=True)]
         by_method = {label: rows[index :: len(chosen)] for index, label in enumerate(chosen)}
         knowing = [row.get("objective") for row in by_method.pop(FORESIGHT, [])] or None
+        figures = method_figures(by_method, knowing, len(drawn) if len(years) > 1 else 1)
+        varying = plants_that_vary(start, years)
+        labels = [draw.get("weather_year") or draw_of(draw) for draw in draws]
+        for label, own in by_method.items() if years or varying else ():
+            figures[label] |= weather_figures(labels, own, varying)
         study = Comparison(
-            name=start.name,
-            currency=start.currency,
-            assumptions=list(start.assumptions),
+            **about(start),
             rows=rows,
-            seeds=drawn,
-            methods=method_figures(by_method, knowing),
+            seeds=[draw["seed"] for draw in draws],
+            methods=figures,
             foresight=knowing,
         )
         if output is not None:
