@@ -27,6 +27,13 @@ def planned_outages(scenario: Scenario) -> Outages:
     return _outages(scenario, lambda reliability: Reliability(maintenance=reliability.maintenance))
 
 
+def given_outages(scenario: Scenario) -> Outages:
+    """What happens at given times, whatever the seed: the maintenance and the listed outages."""
+    return _outages(
+        scenario, lambda how: Reliability(maintenance=how.maintenance, outages=how.outages)
+    )
+
+
 def _outages(scenario: Scenario, known: Callable[[Reliability], Reliability]) -> Outages:
     equipment = [
         *((unit.name, unit.reliability, 1) for unit in scenario.units),

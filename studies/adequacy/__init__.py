@@ -1,0 +1,1 @@
+"""How often the load cannot be served: sequential Monte Carlo over failures and weather."""
