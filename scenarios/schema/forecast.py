@@ -3,7 +3,7 @@
 from typing import Literal
 
 from .base import Section, key
-from .series import Series
+from .series import ForecastSeries
 
 _ERROR = "Standard deviation of the relative error of {} 24 hours ahead."
 
@@ -24,7 +24,9 @@ class ForecastSection(Section):
     correlation_hours: float = key(
         6.0, "h", "Errors for times this far apart have a correlation of 1/e.", gt=0
     )
-    load_kw: Series | None = key(None, "kW", "Your own forecast of the load, in place of `kind`.")
-    available_kw: dict[str, Series] = key(
+    load_kw: ForecastSeries | None = key(
+        None, "kW", "Your own forecast of the load, in place of `kind`."
+    )
+    available_kw: dict[str, ForecastSeries] = key(
         {}, "kW", "Your own forecasts of plants' available power, by plant name."
     )
