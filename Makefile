@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 TOOLS := $(VENV)/.tools
 
-.PHONY: install compile run test test-slow notebooks lint types benchmark
+.PHONY: install compile run test test-slow test-oldest notebooks lint types benchmark
 
 install: $(INSTALLED)
 
@@ -33,6 +33,16 @@ test: $(TOOLS) compile
 
 test-slow: $(TOOLS)
 	$(BIN)/pytest --quiet --numprocesses=2 -m slow
+
+# The tests on the lower bound of each requirement, in an environment of their own.
+OLDEST ?= build/oldest
+TESTS ?= tests
+test-oldest:
+	test -x $(OLDEST)/bin/python || $(PYTHON) -m venv $(OLDEST)
+	sed -n '/^install_requires/,/^$$/s/^ *\([A-Za-z0-9_-]*\)[^>]*>=/\1==/p' setup.cfg > $(OLDEST)/lowest.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/lowest.txt --editable '.[dev]'
+	$(OLDEST)/bin/python -m pip install --quiet --no-deps mosaik-csv mosaik-pandapower-2
+	$(OLDEST)/bin/pytest --quiet $(TESTS)
 
 notebooks: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --editable '.[examples]'
