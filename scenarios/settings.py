@@ -7,11 +7,12 @@ import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from datetime import date, time
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from ..errors import InputError
 from .messages import suggestion
 from .paths import with_plain_paths
+from .schema.root import ScenarioFile
 from .schema.series import FILE_KEYS
 from .schema.series_file import INLINE, SeriesFile
 
@@ -149,9 +150,25 @@ def _with(old: Any, parts: list[str], value: Any, label: str) -> Any:
         old = {key: item for key, item in old.items() if key in SeriesFile.model_fields}
     if value is None and not rest and head not in old and head not in _EQUIPMENT:
         raise LookupError(f'"{head}" is not set, so it cannot be removed. {suggestion(head, old)}')
-    inner = old.get(head, [] if not label and head in _EQUIPMENT else None)
+    inner = old.get(head, [] if rest and _is_list_of_tables(label, head) else None)
     table = {**old, head: _with(inner, rest, value, head)}
     return {key: item for key, item in table.items() if item is not None}
+
+
+def _is_list_of_tables(label: str, head: str) -> bool:
+    """By the schema, for a key that the file does not have yet."""
+
+    def held(section: Any, name: str) -> Any:
+        field = getattr(section, "model_fields", {}).get(name)
+        return field and field.annotation
+
+    outer = held(ScenarioFile, label) if label else ScenarioFile
+    kinds = [held(section, head) for section in (outer, *get_args(outer))]
+    return any(
+        get_origin(one) is list and hasattr(get_args(one)[0], "model_fields")
+        for kind in kinds
+        for one in (kind, *get_args(kind))
+    )
 
 
 def _with_item(items: list[dict[str, Any]], parts: list[str], value: Any, label: str) -> list[Any]:

@@ -12,6 +12,7 @@ from .layout import Floats, Phasors, TapChanger, Taps
 
 _POINTS = 12
 _ALIKE = 1e-11  # as a share of a branch's largest admittance
+_LISTED_BY_POSITION = ("tap_dependency_table", "tap_dependent_impedance")
 _BUILDERS = {"trafo": _calc_trafo_parameter, "trafo3w": _calc_trafo3w_parameter}
 
 
@@ -66,7 +67,8 @@ class Windings:
     def _series(self) -> Phasors | None:
         """Chebyshev's coefficients, [degree, branch, end, end]."""
         for changer in self._changers:
-            if self._net[changer.table].loc[changer.element].get("tap_dependency_table") in (True,):
+            row = self._net[changer.table].loc[changer.element]
+            if any(row.get(flag) in (True,) for flag in _LISTED_BY_POSITION):
                 return None
         places = np.polynomial.chebyshev.chebpts1(_POINTS)
         values = np.array([self._exactly(tuple(self._middle + self._reach * x)) for x in places])

@@ -31,10 +31,19 @@ def build_flexible_load(section: FlexibleLoadSection, context: Context) -> Flexi
         cut_minutes = max(begin[0] - day[0] * DAY_MINUTES, 0) if first == 0 else 0
         if last == time.steps - 1:
             cut_minutes += max(day[-1] * DAY_MINUTES + length - end[-1], 0)
-        # The night on which clocks go forward may be too short for all of it.
-        room_kwh = most_kw[first : last + 1].sum() * time.step_hours
-        due_kwh = min(section.energy_kwh * (1 - cut_minutes / length), room_kwh)
+        due_kwh = section.energy_kwh * (1 - cut_minutes / length)
         spans.append(Session(first, last + 1, float(due_kwh)))
+    # The clocks may skip a whole span. Its energy is due all the same.
+    for step in np.flatnonzero((np.diff(day) > 0) & ~np.isin(day[:-1], days)).tolist():
+        spans.append(Session(step, step + 1, section.energy_kwh))
+    spans.sort()
+    for first, end_step, due_kwh, _ in spans:
+        if due_kwh > (room_kwh := most_kw[first:end_step].sum() * time.step_hours) * (1 + 1e-9):
+            context.warn(
+                f'flexible_load "{section.name}"',
+                f"has room for {room_kwh:.6g} of its {due_kwh:.6g} kWh in the span from "
+                f"{context.when(first)}, as the clocks go forward. The rest counts as unserved.",
+            )
     return FlexibleLoad(
         name=section.name,
         capacity_kwh=section.energy_kwh,

@@ -209,10 +209,12 @@ class NetworkBuilder:
             if count := len(in_service(self.tables, name)):
                 self._warn(f"the power of its {count} {name} counts as loss.")
         for name in ("trafo", "trafo3w"):
-            if numbers(in_service(self.tables, name), "tap_dependent_impedance", 0.0).any():
+            rows = in_service(self.tables, name)
+            splined = numbers(rows, "tap_dependent_impedance", 0.0).any()
+            if splined and "tap_dependency_table" in rows:
                 self._warn(
-                    f"the splines behind tap_dependent_impedance in {name} are left out. "
-                    "Give them as a trafo_characteristic_table."
+                    f"runpp ignores tap_dependent_impedance in {name} beside tap_dependency_table, "
+                    "and so does this. Give the splines as a trafo_characteristic_table."
                 )
 
     def _grid_buses(self) -> tuple[int, ...]:

@@ -134,6 +134,9 @@ class Elements:
                             )
                         known[column] = self._add_shape(_means(table[column].to_numpy(), edges))
                     part.shape[row] = known[column]
+            if name in self._parts:
+                shaped = self._rows[name].index[self._parts[name][0].shape != _STEADY]
+                self._warn_of_idle("network.own_profiles", name, list(shaped))
 
     def _follow(self, key: str, given: Any, section: NetworkSection) -> None:
         context, place = self._context, f"network.profiles.{key}"
@@ -158,8 +161,28 @@ class Elements:
             seen[found[0]] = heading
             if found[0] in self._rows[name].index:
                 self._set(name, unit == "kvar", self._rows[name].index.get_loc(found[0]), values)
+        self._warn_of_idle(place, name, list(seen))
         if others := len(self._rows[name].index.difference(list(seen))):
             context.note(f"{place}: {others} {name} have no column, and stay as the net has them.")
+
+    def _warn_of_idle(self, place: str, name: str, indices: list[Any]) -> None:
+        """Of the elements with a profile, those on which it has no effect."""
+        rows = self._rows[name]
+        unscaled = rows.index[numbers(rows, "scaling", 1.0) == 0]
+        for idle, cause, cure in (
+            ([one for one in indices if one in unscaled], "scaling 0", "Set that to 1 in the net"),
+            (
+                [one for one in indices if one not in rows.index],
+                "no part in the power flow",
+                "Put it in service",
+            ),
+        ):
+            if idle:
+                more = f", as have {len(idle) - 1} more" * (len(idle) > 1)
+                self._context.warn(
+                    place,
+                    f"does nothing for {name} {idle[0]}, which has {cause}{more}. {cure}.",
+                )
 
     def _set(self, name: str, is_reactive: bool, row: int, values: Floats) -> None:
         active, reactive = self._parts[name]

@@ -1,7 +1,8 @@
 """pandapower networks in, from JSON, Excel, a name or an object; plain tables out.
 
 pandapower's own readers import whatever modules a file names. So files are decoded here, where
-only tables and numbers come to life. Of a controller, its class's name and its settings are kept.
+only tables and numbers come to life. Of a controller or a curve, its class's name and its
+settings are kept.
 """
 
 import copy
@@ -20,8 +21,10 @@ import pandas as pd
 
 from ..caps import MAX_SCENARIO_BYTES
 from .network_extras import (
+    CURVES,
     TAP_CONTROLLERS,
     controller_settings,
+    live_curves,
     packed_shapes,
     plain_controllers,
     plain_options,
@@ -70,7 +73,7 @@ def _decode(entry: dict[str, Any]) -> Any:
         return content == "true"
     if module.partition(".")[0] in ("numpy", "pandas", "builtins"):
         return None
-    if kind in TAP_CONTROLLERS and isinstance(content, str):
+    if kind in (*TAP_CONTROLLERS, *CURVES) and isinstance(content, str):
         content = json.loads(content, object_hook=_decode)
     return controller_settings(module, kind, content if isinstance(content, dict) else {})
 
@@ -130,6 +133,8 @@ def make_net(tables: Tables) -> Any:
                 net[name] = value.copy()
         elif name in _SCALARS and value is not None:
             net[name] = value
+    if curves := plain_controllers(tables.get("characteristic")):
+        net["characteristic"] = live_curves(curves)
     net.setdefault("format_version", net.version)
     if net.format_version != pandapower.__format_version__:
         with warnings.catch_warnings():
@@ -150,7 +155,8 @@ def net_text(tables: Any, profiles: bool = True) -> str:
 
     net = make_net(tables)
     net["user_pf_options"] = plain_options(tables.get("user_pf_options"))
-    net["controller"] = plain_controllers(tables.get("controller"))
+    for name in ("controller", "characteristic"):
+        net[name] = plain_controllers(tables.get(name))
     if profiles and (shapes := packed_shapes(tables.get("profiles"))):
         net["profiles"] = shapes
     for name, value in list(net.items()):
@@ -183,6 +189,9 @@ def _read_workbook(data: bytes) -> Tables:
             json.loads(cell) if isinstance(cell, str) else cell for cell in controllers["level"]
         ]
         net["controller"] = sheets["controller"].assign(object=objects, level=levels)
+    if "object" in (curves := sheets.get("characteristic", pd.DataFrame())):
+        objects = [json.loads(cell, object_hook=_decode) for cell in curves["object"]]
+        net["characteristic"] = curves.assign(object=objects)
     if "user_pf_options" in sheets:  # pandapower would turn them all into one type
         net["user_pf_options"] = sheets["user_pf_options"].to_dict("records")[0]
     return dict(net)

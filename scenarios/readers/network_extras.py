@@ -23,6 +23,7 @@ _SETTINGS = {
     "tol": (),
     "check_tap_bounds": (),
 }
+CURVES = ("Characteristic", "SplineCharacteristic")
 _ORDERING = ("in_service", "order", "level")
 _SHAPE_TABLES = {"load": "load", "storage": "storage", "renewables": "gen", "powerplants": "gen"}
 SHAPE_MINUTES = 15
@@ -38,17 +39,39 @@ def _plain(value: Any) -> Any:
 
 
 def controller_settings(module: str, kind: str, attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """Its class's name and, for one of pandapower's tap controllers, its settings."""
+    """Its class's name and, for one of pandapower's tap controllers, its settings.
+
+    A characteristic's settings are its points and how they are joined.
+    """
     settings = {"kind": kind if module.startswith("pandapower.") else f"{module}.{kind}"}
     if settings["kind"] in TAP_CONTROLLERS:
         for name, older in _SETTINGS.items():
             if found := [key for key in (name, *older) if key in attributes]:
                 settings[name] = _plain(attributes[found[0]])
+    elif settings["kind"] in CURVES:
+        names = ("x_vals", "y_vals", "interpolator_kind")
+        options = plain_options(attributes.get("kwargs"))
+        settings |= {name: _plain(attributes.get(name)) for name in names} | {"kwargs": options}
     return settings
 
 
+def live_curves(table: Any) -> pd.DataFrame:
+    """A `characteristic` table of pandapower's own curves, made from their points alone."""
+    from pandapower.control.util.characteristic import Characteristic, SplineCharacteristic
+
+    curves = {}
+    for one in (one for one in plain_controllers(table) if one["kind"] in CURVES):
+        points = None, np.array(one["x_vals"], float), np.array(one["y_vals"], float)
+        curves[one["index"]] = (
+            SplineCharacteristic(*points, one["interpolator_kind"] or "interp1d", **one["kwargs"])
+            if one["kind"] == "SplineCharacteristic"
+            else Characteristic(*points)
+        )
+    return pd.Series(curves, dtype=object).to_frame("object")
+
+
 def plain_controllers(table: Any) -> list[dict[str, Any]]:
-    """The rows of a `controller` table, whose objects are alive or `controller_settings`."""
+    """The rows of a table of objects, which are alive or `controller_settings`."""
     if not isinstance(table, pd.DataFrame):
         return table if isinstance(table, list) else []
     controllers = []

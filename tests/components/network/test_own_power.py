@@ -257,6 +257,15 @@ def test_what_is_left_out_is_named(site, net, change, message):
         site([1000], network={"net": net})
 
 
+@pytest.mark.parametrize(
+    ("keys", "cause"), [({"scaling": 0}, "scaling 0"), ({"in_service": False}, "no part")]
+)
+def test_a_profile_that_does_nothing_is_named(as_it_is, net, keys, cause):
+    pp.create_sgen(net, 2, 1.0, **keys)
+    with pytest.warns(ChronogridWarning, match=f"does nothing for sgen 0, which has {cause}"):
+        as_it_is(net, steps=2, network={"profiles": {"sgen_kw": {"0": [0, 2000]}}})
+
+
 def test_the_key_for_reactive_limits_overrules_the_net(as_it_is, net):
     reactive_limits(net)
     free = run(as_it_is(net, network={"reactive_limits": False}))

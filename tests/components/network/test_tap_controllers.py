@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from pandapower.control import ContinuousTapControl, DiscreteTapControl
 from pandapower.control.basic_controller import Controller
+from pandapower.control.util.characteristic import Characteristic, SplineCharacteristic
 from pandapower.io_utils import to_dict_of_dfs
 
 import chronogrid
@@ -90,9 +91,30 @@ def from_a_table(net):
     discrete(net)
 
 
+def with_a_curve(net, make, **options):
+    net.trafo = net.trafo.drop(columns="tap_dependency_table", errors="ignore")
+    net.trafo["tap_dependent_impedance"] = True
+    net.trafo["vk_percent_characteristic"] = make(net, [-9, 0, 9], [16, 12, 9], **options).index
+
+
+def from_a_curve(net):
+    with_a_curve(net, Characteristic)
+    discrete(net)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("options", [{}, {"kind": "linear"}, {"interpolator_kind": "Pchip"}])
+def test_a_spline_of_impedance_is_kept_in_a_file(as_it_is, like_runpp, net, tmp_path, options):
+    with_a_curve(net, SplineCharacteristic, **options)
+    net.trafo["tap_pos"] = -6
+    pp.to_json(net, tmp_path / "net.json")
+    like_runpp(net, run(as_it_is({"file": str(tmp_path / "net.json")})))
+
+
 @pytest.mark.parametrize(
     "add",
     [
+        from_a_curve,
         *(at_its_end, three_windings_and_levels, two_in_one_beside_a_gen),
         *map(slow, (discrete, continuous, low_side_with_an_angle, beyond_its_range, from_a_table)),
     ],
