@@ -21,7 +21,7 @@ from .random_cases import random_case
 ROOT = Path(__file__).parent.parent
 # The second holds cases on other people's data, which are not part of the repository.
 FOLDERS = (ROOT / "tests" / "cases", ROOT.parent / "shared" / "cases")
-FIRST_SEED = 1000  # `fast` was tuned on lower ones
+FIRST_SEED = 1000  # `fast` has been tuned on these; `fresh` has cases on which it has not
 
 
 class Outcome(NamedTuple):

@@ -4,6 +4,8 @@ import numpy as np
 
 from .random_cases import Series, Table
 
+_DAY_PRICES = [0.15] * 8 + [0.3] * 9 + [0.5] * 4 + [0.3] * 3
+
 
 def _weather(rng: np.random.Generator, hours: int) -> tuple[Series, Series, Series]:
     """Load with a mean near 1, and sun and wind per kW. The wind keeps its mood for days."""
@@ -75,6 +77,26 @@ def random_season(seed: int, days: int = 120) -> Table:
         case["reserve"] = {"up": {"load_fraction": 0.15}, "shortfall_price": 2}
     if seed % 5 == 4:
         case["grid"] = {"import_limit_kw": 0.5 * load_kw, "export_limit_kw": 0.5 * load_kw}
-        prices = np.tile([0.15] * 8 + [0.3] * 9 + [0.5] * 4 + [0.3] * 3, days)
+        prices = np.tile(_DAY_PRICES, days)
         case["tariff"] = {"import_price": prices, "export_price": 0.05}
     return case
+
+
+def flexible_site(days: int) -> Table:
+    """The first days of one year on a grid, with two batteries and two flexible loads."""
+    rng = np.random.default_rng(20262)
+    load, sun, _ = (series[: 24 * days] for series in _weather(rng, 8760))
+    prices = np.tile(_DAY_PRICES, days) * rng.uniform(0.8, 1.2, 24 * days)
+    battery = {"power_kw": 100, "charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+    return {
+        "time": {"start": "2025-01-01T00:00:00", "steps": 24 * days},
+        "load": {"power_kw": 100 * load, "unserved_price": 20},
+        "pv": [{"available_kw": 400 * sun}],
+        "grid": {"export_limit_kw": 80},
+        "tariff": {"import_price": prices, "export_price": 0.04},
+        "battery": [{"name": f"b{kwh}", "capacity_kwh": kwh, **battery} for kwh in (100, 300)],
+        "flexible_load": [
+            {"name": "cars", "max_kw": 30, "energy_kwh": 120, "hours": "18:00-07:00"},
+            {"name": "pump", "max_kw": 20, "energy_kwh": 100, "hours": "06:00-20:00"},
+        ],
+    }

@@ -1,4 +1,4 @@
-"""Penghu's hourly re-plans: `fast` in the closed loop, against `exact` and PyPSA."""
+"""Penghu's hourly re-plans: `fast` in the closed loop and cold, against `exact` and PyPSA."""
 
 import copy
 import importlib.util
@@ -10,9 +10,11 @@ from unittest import mock
 import numpy as np
 
 import chronogrid
+from chronogrid.cli.output import print_table
 from chronogrid.scheduling.agent import deciders
 from chronogrid.scheduling.problem import Plan, Problem
-from chronogrid.scheduling.registry import make_planner
+
+from .cases import timed
 
 HOURS_A_DAY = 24
 
@@ -44,26 +46,25 @@ def closed_loop(steps: int, count: int) -> tuple[list[Window], list[float]]:
 
 
 def _against_exact(windows: list[Window], loop_seconds: list[float]) -> list[float]:
-    exact = make_planner("exact", {"warm_start": False})
-    exact(windows[0].problem)
-    optima, seconds = [], []
-    for window in windows:
-        started = time.process_time()
-        optima.append(exact(window.problem).objective)
-        seconds.append(time.process_time() - started)
-    gaps = 100 * (np.array([window.objective for window in windows]) / optima - 1)
-    print(f"\n{'ms a re-plan':32}{'mean':>10}{'median':>10}{'worst':>10}")
-    for label, times in (
-        (f"fast, all {len(loop_seconds)}", loop_seconds),
-        (f"fast, {len(windows)} of them", [window.seconds for window in windows]),
-        (f"exact, the same {len(windows)}", seconds),
-    ):
-        figures = (np.mean(times), np.median(times), np.max(times))
-        print(f"{label:32}" + "".join(f"{1e3 * figure:10.3f}" for figure in figures))
-    same = sum(seconds) / sum(window.seconds for window in windows)
-    overall = np.mean(seconds) / np.mean(loop_seconds)
-    print(f"exact / fast: {same:.0f} on the same windows, {overall:.0f} on fast's mean over all")
-    print(f"fast above exact: {gaps.mean():.4f} % on average, {gaps.max():.4f} % at worst")
+    """In the loop `fast` starts from its last plan. Cold, it has only what `exact` has."""
+    timed("exact", windows[0].problem, warm_start=False)
+    exact = [timed("exact", window.problem, warm_start=False) for window in windows]
+    optima, exact_seconds = [plan.objective for plan, _ in exact], [spent for _, spent in exact]
+    sides = {"fast, warm": [(window.objective, window.seconds) for window in windows]}
+    for label, prove in (("fast, cold", False), ("fast, cold, with its proof", True)):
+        plans = [timed("fast", window.problem, prove) for window in windows]
+        sides[label] = [(plan.objective, spent) for plan, spent in plans]
+    sides["exact, cold"] = list(zip(optima, exact_seconds, strict=True))
+    rows = []
+    for label, outcomes in sides.items():
+        objectives, seconds = np.transpose(outcomes)
+        gaps, ratio = 100 * (objectives / optima - 1), sum(exact_seconds) / seconds.sum()
+        times_ms = 1e3 * np.array([seconds.mean(), np.median(seconds), seconds.max()])
+        figures = (*times_ms, ratio, gaps.mean(), gaps.max())
+        rows.append([label, *(f"{figure:.3f}" for figure in figures)])
+    header = ["", "mean ms", "median", "worst", "exact / this", "above exact, %", "at worst"]
+    print_table(header, rows, f"The same {len(windows)} windows")
+    print(f"fast, warm, over all {len(loop_seconds)} windows: {1e3 * np.mean(loop_seconds):.3f} ms")
     return optima
 
 
@@ -88,7 +89,7 @@ def _against_pypsa(
         )
     same = sum(seconds) / sum(window.seconds for window in windows)
     overall = np.mean(seconds) / np.mean(loop_seconds)
-    print(f"PyPSA / fast: {same:.0f} on the same windows, {overall:.0f} on fast's mean over all")
+    print(f"Cold PyPSA / warm fast: {same:.0f} on the same windows, {overall:.0f} over all")
 
 
 def run(quick: bool) -> None:

@@ -29,14 +29,6 @@ class Stretch(NamedTuple):
     end: int
 
 
-def is_linear(problem: Problem) -> bool:
-    """Whether it has no choice of units or bids, and no price that rewards going both ways."""
-    steps = problem.steps
-    resale = (steps["export_price"] > steps["import_price"]) & (steps["export_limit_kw"] > 0)
-    tempting = resale | (steps["import_price"] < 0)
-    return not (len(problem.units) or len(problem.bids) or tempting.any())
-
-
 def stretches_of(problem: Problem) -> list[Stretch]:
     steps, hours, units = len(problem.steps), problem.rules[0]["step_hours"], problem.units
     if steps <= SHORT_STEPS or steps * hours <= SHORT_HOURS:
@@ -44,17 +36,10 @@ def stretches_of(problem: Problem) -> list[Stretch]:
     cycle_steps = int((units["min_up_steps"] + units["min_down_steps"]).max(initial=0))
     ahead = max(math.ceil(LOOK_AHEAD_HOURS / hours), 2 * cycle_steps)
     cuts = np.flatnonzero(~uncut_steps(problem, problem.links, problem.extras))
-
-    def cut_from(step: int) -> int:
-        return int(cuts[cuts.searchsorted(min(step, steps))])
-
-    # Seen in part, the next period's peak seems cheap to lower, at this one's cost. With units,
-    # seeing all of it would double the slow search. A linear program mends this when it is joined.
-    to_cuts = not len(units) and not is_linear(problem)
     stretches, first = [], 0
     while first < steps:
-        kept = cut_from(first + KEPT_PER_LOOK_AHEAD * ahead)
-        end = cut_from(kept + ahead) if to_cuts else min(kept + ahead, steps)
+        kept = int(cuts[cuts.searchsorted(min(first + KEPT_PER_LOOK_AHEAD * ahead, steps))])
+        end = min(kept + ahead, steps)
         stretches.append(Stretch(first, kept if end < steps else steps, end))
         first = stretches[-1].kept
     return stretches
@@ -137,12 +122,17 @@ def _terms_within(state: Problem, first: int, end: int, peaks: Records) -> Recor
 def _stretch(state: Problem, first: int, end: int) -> Problem:
     readings = _within(state.readings, first, end)
     peaks, readings["peak"] = np.unique(readings["peak"], return_inverse=True)
+    # A peak that is seen in part is charged in part, or lowering it would seem too cheap.
+    seen = np.bincount(readings["peak"]) / np.bincount(state.readings["peak"])[peaks]
+    charged = state.peaks[peaks]
+    charged["price"] *= seen
+    charged["rebate_price"] *= seen[:, None]
     return state._replace(
         steps=state.steps[first:end],
         available_kw=state.available_kw[first:end],
         unit_usable=state.unit_usable[first:end],
         batteries=state.batteries.copy(),
-        peaks=state.peaks[peaks],
+        peaks=charged,
         readings=readings,
         bids=_within(state.bids, first, end),
         storage_steps=state.storage_steps[first:end],
@@ -157,6 +147,7 @@ def _after(state: Problem, part: Plan) -> Problem:
     """The problem with the initial state that `part` leaves behind."""
     rules, units, batteries = state.rules.copy(), state.units.copy(), state.batteries.copy()
     steps = len(part.grid_kw)
+    rules["first_step"] += steps  # so that ties are broken as in the whole period
     rules["wind_before_kw"] = part.plant_kw[-1, state.plants["is_wind"]].sum()
     units["initial_kw"] = part.unit_kw[-1]
     for unit, on in zip(units, part.unit_on.T, strict=True):

@@ -19,7 +19,7 @@ from ..problem import (
     make_steps,
     make_units,
 )
-from .long import Stretch, is_linear, plan_in_stretches, stretches_of
+from .long import Stretch, plan_in_stretches, stretches_of
 from .proof import load_proof_kernels, lower_bound, lower_bound_of_whole
 from .strategy import plan_afresh, plan_again
 from .whole import WholeRelaxation
@@ -59,7 +59,7 @@ class _Fast:
                 return self._last
         if len(stretches := stretches_of(problem)) == 1:
             self._last = self._afresh(problem, steps, self._proves)
-        elif is_linear(problem):
+        elif _is_linear(problem):
             self._last = self._joined(problem, stretches)
         else:
             whole = WholeRelaxation(problem)
@@ -119,6 +119,14 @@ class _Fast:
 
 def _rank(plan: Plan) -> tuple[bool, float]:
     return not plan.feasible, plan.objective
+
+
+def _is_linear(problem: Problem) -> bool:
+    """Whether it has no choice of units or bids, and no price that rewards going both ways."""
+    steps = problem.steps
+    resale = (steps["export_price"] > steps["import_price"]) & (steps["export_limit_kw"] > 0)
+    tempting = resale | (steps["import_price"] < 0)
+    return not (len(problem.units) or len(problem.bids) or tempting.any())
 
 
 @functools.cache

@@ -60,10 +60,6 @@ def with_storage_steps(
     return problem._replace(storage_steps=by_step)
 
 
-def can_leak(scenario: Scenario) -> Scenario:
-    return scenario
-
-
 def rank(plan: Plan) -> tuple[bool, float]:
     return not plan.feasible, plan.objective
 

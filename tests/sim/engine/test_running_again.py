@@ -4,7 +4,7 @@ import pytest
 
 import chronogrid
 
-COMMANDS = [chronogrid.schedule]
+COMMANDS = [chronogrid.schedule, chronogrid.simulate]
 
 
 @pytest.fixture
