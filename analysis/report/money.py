@@ -32,6 +32,7 @@ COSTS = {
     "unserved": ("Penalty: unserved", COLOURS["unserved"], ""),
     "dumped": ("Penalty: dumped", COLOURS["dumped"], ""),
     "reserve": ("Penalty: reserve", COLOURS["unserved"], "/"),
+    "constraints": ("Penalty: constraints", COLOURS["unserved"], "x"),
 }
 _BILL = {
     "month": "Month",

@@ -10,6 +10,7 @@ from .flows import MOST_POINTS, flows_of, stores_of
 from .labels import in_words, quantity, spelled
 from .network import network_answer, network_section
 from .parts import Banner, Contents, Listing, Section, Tile, amount_tile, contents_of, money_tile
+from .rules import rules_answer, rules_section
 from .words import capitalised, counted, duration, listed, moment, share, written
 
 _NO_CAPITAL = "capital is left out"
@@ -67,7 +68,7 @@ def _answer(result: Result) -> str:
         sentences.append(f"It served {needs}, with nothing unserved.")
     if summary["renewable_share"]:
         sentences.append(f"Wind and sun gave {share(summary['renewable_share'])} of the supply.")
-    return " ".join(sentences + network_answer(result))
+    return " ".join(sentences + rules_answer(summary) + network_answer(result))
 
 
 def _load_kwh(result: Result) -> float:
@@ -140,6 +141,7 @@ def _sections(result: Result) -> list[Section]:
         ),
         operation.operation_section(result, flows),
         monthly._replace(listings=[_costs(summary), *_equipment(summary)]),
+        rules_section(result),
         money.bills_and_bidding(result),
         Section(
             "Forecasts",

@@ -37,6 +37,23 @@ def test_a_run_has_one_meaning_for_load_and_says_that_capital_is_left_out(home):
     assert tiles["Operating cost per kWh served"][1:] == ("0.5", "EUR", "capital is left out")
 
 
+def test_a_run_says_which_constraints_it_broke(home):
+    rule = {"terms": {"grid.power_kw": 1}, "price": 2}
+    rules = [
+        rule | {"name": "fuse", "at_most": 5},
+        rule | {"name": "quota", "at_most": 40, "over": "day"},
+    ]
+    site = home.scenario.with_settings({"constraint": rules})
+    page = contents(chronogrid.schedule(site, method="exact"))
+    (section,) = (one for one in page.sections if one.title == "Reserve and constraints")
+    assert page.answer.endswith("It broke the constraint “fuse”.")
+    # The car adds 7 kW to the load's 1 for an hour, and each day has 12 hours of the run.
+    assert section.listings[0].rows == [
+        ["fuse", "at most 5 each step", "kW", 1, pytest.approx(8), "1 of 24 steps", 6],
+        ["quota", "at most 40 each day", "kWh", 12, pytest.approx(19), "0 of 2 days", 0],
+    ]
+
+
 def test_assumptions_give_the_span_that_was_run(home, changed):
     assert contents(home).sections[-1].remarks == [
         "The run covers 24 hours from 12:00 on Fri 31 Jan 2025.",
