@@ -5,11 +5,13 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from ..over_seeds import draw_of
 from ..study import Comparison, Row
 from .parts import Chart, Contents, Listing, Section, contents_of, money_tile, without_empty_columns
 from .studies import audit_banners, run_length, study_assumptions
 from .style import ACCENT, MUTED, hover_text, money_title, name_rows, new_figure
-from .words import counted, interval, listed, money, share, written
+from .weather import weather_answer, weather_sections
+from .words import capitalised, counted, interval, listed, money, share, written
 
 _Strip = tuple[Sequence[float | None], float | None, Any]  # each draw, the mean and its interval
 _CENT = 0.005
@@ -23,12 +25,13 @@ def comparison_contents(comparison: Comparison) -> Contents:
         f"Comparison: {counted(len(comparison.methods), 'method')} on the same "
         f"{counted(len(comparison.seeds), 'draw')}{run_length(comparison)}"
     )
-    labels = [f"{row['method']}, seed {row['seed']}" for row in comparison.rows]
+    labels = [f"{row['method']}, {draw_of(row)}" for row in comparison.rows]
     answer = "There is no answer: every run failed."
     contents = Contents(comparison.name, subtitle, answer, audit_banners(comparison, labels))
     if methods:
         ranked = sorted(methods, key=lambda name: methods[name]["mean"])
         contents.answer = _answer(methods, ranked, currency)
+        contents.answer += weather_answer(methods[ranked[0]], currency, f" of “{ranked[0]}”")
         contents.tiles = [
             money_tile(name, one["mean"], currency)._replace(note="mean cost, with any penalty")
             for name, one in methods.items()
@@ -36,6 +39,8 @@ def comparison_contents(comparison: Comparison) -> Contents:
         charts = _charts(comparison, methods, ranked[0])
         listing = _methods(methods, ranked[0], currency)
         contents.sections.append(Section("Methods", charts, [listing]))
+    for name, one in methods.items():
+        contents.sections += weather_sections(one, currency, name)
     contents.sections.append(study_assumptions(comparison))
     return contents
 
@@ -129,6 +134,8 @@ def _charts(comparison: Comparison, methods: dict[str, Row], lowest: str) -> lis
 def _strip(title: str, rows: Mapping[str, _Strip], comparison: Comparison) -> go.Figure:
     """For each name: a dot for each seed, and the mean with its interval."""
     currency = comparison.currency
+    first = comparison.rows[0]["method"]
+    draws = [capitalised(draw_of(row)) for row in comparison.rows if row["method"] == first]
     figure = new_figure(money_title(title, currency), "", hovermode="closest")
     name_rows(figure, list(rows), row_height=56)
     for row, (values, mean, ends) in enumerate(rows.values()):
@@ -138,8 +145,8 @@ def _strip(title: str, rows: Mapping[str, _Strip], comparison: Comparison) -> go
             y=[row + 0.2] * len(values),
             marker={"color": MUTED, "size": 7, "opacity": 0.55},
             hovertext=[
-                hover_text([f"Seed {seed}: {written(value)} {currency}"])
-                for seed, value in zip(comparison.seeds, values, strict=True)
+                hover_text([f"{draw}: {written(value)} {currency}"])
+                for draw, value in zip(draws, values, strict=True)
             ],
             name="Each draw",
             legendgroup="draws",

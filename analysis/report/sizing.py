@@ -12,6 +12,7 @@ from .parts import Banner, Chart, Contents, Listing, Section, contents_of, witho
 from .saving import project_saving, worth_tiles
 from .studies import audit_banners
 from .style import ACCENT, ALARM, MUTED, add_star, as_text, hover_text, money_title, new_figure
+from .weather import weather_answer, weather_sections
 from .words import capitalised, counted, duration, interval, listed, money, share
 
 _FIGURES = (
@@ -37,6 +38,7 @@ def sizing_contents(study: Sizing) -> Contents:
     contents = Contents(
         study.name, subtitle, _answer(study, leader, base), audit_banners(study, names)
     )
+    contents.answer += weather_answer(vars(study), currency)
     contents.banners += [
         Banner("warning", capitalised(in_words(remark, currency)))
         for remark in study.remarks
@@ -53,6 +55,7 @@ def sizing_contents(study: Sizing) -> Contents:
     contents.sections = [
         Section("Sizes", charts, listings, _interpolated(study)),
         *_foresight(study, leader),
+        *weather_sections(vars(study), currency),
         *years_sections(leader, currency),
         *cash_flow_section(leader, base, currency),
         assumptions(study.assumptions, leader["notes"]),
