@@ -139,6 +139,21 @@ def test_a_comparison_names_a_winner_only_beyond_noise(objectives, said, has_win
     assert ("No method is clearly" in page.answer) == (not has_winner and "one draw" not in said)
 
 
+def test_a_comparison_over_years_of_weather_gives_its_p90():
+    site = {
+        "time": {"start": "2025-01-01T00:00:00", "steps": 4},
+        "load": {"power_kw": 300, "unserved_price": 10},
+        "weather": {"wind_speed_m_s": {"mean_m_s": 7, "yearly_spread": 0.1}},
+        "wind": [{"power_curve": [[0, 0], [25, 250]]}],
+        "generator": [{"max_kw": 300, "cost_per_kwh": 10}],
+    }
+    study = chronogrid.compare(site, ["load-following"], 3, foresight=False, workers=0)
+    _, median, highest = sorted(row["cost"] for row in study.rows)
+    p90 = median + 0.8 * (highest - median)
+    assert contents(study).answer.endswith(f"is {median:,.0f} at P50 and {p90:,.0f} at P90.")
+    assert "weather_cost_load-following" in chronogrid.figures(study)
+
+
 def test_an_outage_study_names_its_worst_start(outages):
     # From 17:00 or 18:00 the 60 kWh last two hours. Seven starts a day meet the peak.
     assert contents(outages).answer == (
