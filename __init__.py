@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .analysis.adequacy import Adequacy
     from .analysis.audit.verdict import audit
     from .analysis.lifetime import Lifetime
     from .analysis.report.page import figures, write_report
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from .scenarios.scenario import Scenario
     from .sim.engine.run import simulate
     from .sim.engine.schedule import schedule
+    from .studies.adequacy.study import adequacy
     from .studies.compare import compare
     from .studies.lifetime import lifetime
     from .studies.size import size
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from .studies.sweep import sweep
 
 _HOMES = {
+    "Adequacy": "analysis.adequacy",
     "ChronogridError": "errors",
     "ChronogridWarning": "errors",
     "Comparison": "analysis.study",
@@ -35,6 +38,7 @@ _HOMES = {
     "Sizing": "analysis.study",
     "Survival": "analysis.study",
     "Sweep": "analysis.study",
+    "adequacy": "studies.adequacy.study",
     "audit": "analysis.audit.verdict",
     "compare": "studies.compare",
     "figures": "analysis.report.page",
@@ -50,6 +54,7 @@ _HOMES = {
     "write_report": "analysis.report.page",
 }
 __all__ = [
+    "Adequacy",
     "ChronogridError",
     "ChronogridWarning",
     "Comparison",
@@ -61,6 +66,7 @@ __all__ = [
     "Sizing",
     "Survival",
     "Sweep",
+    "adequacy",
     "audit",
     "compare",
     "figures",
