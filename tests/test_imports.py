@@ -65,7 +65,7 @@ def import_graph():
 
 def test_no_files_import_each_other_in_a_circle():
     graph = import_graph()
-    assert graph.has_edge("sim.engine.run", "scenarios.load")
+    assert graph.has_edge("sim.engine.source", "scenarios.load")
     assert [sorted(one) for one in nx.strongly_connected_components(graph) if len(one) > 1] == []
 
 

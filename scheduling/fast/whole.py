@@ -47,7 +47,7 @@ class WholeRelaxation:
         first, last = _spans(self._matrix, self._piece_of)
         self._seams = np.flatnonzero(first < last)
         self._across = self._matrix.part(first < last, np.ones(width, bool))
-        self.bound = -np.inf
+        self.bound, self._written = -np.inf, int(relaxation.written.sum())
         self._coordinate(float(layout["far_kw"]), 0.01 * steps * float(layout["step_cost"]))
 
     def stored_kwh(self, step: int) -> Floats:
@@ -69,6 +69,8 @@ class WholeRelaxation:
         master = _Master(self._across, self._piece_of, self._like, size_kw)
         prices = self._best_prices = np.zeros(len(self._seams))
         box = np.full(len(prices), BOX * self.price)
+        # Energy may be worth any multiple of the box, so the prices of its seams must come to rest.
+        of_energy = self._across.sums(1.0 * (self._across.columns < self._written)) > 0
         for _ in range(MOST_ROUNDS):
             if (bound := self._solve_pieces(prices)) > self.bound:
                 self.bound, self._best_prices, row_prices = bound, prices, self._prices.copy()
@@ -78,7 +80,7 @@ class WholeRelaxation:
             prices, hoped, pressed = master.solve(self._best_prices, box)
             box[pressed] *= 2
             to_gain = hoped + self._constant - self.bound
-            if not pressed.any() and to_gain <= CLOSE * max(abs(self.bound), least_cost):
+            if not pressed[of_energy].any() and to_gain <= CLOSE * max(abs(self.bound), least_cost):
                 break
         matrix, self._optimum = self._matrix, master.mixture()
         later = _spans(matrix, self._steps)[1][matrix.rows] > self._steps[matrix.columns]
