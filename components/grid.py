@@ -15,6 +15,7 @@ class Grid:
 
     import_limit_kw: float | Floats = math.inf
     export_limit_kw: float | Floats = 0.0
+    export_surplus_only: bool = False  # at most what plants and units give beyond all load
     max_reserve_kw: float = math.inf
     co2_kg_per_kwh: float | Floats = 0.0  # of imports
     reliability: Reliability = PERFECT

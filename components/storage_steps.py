@@ -49,7 +49,8 @@ def session_steps(
 ) -> NDArray[Any]:
     """`Storage.by_step` of one that comes and goes. Without `max_kwh` it takes only what is due.
 
-    It holds nothing between sessions: its energy arrives and departs as inflow.
+    It holds nothing between sessions: its energy arrives and departs as inflow. In a session that
+    it begins below `min_kwh`, it gives nothing.
     """
     by_step = plain_steps(
         len(charge_kw), max_kwh=0.0, charge_kw=charge_kw, discharge_kw=discharge_kw
@@ -57,6 +58,8 @@ def session_steps(
     for first, end, departure_kwh, arrival_kwh in sessions:
         floor_kwh = min(min_kwh, arrival_kwh)
         ceiling_kwh = departure_kwh if max_kwh is None else max_kwh
+        if arrival_kwh < min_kwh:
+            by_step["discharge_kw"][first:end] = 0.0
         by_step["min_kwh"][first : end - 1] = floor_kwh
         by_step["max_kwh"][first : end - 1] = ceiling_kwh
         by_step["inflow_kwh"][first] += arrival_kwh

@@ -5,6 +5,7 @@ MAX_STEP_MINUTES = 1440
 MAX_HORIZON_STEPS = 100_000
 MAX_UNITS = 1000  # generating units, after `count`
 MAX_ITEMS = 200  # of each of wind farms, PV plants, batteries and inverters
+MAX_VEHICLES = 5000
 MAX_TURBINES = 10_000  # in one farm
 MAX_TABLE_VALUES = 500_000_000  # steps × pieces of equipment
 MAX_SCENARIO_BYTES = 100_000_000  # a scenario file, or a rate or network that it names

@@ -40,7 +40,7 @@ class StorageSim(Simulator):
         ]
         signals: Signals = {}
         for index, storage in enumerate(self._storages):
-            self._put(signals, index, 0, 0.0, storage.initial_kwh)
+            self._put(signals, index, 0, 0.0, storage.reading_kwh(storage.initial_kwh, 0))
         return signals
 
     def advance(self, step: int, inputs: Signals) -> Signals:
@@ -53,11 +53,12 @@ class StorageSim(Simulator):
                 setpoint_kw = 0.0
             # A flexible load's checkpoint of an earlier release has no lowest power.
             power_kw = storage.sign * min(max(setpoint_kw, before.get(low, 0.0)), before[high])
-            stored_kwh = storage.stored_kwh_from(before[state], step)
-            stored_kwh, _ = storage.after_step(step, stored_kwh, power_kw, hours)
+            power_kw = storage.possible_kw(power_kw)
             if storage.ages:
                 self._ages[index] = aged(storage, self._ages[index], power_kw, hours)
-            self._put(signals, index, step + 1, power_kw, stored_kwh)
+            stored_kwh, health = storage.stored_kwh_from(before[state], step), self._ages[index][0]
+            reading_kwh = storage.reading_after(step, stored_kwh, power_kw, hours, health)
+            self._put(signals, index, step + 1, power_kw, reading_kwh)
         return signals
 
     def state(self) -> Any:
@@ -69,13 +70,30 @@ class StorageSim(Simulator):
         self._ages = kept or self._ages
 
     def _put(
-        self, signals: Signals, index: int, next_step: int, power_kw: float, stored_kwh: float
+        self, signals: Signals, index: int, next_step: int, power_kw: float, reading_kwh: float
     ) -> None:
         storage, health = self._storages[index], self._ages[index].health
         state, _, power, ceiling, low, high = self._names[index]
+        stored_kwh = storage.stored_kwh_from(reading_kwh, next_step)
         low_kw, high_kw = storage.power_range_kw(stored_kwh, health, self._hours, next_step)
         if storage.sign < 0:
             power_kw, low_kw, high_kw = 0.0 - power_kw, 0.0 - high_kw, 0.0 - low_kw
         signals[power], signals[low], signals[high] = power_kw, low_kw, high_kw
-        signals[state] = storage.reading_kwh(stored_kwh, next_step)
+        signals[state] = reading_kwh
         signals[ceiling] = storage.max_kwh * health
+
+
+class ReservoirSim(StorageSim):
+    name, model, essential = "reservoir", "Reservoir", ("stored_kwh",)
+
+
+class VehicleSim(StorageSim):
+    """After a session's last step `stored_kwh` is what the car leaves with, and then it is 0."""
+
+    name, model, essential = "vehicle", "Vehicle", ("stored_kwh",)
+
+
+class TankSim(StorageSim):
+    """Power drawn is positive."""
+
+    name, model, essential = "tank", "Tank", ("stored_kwh",)

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from ...components.battery import Battery
 from ...components.physics import drained_kwh, gained_kwh
-from ...components.storage import HOURS_PER_YEAR
+from ...components.storage import HOURS_PER_YEAR, Storage
 from ...components.weather import Floats
 from ..caps import MAX_HORIZON_STEPS, MAX_TABLE_VALUES, MAX_UNITS
 from ..messages import suggestion
@@ -15,6 +14,8 @@ from .context import Context
 
 _RESERVED_NAMES = ("load", "grid", "network")  # they begin the dispatch table's own columns
 _SLACK = 1e-9
+_STORAGES = ("battery", "reservoir", "flexible_load", "vehicle", "tank")
+_EQUIPMENT = ("wind", "pv", "generator", "inverter", *_STORAGES)
 
 
 def check_file(file: ScenarioFile, context: Context) -> None:
@@ -31,14 +32,30 @@ def check_rules(context: Context) -> None:
     _check_initial_output(context)
     _check_wind_that_must_be_taken(context)
     _check_pv_that_must_be_taken(context)
-    for battery in context.batteries:
+    for battery in _balancing(context):
         _check_final_energy(battery, context)
         if battery.initial_kwh < battery.min_kwh:
             context.warn(
-                f'battery "{battery.name}": initial_kwh',
+                f'{battery.kind} "{battery.name}": initial_kwh',
                 f"is {battery.initial_kwh:g}, below min_kwh ({battery.min_kwh:g}). "
                 "It gives nothing until it has recovered.",
             )
+
+
+def check_vehicle_names(file: ScenarioFile, context: Context) -> None:
+    """Those that a file of sessions gives are known only once it has been read."""
+    names = [one.name for kind in _EQUIPMENT if kind != "vehicle" for one in getattr(file, kind)]
+    taken = {*names, *(unit.name for unit in context.units)}
+    for vehicle in context.vehicles:
+        if vehicle.name in taken:
+            context.fail(
+                f'vehicle "{vehicle.name}"', "has the name of other equipment. Rename one of them."
+            )
+        taken.add(vehicle.name)
+
+
+def _balancing(context: Context) -> tuple[Storage, ...]:
+    return (*context.batteries, *context.reservoirs)
 
 
 def _check_size(file: ScenarioFile, context: Context) -> None:
@@ -48,7 +65,7 @@ def _check_size(file: ScenarioFile, context: Context) -> None:
         context.fail(
             "generator", f"has {units} units, above the limit of {MAX_UNITS}. Lower count."
         )
-    pieces = units + len(file.wind) + len(file.pv) + len(file.battery) + len(file.flexible_load)
+    pieces = units + sum(len(getattr(file, kind)) for kind in ("wind", "pv", *_STORAGES))
     if pieces * time.steps > MAX_TABLE_VALUES:
         context.fail(
             "time.steps",
@@ -65,7 +82,7 @@ def _check_size(file: ScenarioFile, context: Context) -> None:
 
 def _check_names(file: ScenarioFile, context: Context) -> None:
     owners: dict[str, str] = {}
-    for kind in ("wind", "pv", "generator", "battery", "inverter", "flexible_load"):
+    for kind in _EQUIPMENT:
         for number, section in enumerate(getattr(file, kind), start=1):
             place = f'{kind} "{section.name}"'
             units = section.unit_names() if kind == "generator" else []
@@ -83,7 +100,7 @@ def _check_names(file: ScenarioFile, context: Context) -> None:
 
 def _check_inverters_exist(file: ScenarioFile, context: Context) -> None:
     names = [inverter.name for inverter in file.inverter]
-    for kind in ("pv", "battery"):
+    for kind in ("pv", "battery", "reservoir"):
         for section in getattr(file, kind):
             if section.inverter is not None and section.inverter not in names:
                 context.fail(
@@ -157,7 +174,7 @@ def _most_room_kw(context: Context, ramp: str) -> float:
     hours, grid = context.time.step_hours, context.grid
     room_kw = sum(min(getattr(one, ramp) * hours, one.max_kw - one.min_kw) for one in context.units)
     rising = ramp == "ramp_up_kw_per_hour"
-    room_kw += sum(one.discharge_kw if rising else one.charge_kw for one in context.batteries)
+    room_kw += sum(one.discharge_kw if rising else one.charge_kw for one in _balancing(context))
     if grid:
         room_kw += min(
             grid.max_reserve_kw, float(np.max(grid.import_limit_kw + grid.export_limit_kw))
@@ -173,7 +190,9 @@ def _check_pv_that_must_be_taken(context: Context) -> None:
         if not fixed:
             continue
         least_kw = np.sum([plant.available_kw for plant in fixed], axis=0)
-        charge_kw = sum(one.charge_kw for one in context.batteries if one.inverter == inverter.name)
+        charge_kw = sum(
+            one.charge_kw for one in _balancing(context) if one.inverter == inverter.name
+        )
         if (
             step := _first_above(least_kw, inverter.dc_kw(inverter.max_kw) + charge_kw)
         ) is not None:
@@ -189,19 +208,20 @@ def _first_above(values: Floats, limit: Floats | float) -> int | None:
     return int(above[0]) if above.size else None
 
 
-def _check_final_energy(battery: Battery, context: Context) -> None:
+def _check_final_energy(battery: Storage, context: Context) -> None:
     if battery.final_kwh is None:
         return
     hours, steps, place = (
         context.time.step_hours,
         context.time.steps,
-        f'battery "{battery.name}": final_kwh',
+        f'{battery.kind} "{battery.name}": final_kwh',
     )
     charge_kw, discharge_kw = _most_powers_kw(battery, context)
     kept = battery.kept(hours)
     worth = kept ** np.arange(steps - 1, -1, -1.0)  # at the end, of a kWh stored in each step
     idle_kwh = battery.initial_kwh * kept**steps
-    gain_kwh = np.minimum(gained_kwh(battery, charge_kw, hours), battery.max_kwh)
+    inflow_kwh = 0.0 if battery.by_step is None else battery.by_step["inflow_kwh"]
+    gain_kwh = np.minimum(gained_kwh(battery, charge_kw, hours) + inflow_kwh, battery.max_kwh)
     health = max(
         1 - battery.fade_per_year * context.time.hours / HOURS_PER_YEAR, battery.min_health
     )
@@ -222,7 +242,8 @@ def _check_final_energy(battery: Battery, context: Context) -> None:
             f"{context.time.hours:g} h. Lower final_kwh, or raise initial_kwh, charge_kw or the "
             "supply.",
         )
-    if battery.final_kwh < least_kwh - slack_kwh:
+    spills = battery.by_step is not None
+    if battery.final_kwh < least_kwh - slack_kwh and not spills:
         context.fail(
             place,
             f"is {battery.final_kwh:g}, but {least_kwh:.6g} kWh is the least that can be reached "
@@ -230,15 +251,16 @@ def _check_final_energy(battery: Battery, context: Context) -> None:
         )
 
 
-def _most_powers_kw(battery: Battery, context: Context) -> tuple[Floats, float]:
+def _most_powers_kw(battery: Storage, context: Context) -> tuple[Floats, float]:
     """Upper bounds on its charging in each step, with all load shed, and on its discharging."""
     inverter = next((one for one in context.inverters if one.name == battery.inverter), None)
     beside_kw, across_kw = np.zeros(context.time.steps), np.zeros(context.time.steps)
     across_kw += sum(unit.max_kw for unit in context.units)
     across_kw += context.grid.import_limit_kw if context.grid and battery.charge_from_grid else 0.0
+    others = [one for one in _balancing(context) if one is not battery]
     sources: list[tuple[str | None, Floats | float]] = [
         *((plant.inverter, plant.available_kw) for plant in context.plants),
-        *((one.inverter, one.discharge_kw) for one in context.batteries if one is not battery),
+        *((one.inverter, one.discharge_kw) for one in (*others, *context.vehicles)),
     ]
     for behind, power_kw in sources:
         side_kw = beside_kw if inverter and behind == inverter.name else across_kw
@@ -246,7 +268,6 @@ def _most_powers_kw(battery: Battery, context: Context) -> tuple[Floats, float]:
     outlet_kw = math.inf
     if inverter:
         across_kw = np.minimum(across_kw, inverter.max_kw) * inverter.efficiency
-        others = [one for one in context.batteries if one is not battery]
         outlet_kw = inverter.dc_kw(inverter.max_kw)
         outlet_kw += sum(one.charge_kw for one in others if one.inverter == inverter.name)
     return np.minimum(battery.charge_kw, beside_kw + across_kw), min(

@@ -1,6 +1,7 @@
 """A scenario's keys to its components."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
@@ -12,7 +13,7 @@ from ..messages import explain
 from ..schema.network import NetworkSection
 from ..schema.root import ScenarioFile
 from ..schema.tariff import TariffSection
-from .checks import check_file, check_rules
+from .checks import check_file, check_rules, check_vehicle_names
 from .constraint import build_constraints
 from .context import Context
 from .equipment import build_battery, build_grid, build_inverter
@@ -20,10 +21,13 @@ from .flexible_load import build_flexible_load
 from .forecast import build_forecast
 from .generator import build_units
 from .plants import build_plants
+from .reservoir import build_reservoir
 from .security import build_limits, build_reserve, check_commitment
 from .synthetic import drawn
+from .tank import build_tank
 from .tariffs.programme import build_bidding
 from .tariffs.rate import build_tariff
+from .vehicle import build_vehicles
 from .years import enter_year
 
 if TYPE_CHECKING:
@@ -52,11 +56,17 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     context.plants, weather = build_plants(file, context)
     context.units = tuple(unit for one in file.generator for unit in build_units(one, context))
     context.batteries = tuple(build_battery(one) for one in file.battery if one.present)
+    context.reservoirs = tuple(
+        build_reservoir(one, context) for one in file.reservoir if one.present
+    )
+    context.vehicles = tuple(car for one in file.vehicle for car in build_vehicles(one, context))
+    context.tanks = tuple(build_tank(one, context) for one in file.tank)
     context.grid = build_grid(file.grid, context) if file.grid else None
     context.tariff = build_tariff(file.tariff or TariffSection(), context) if file.grid else None
     context.inverters = tuple(build_inverter(one) for one in file.inverter)
     context.limits = build_limits(file.limits, context)
     enter_year(file, context)
+    forecast = build_forecast(file.forecast, context)
     parts = dict(  # noqa: C408 (keywords read like the fields that they fill)
         name=file.name or "scenario",
         description=file.description,
@@ -73,7 +83,10 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         inverters=context.inverters,
         storages=(
             *context.batteries,
+            *context.reservoirs,
             *(build_flexible_load(one, context) for one in file.flexible_load if one.energy_kwh),
+            *(replace(one, announced=forecast.perfect) for one in context.vehicles),
+            *context.tanks,
         ),
         grid=context.grid,
         reserve=build_reserve(file.reserve, context),
@@ -82,7 +95,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         tariff=context.tariff,
         bidding=build_bidding(file.bidding, context) if file.bidding else None,
         agent=file.agent,
-        forecast=build_forecast(file.forecast, context),
+        forecast=forecast,
         network=network.build() if network else None,
         simulators=tuple(file.simulator),
         document=document,
@@ -90,6 +103,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     )
     parts["constraints"] = build_constraints(file, parts, context)
     check_rules(context)
+    check_vehicle_names(file, context)
     check_commitment(file, context)
     inputs.known.clear()
     return parts

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from ..caps import MAX_ITEMS, MAX_UNITS
+from ..caps import MAX_ITEMS, MAX_UNITS, MAX_VEHICLES
 from .agent import AgentSection
 from .base import Name, Section, key
 from .bidding import BiddingSection
@@ -13,11 +13,14 @@ from .forecast import ForecastSection
 from .generator import GeneratorSection
 from .network import NetworkSection
 from .plants import PvSection, WindSection
+from .reservoir import ReservoirSection
 from .simulators import SimulatorSection
 from .site import LoadSection, TimeSection, WeatherSection
 from .storage import BatterySection, InverterSection
 from .system import GridSection, LimitsSection, ReserveSection
+from .tank import TankSection
 from .tariff import TariffSection
+from .vehicle import VehicleSection
 
 
 class ScenarioFile(Section):
@@ -38,6 +41,9 @@ class ScenarioFile(Section):
     battery: list[BatterySection] = Field([], max_length=MAX_ITEMS)
     inverter: list[InverterSection] = Field([], max_length=MAX_ITEMS)
     flexible_load: list[FlexibleLoadSection] = Field([], max_length=MAX_ITEMS)
+    vehicle: list[VehicleSection] = Field([], max_length=MAX_VEHICLES)
+    tank: list[TankSection] = Field([], max_length=MAX_ITEMS)
+    reservoir: list[ReservoirSection] = Field([], max_length=MAX_ITEMS)
     grid: GridSection | None = None
     tariff: TariffSection | None = None
     bidding: BiddingSection | None = None

@@ -13,7 +13,13 @@ from ...scenarios.schema.simulators import SimulatorSection
 from ...scenarios.user_code import load_code
 from ..base import Simulator
 
-_STORAGES = {"battery": "battery:BatterySim", "flexible_load": "flexible_load:FlexibleLoadSim"}
+_STORAGES = {
+    "battery": "battery:BatterySim",
+    "reservoir": "storage:ReservoirSim",
+    "flexible_load": "flexible_load:FlexibleLoadSim",
+    "vehicle": "storage:VehicleSim",
+    "tank": "storage:TankSim",
+}
 _CLASSES = {
     "weather": "weather:WeatherSim",
     "load": "load:LoadSim",
