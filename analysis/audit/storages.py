@@ -58,9 +58,7 @@ def _audit_reservoir(sheet: Sheet, lake: Reservoir) -> None:
         "inflow_kwh": float(inflow_kwh.sum()),
         "spilt_kwh": float(spilt_kwh.sum()),
         # What it gives is the stream's and the pumps', as they filled it.
-        "hydro_kwh": figures["discharge_kwh"]
-        * used_kwh
-        / (used_kwh + float(pumped_kwh.sum()) or 1),
+        "hydro_kwh": figures["discharge_kwh"] * used_kwh / (filled_kwh or 1.0),
     }
 
 

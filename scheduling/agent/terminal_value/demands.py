@@ -12,6 +12,7 @@ from ....scenarios.outages import Outages
 from ....scenarios.scenario import Scenario
 from ...compiled import kernel
 from ...problem import PIECES, Floats, Records
+from ..arrivals import Arrivals
 from .coarse import PIECE, append, insert, write_curve
 
 _AHEAD_HOURS = 72
@@ -25,7 +26,8 @@ class Demands:
         self._scenario, self._first = scenario, len(scenario.balancing)
         storages, units = scenario.storages[self._first :], scenario.units
         self._by_step = np.stack([one.by_step for one in storages], axis=1)  # type: ignore[misc]
-        self._most_kw = np.minimum(self._by_step["charge_kw"], [one.charge_kw for one in storages])
+        self._rated_kw = np.array([one.charge_kw for one in storages])
+        self._arrivals = Arrivals(scenario)
         self.steps = round(_AHEAD_HOURS / scenario.step_hours)
         prices = [running_cost(unit, unit.max_kw) / unit.max_kw for unit in units]
         price = np.full(scenario.steps, min([scenario.unserved_price / 2, *prices]))
@@ -36,15 +38,18 @@ class Demands:
             self._firm_kw += import_kw
         self._price = price + _WAITING * np.abs(price)
 
-    def write(self, storages: Records, end: int, load_kw: Floats) -> None:
-        """For a window whose last step is `end` - 1, after which this load is feared."""
+    def write(self, storages: Records, end: int, load_kw: Floats, step: int = 0) -> None:
+        """For the window from `step` to `end` - 1, after which this load is feared."""
         later, scenario = slice(end, end + len(load_kw)), self._scenario
-        most_kw = self._most_kw[later]
+        by_step = self._by_step[end - 1 : later.stop]
+        if self._arrivals.places:
+            self._arrivals.hide(by_step := by_step.copy(), step, end - 1, self._first)
+        most_kw = np.minimum(by_step["charge_kw"][1:], self._rated_kw)
         room_kw = np.maximum(self._firm_kw[later] - load_kw, 0.0)
         share = np.minimum(room_kw / np.maximum(most_kw.sum(axis=1), 1e-300), 1.0)
         _look_back(
             storages[self._first :],
-            self._by_step[end - 1 : later.stop],
+            by_step,
             most_kw * share[:, None],
             self._price[later],
             scenario.unserved_price,
