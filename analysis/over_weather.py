@@ -24,6 +24,7 @@ def weather_figures(
     runs: Sequence[Row],
     varying: Collection[str],
     costs: Sequence[str] = ("cost",),
+    left_out: Sequence[str] = (),
 ) -> dict[str, Any]:
     """`p50`, `p90`, `worst_year`, a row for each of `weather_years`, and `weather_remarks`.
 
@@ -59,7 +60,7 @@ def weather_figures(
         "p50": exceeded(0.5, plants),
         "p90": exceeded(0.9, varying) if varying else None,
         "worst_year": max(years, key=lambda year: year[costs[0]] + year["penalty"]),
-        "weather_remarks": _remarks(len(years), plants, varying, runs),
+        "weather_remarks": [*left_out, *_remarks(len(years), plants, varying)],
     }
 
 
@@ -71,11 +72,10 @@ def _year(run: Row, costs: Sequence[str]) -> dict[str, Any]:
     return figures | {"yield_kwh": yields, "total_yield_kwh": sum(yields.values(), 0.0)}
 
 
-def _remarks(years: int, plants: list[str], varying: list[str], runs: Sequence[Row]) -> list[str]:
-    notes = dict.fromkeys(note for run in runs for note in run.get("notes", ()))
-    remarks = [note for note in notes if note.startswith("The weather year ")]
+def _remarks(years: int, plants: list[str], varying: list[str]) -> list[str]:
     if not varying:
-        return [*remarks, _NO_SPREAD] if plants else remarks
+        return [_NO_SPREAD] if plants else []
+    remarks = []
     if years < _FEW_YEARS:
         remarks.append(
             f"The P90 rests on only {years} years, so the true one may lie beyond them all."

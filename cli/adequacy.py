@@ -65,7 +65,9 @@ def adequacy(
     with stdout_kept_clean(as_json):
         loaded = read_scenario(scenario, assignments)
         inputs = [scenario, method and method.rpartition(":")[0]]
-        check_files(loaded, inputs + (listed_files(weather) if weather else []), output, csv, excel)
+        check_files(
+            loaded, [*inputs, *(listed_files(weather) if weather else ())], output, csv, excel
+        )
         with progress_bar("blocks of years") as progress:
             study = sample_years(
                 loaded,

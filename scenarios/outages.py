@@ -1,5 +1,6 @@
 """What is in service in each step of a study, worked out ahead by the processes that a run uses."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -43,9 +44,11 @@ def _outages(scenario: Scenario, known: Callable[[Reliability], Reliability]) ->
     shares = np.ones((scenario.steps, len(equipment)))
     clock = Clock(scenario.step_hours, scenario.seed)
     services = [Service(clock, name, known(how), parts) for name, how, parts in equipment]
-    if not all(known(how).perfect for _, how, _ in equipment):
-        for step in range(scenario.steps):
-            changed = clock.reach(step) or step == 0
-            shares[step] = [each.share for each in services] if changed else shares[step - 1]
+    step = 0
+    while step < scenario.steps:
+        clock.reach(step)
+        end = max(math.floor(min(clock.peek() + 0.5, scenario.steps)), step + 1)  # the next change
+        shares[step:end] = [each.share for each in services]
+        step = end
     units = len(scenario.units)
     return Outages(shares[:, :units] > 0, shares[:, units:-1].copy(), shares[:, -1] > 0)

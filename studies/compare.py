@@ -81,12 +81,12 @@ def compare(
     runner = Runner(workers, scheduler, output, resume, progress)
     start = load_scenario(scenario)
     chosen = _labelled(start, methods) | ({FORESIGHT: _FORESIGHT_METHOD} if foresight else {})
-    years = {} if weather is None else weather_years(start, weather)
+    years = weather_years(start, weather)
     drawn = list_seeds(start, seeds, len(chosen) * (len(years) or 1))
     packed = {label: pack_method(start, method, allow_code) for label, method in chosen.items()}
     in_years: list[Row] = [{"weather_year": year} for year in years] or [{}]
-    draws = [year | {"seed": seed} for year in in_years for seed in drawn]
-    runs = [
+    draws: list[Row] = [year | {"seed": seed} for year in in_years for seed in drawn]
+    runs: list[Row] = [
         {"label": f"{label}, {draw_of(draw)}", "method": label, **draw}
         for draw in draws
         for label in chosen
@@ -109,7 +109,7 @@ def compare(
         varying = plants_that_vary(start, years)
         labels = [draw.get("weather_year") or draw_of(draw) for draw in draws]
         for label, own in by_method.items() if years or varying else ():
-            figures[label] |= weather_figures(labels, own, varying)
+            figures[label] |= weather_figures(labels, own, varying, left_out=years.left_out)
         study = Comparison(
             **about(start),
             rows=rows,

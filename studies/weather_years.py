@@ -58,12 +58,20 @@ class _Year(NamedTuple):
     settings: dict[str, Any]
 
 
-def weather_years(scenario: Scenario, files: WeatherFiles) -> dict[str, Scenario]:
-    """A scenario for each complete year of the files, by its label. Others are warned of."""
+class WeatherYears(dict[str, Scenario]):
+    """A scenario for each complete year, by its label."""
+
+    left_out: Sequence[str] = ()  # a sentence on each of the others
+
+
+def weather_years(scenario: Scenario, files: WeatherFiles | None) -> WeatherYears:
+    """The years of these files, with a warning for each that is left out. No files have none."""
+    if files is None:
+        return WeatherYears()
     years = [year for file in listed_files(files) for year in _years_in(scenario, file)]
     # Files of one season serve for a study of that season.
     least_days = _WHOLE_DAYS if any(year.days >= _WHOLE_DAYS for year in years) else 0
-    found, left_out = {}, []
+    found, left_out = WeatherYears(), []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for label, year in zip(_labels(years), years, strict=True):
@@ -78,22 +86,16 @@ def weather_years(scenario: Scenario, files: WeatherFiles) -> dict[str, Scenario
     said = [(str(one.message), one.category) for one in caught]
     for message, category in dict.fromkeys(said + [(one, ChronogridWarning) for one in left_out]):
         warnings.warn(message, category, stacklevel=3)
-    for one in found.values():
-        one.inputs.remarks += left_out
+    found.left_out = left_out
     return found
 
 
 def plants_that_vary(scenario: Scenario, years: Mapping[str, Scenario] | None = None) -> list[str]:
     """Those whose yield has a spread: between `years`, or else from seed to seed."""
-    file = ScenarioFile.model_validate(scenario.document)
     if years:
         first, *others = ({p.name: p.available_kw for p in one.plants} for one in years.values())
-        return [
-            section.name
-            for section in (*file.wind, *file.pv)
-            if (name := section.name) in first
-            and any(not np.array_equal(first[name], other[name]) for other in others)
-        ]
+        return [n for n in first if any(not np.array_equal(first[n], other[n]) for other in others)]
+    file = ScenarioFile.model_validate(scenario.document)
     weather = file.weather or WeatherSection()
     return [
         section.name

@@ -15,14 +15,13 @@ from ...scenarios.scenario import Scenario
 from ..job import Job, Outcome
 from .samples import Block, OnBlock, estimate
 from .system import shortfalls, system_of
-from .tally import Moments, energy_by_year
+from .tally import Estimate, Moments, energy_by_year
 
-USUAL_ROUNDS = 3
-_MOST_ROUNDS, _LEVELS = 12, 5
+_MOST_ROUNDS, _LEVELS = 12, 7
 _YEARS_AT_ONCE = 2500
 _ROUNDING = 1e-9
-# The search ends when a round moves the credit by less than these shares of it, or of its error.
-_OF_CREDIT, _OF_ERROR = 1e-4, 0.1
+# The search ends with the credit in a span of this share of the rating, or of its standard error.
+_OF_RATING, _OF_ERROR = 1e-5, 1.0
 
 
 class Credit(NamedTuple):
@@ -85,26 +84,49 @@ class Loaded(OnBlock):
 def find_credit(
     name: str,
     rating_kw: float,
-    blocks: Sequence[Block],
+    stages: Sequence[Sequence[Block]],
     run: Callable[[Sequence[OnBlock]], list[Outcome]],
 ) -> Credit:
-    """Every round meets the same draws, so the EUE rises smoothly with the load that is added."""
-    low_kw, high_kw, before_kw = 0.0, rating_kw, math.inf
-    for _ in range(_MOST_ROUNDS):
-        levels = tuple(np.linspace(low_kw, high_kw, _LEVELS).tolist())
-        outcomes = run([Loaded(block, name, levels) for block in blocks])
-        found = estimate(blocks, (outcome["moments"] for outcome in outcomes))
-        base_kwh, above_kwh, errors = found.mean[0], found.mean[1:], np.sqrt(found.variance[1:])
-        if not base_kwh:
-            return Credit(None, None)
-        rises = above_kwh > _ROUNDING * base_kwh
-        upper = max(int(rises.argmax()), 1) if rises.any() else _LEVELS - 1
-        pair, (low_kw, high_kw) = slice(upper - 1, upper + 1), levels[upper - 1 : upper + 1]
-        credit_kw = float(np.interp(0.0, above_kwh[pair], levels[pair])) if rises.any() else high_kw
-        slope = np.diff(above_kwh[pair]).item() / (high_kw - low_kw)
-        error_kw = float(np.interp(credit_kw, levels, errors) / slope) if slope > 0 else math.nan
-        near_kw = np.fmax(_OF_CREDIT * credit_kw, _OF_ERROR * error_kw)
-        if not rises.any() or abs(credit_kw - before_kw) <= near_kw:
-            break
-        before_kw = credit_kw
-    return Credit(credit_kw, None if math.isnan(error_kw) else error_kw)
+    """By the last stage's blocks. Each stage before has fewer, and tells the next where to look."""
+    credit = Credit(None, None)
+    for blocks in stages:
+        low_kw, high_kw = 0.0, rating_kw
+        if credit.kw is not None and credit.error_kw is not None:
+            reach_kw = max(4 * credit.error_kw, 0.01 * rating_kw)
+            low_kw, high_kw = max(credit.kw - reach_kw, 0.0), min(credit.kw + reach_kw, rating_kw)
+        for _ in range(_MOST_ROUNDS):
+            levels = np.linspace(low_kw, high_kw, _LEVELS)
+            outcomes = run([Loaded(block, name, tuple(levels.tolist())) for block in blocks])
+            found = estimate(blocks, (outcome["moments"] for outcome in outcomes))
+            if not found.mean[0]:
+                credit = Credit(None, None)
+                break
+            low_kw, high_kw, error_kw = _narrowed(levels, found, rating_kw)
+            credit_kw = low_kw + (high_kw - low_kw) / 4  # the chord's own root is the nearer
+            credit = Credit(credit_kw, None if math.isnan(error_kw) else error_kw)
+            if high_kw - low_kw <= np.fmax(_OF_RATING * rating_kw, _OF_ERROR * error_kw):
+                break
+    return credit
+
+
+def _narrowed(levels: Floats, found: Estimate, rating_kw: float) -> tuple[float, float, float]:
+    """Between which loads the credit lies, and its standard error.
+
+    Every level meets the same draws, so the EUE is a convex curve of the added load: a chord lies
+    above it between its ends, and below it beyond them.
+    """
+    above_kwh, slopes = found.mean[1:], np.diff(found.mean[1:]) / np.diff(levels)
+    rises = above_kwh > _ROUNDING * found.mean[0]
+    if rises[0] and levels[0] > 0:
+        return 0.0, levels[0], math.nan
+    if not rises.any() and levels[-1] < rating_kw:
+        return levels[-1], rating_kw, math.nan
+    chord = max(int(rises.argmax()) - 1, 0) if rises.any() else len(slopes) - 1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        roots_kw = np.where(slopes > 0, levels[:-1] - above_kwh[:-1] / slopes, np.inf)
+    roots_kw = roots_kw.clip(levels[chord], levels[chord + 1])
+    beside = [roots_kw[one] for one in (chord - 1, chord + 1) if 0 <= one < len(slopes)]
+    low_kw = roots_kw[chord] if rises.any() else rating_kw
+    error_kwh = np.interp(low_kw, levels, np.sqrt(found.variance[1:]))
+    error_kw = float(error_kwh / slopes[chord]) if slopes[chord] > 0 else math.nan
+    return float(low_kw), float(max(min(beside), low_kw)), error_kw

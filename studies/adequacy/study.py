@@ -19,11 +19,12 @@ from ...scheduling.agent.policy import Policy
 from ..job import Job, Outcome, PackedMethod, pack_method
 from ..runner import Progress, Runner, Session, refuse_if_all_failed
 from ..weather_years import WeatherFiles, plants_that_vary, weather_years
-from .credit import USUAL_ROUNDS, checked_names, find_credit, ratings_kw
+from .credit import checked_names, find_credit, ratings_kw
 from .samples import Block, Costed, OnBlock, Operated, Sampled, blocks_of, estimate, upper_bound
 from .tally import figures, per_year, totals
 
 _USUAL_YEARS, _USUAL_RUNS = 10_000, 20
+_PILOT_YEARS = 200  # they narrow the search for a credit, whose highest loads are slow to sample
 _MOST_YEARS, _MOST_STEPS = 10_000_000, 10**11
 _FEW_EVENTS = 30
 # Work, in steps of a system without storage. Up to a few seconds of it, a cluster only delays.
@@ -102,7 +103,7 @@ def adequacy(
     if not (isinstance(standard_hours, Real) and 0 <= standard_hours <= 8784):
         raise InputError(f"the standard is {standard_hours!r}. Give hours a year, 0 to 8784.")
     names = checked_names(start, credit or ())
-    files = {} if weather is None else weather_years(start, weather)
+    files = weather_years(start, weather)
     cases, varying = files or {"": start}, plants_that_vary(start, files)
     years = int(years or max(_USUAL_RUNS if operated else _USUAL_YEARS, 2 * len(cases)))
     if years < len(cases):
@@ -118,14 +119,19 @@ def adequacy(
     blocks = blocks_of(cases, years, operated)
     # A method's runs are too few for a credit, which is for reliability alone in any case.
     credit_blocks = blocks_of(cases, max(years, _USUAL_YEARS), False) if operated else blocks
+    stages = [blocks_of(cases, max(_PILOT_YEARS, 2 * len(cases)), False), credit_blocks]
     costed = [] if operated or not has_runs else _costed(cases, blocks)
-    rounds = USUAL_ROUNDS * len(names)
-    if workers is None and scheduler is None and not has_runs and _is_brief(start, blocks, rounds):
+    if (
+        workers is None
+        and scheduler is None
+        and not has_runs
+        and _is_brief(start, blocks, len(names))
+    ):
         runner = replace(runner, workers=0)
     whole = [[replace(job, scenario=one).fingerprint() for one in cases.values()], years, operated]
     at_once = max(len(blocks), len(costed), len(credit_blocks) * bool(names))
     with runner.session(hashlib.sha256(repr(whole).encode()).hexdigest(), at_once, None) as session:
-        session.expected = len(blocks) + len(costed) + rounds * len(credit_blocks)
+        session.expected = len(blocks) + len(costed) + len(names) * sum(map(len, stages))
         work = _Work(session, cases, job)
         if operated:
             outcomes = runs = work.runs([Operated(block) for block in blocks])
@@ -134,9 +140,7 @@ def adequacy(
             outcomes = work.samples([Sampled(block) for block in blocks])
             runs = work.runs([Costed(block) for block in costed]) if costed else []
         ratings = ratings_kw(start)
-        credits = {
-            one: find_credit(one, ratings[one], credit_blocks, work.samples) for one in names
-        }
+        credits = {one: find_credit(one, ratings[one], stages, work.samples) for one in names}
         session.close_cluster()
         session.expected, session.failed = session.done, any("error" in run for run in runs)
         session.report()
@@ -146,13 +150,14 @@ def adequacy(
         found["standard_error"]["credit_kw"] = {name: one.error_kw for name, one in credits.items()}
         labels = [block.weather_year or f"seed {block.seed}" for block in costed]
         if files or varying:
-            found |= _over_weather(weather_figures(labels, runs, varying), done)
+            by_weather = weather_figures(labels, runs, varying, left_out=files.left_out)
+            found |= _over_weather(by_weather, done)
         study = Adequacy(
             **about(start),
             **found,
             rows=[_row(block, run) for block, run in zip(costed, runs, strict=True)],
             standard_hours=float(standard_hours),
-            adequate=_is_within(found, standard_hours),
+            adequate=_is_within(found, upper_bound(start, blocks), standard_hours),
             method=packed.name if operated else None,
             credit_kw={name: one.kw for name, one in credits.items()},
             rating_kw={name: ratings[name] for name in names},
@@ -201,11 +206,10 @@ def _check_years(scenario: Scenario, years: Any, operated: bool) -> None:
         raise InputError(f"years is {years!r}. Give a whole number from 1 to {most:,}{why}.")
 
 
-def _is_brief(scenario: Scenario, blocks: Sequence[Block], rounds: int) -> bool:
-    stores = len(scenario.storages)
-    steps = blocks[-1].years.stop * scenario.steps * (1 + _STORE_STEPS * stores) * (1 + 6 * rounds)
-    draws = sum(block.seed is not None for block in blocks) * (1 + rounds)
-    return steps + draws * _DRAW_STEPS < _WORTH_A_CLUSTER
+def _is_brief(scenario: Scenario, blocks: Sequence[Block], credits: int) -> bool:
+    steps = blocks[-1].years.stop * scenario.steps * (1 + _STORE_STEPS * len(scenario.storages))
+    draws = sum(block.seed is not None for block in blocks)
+    return steps * (1 + 10 * credits) + draws * _DRAW_STEPS * (1 + credits) < _WORTH_A_CLUSTER
 
 
 def _costed(cases: Mapping[str, Scenario], blocks: Sequence[Block]) -> list[Block]:
@@ -241,11 +245,14 @@ def _figures(start: Scenario, done: Sequence[tuple[Block, Outcome]], operated: b
     }
 
 
-def _is_within(found: Row, standard_hours: float) -> bool | None:
-    if found["upper_bound"]:
-        return True if found["upper_bound"]["lole_hours"] <= standard_hours else None
-    spare, error = standard_hours - found["lole_hours"], found["standard_error"]["lole_hours"]
-    return None if error is None or abs(spare) < 2 * error else spare >= 0
+def _is_within(found: Row, unseen: Row | None, standard_hours: float) -> bool | None:
+    """Few years may miss the long events, so a small error alone does not clear a system."""
+    lole_hours, error = found["lole_hours"], found["standard_error"]["lole_hours"]
+    if unseen is None:
+        return bool(lole_hours <= standard_hours)
+    if lole_hours + max(2 * (error or 0.0), unseen["lole_hours"]) <= standard_hours:
+        return True
+    return False if error is not None and lole_hours - 2 * error > standard_hours else None
 
 
 def _over_weather(found: Row, done: Sequence[tuple[Block, Outcome]]) -> Row:
@@ -282,6 +289,7 @@ def _remarks(scenario: Scenario, study: Adequacy) -> list[str]:
         if credit_kw is None
     ]
     left_out = ["the network's losses and limits"] * (scenario.network is not None)
+    left_out += ["the constraints"] * bool(scenario.constraints)
     left_out += ["outside simulators"] * bool(scenario.simulators)
     if left_out:
         remarks.append(

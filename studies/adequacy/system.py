@@ -172,5 +172,5 @@ def shortfalls(system: System, years: range) -> Iterator[Shortfalls]:
         found = Found(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
         most = min(len(years), _YEARS_AT_ONCE)
         done, count = sample_years(system, work, usual, years.start, most, found)
-        yield Shortfalls(done, *(one[:count] for one in found))
+        yield Shortfalls(done, found.year[:count], found.step[:count], found.short_kw[:count])
         years = years[done:]

@@ -37,7 +37,8 @@ def per_year(time: TimeAxis) -> float:
 
 
 def energy_by_year(short: Shortfalls, time: TimeAxis) -> Floats:
-    return np.bincount(short.year, short.short_kw, short.years) * time.step_hours * per_year(time)
+    total_kw = np.bincount(short.year, short.short_kw, short.years).astype(float)
+    return total_kw * time.step_hours * per_year(time)
 
 
 def _cells_of(time: TimeAxis) -> Integers:
@@ -74,7 +75,9 @@ class Tally:
         places = year[begins] * bins + np.searchsorted(EVENT_HOURS, lengths - 1e-9)
         parts.append(np.bincount(places, minlength=years * bins))
         parts.append(np.bincount(year, hours + begins, years))
-        return np.hstack([part.reshape(years, -1) for part in parts]) * per_year(self._time)
+        return np.hstack([part.reshape(years, -1) for part in parts], dtype=float) * per_year(
+            self._time
+        )
 
 
 class Moments(NamedTuple):

@@ -148,12 +148,14 @@ def test_bad_weather_is_refused(tmp_path):
 
 
 def test_compare_gives_the_quantiles_worked_out_by_hand():
-    found = chronogrid.compare(site(steps=10), RULE, 2, weather=winds(), **QUICK)
+    with pytest.warns(ChronogridWarning, match="2018 is left out"):
+        found = chronogrid.compare(site(steps=10), RULE, 2, weather=winds(last="2018-04"), **QUICK)
     own = found.methods["load-following"]  # yields of 500, 600 and 700 kWh, of a load of 3000
     assert own["p50"] == {"cost": 2400, "yield_kwh": {"wind": 600}, "total_yield_kwh": 600}
     assert (own["p90"]["cost"], own["p90"]["yield_kwh"]["wind"]) == pytest.approx((2480, 520))
     assert own["worst_year"]["weather_year"] == "2015"
-    assert "only 3 years" in own["weather_remarks"][0]
+    assert "2018 is left out" in own["weather_remarks"][0]
+    assert "only 3 years" in own["weather_remarks"][1]
     # The second seed tells nothing new: Student's t for three years is 4.303.
     assert own["interval"][1] - own["mean"] == pytest.approx(4.303 * 100 / 3**0.5, rel=1e-3)
 
