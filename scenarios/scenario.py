@@ -95,6 +95,11 @@ class Scenario:
         return tuple(one for one in self.storages if one.balances)
 
     @cached_property
+    def demands(self) -> tuple[Storage, ...]:
+        """The storages that serve a demand of their own: flexible loads, vehicles and tanks."""
+        return self.storages[len(self.balancing) :]
+
+    @cached_property
     def batteries(self) -> tuple[Battery, ...]:
         return tuple(one for one in self.storages if isinstance(one, Battery))
 

@@ -99,7 +99,7 @@ class Network:
     grid_buses: tuple[int, ...]
     branches: tuple[Branch, ...]
     ties: tuple[tuple[int, int], ...]  # closed switches and impedances between buses
-    connections: tuple[Connection, ...]  # plants, then units, then batteries
+    connections: tuple[Connection, ...]  # plants, then units, then batteries and reservoirs
     options: dict[str, Any]  # for pandapower's `runpp`
     nominal_load_kw: float  # the sum of the net's `load` table
     load_profiles: Profiles | None  # where there are any, they replace the two shares
@@ -113,6 +113,7 @@ class Network:
     loads_follow_voltage: bool
     tap_changers: tuple[TapChanger, ...]
     tap_controllers: tuple[tuple[TapController, ...], ...]  # by level, in their order
+    demands: tuple[Connection, ...] = ()  # vehicles, then tanks: the last of a step's `flexible_kw`
 
     @property
     def first_taps(self) -> Taps:
