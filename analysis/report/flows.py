@@ -1,5 +1,6 @@
 """A run's power by kind of source, and its steps as a figure's time axis."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class Store(NamedTuple):
     colour: str
     power_kw: np.ndarray  # [member, step]; into the bus is positive
     stored_kwh: np.ndarray | None
-    gives: bool  # if not, it only takes
+    is_load: bool  # it has a need of its own, which may go unserved
 
 
 def stores_of(result: Result) -> list[Store]:
@@ -59,16 +60,17 @@ def stores_of(result: Result) -> list[Store]:
     for names in groups.values():
         name, kind = names[0], kinds[names[0]]
         # The column of what can only take power counts that as positive.
-        gives = "discharge_kwh" in equipment[name]
+        sign = 1 if "discharge_kwh" in equipment[name] else -1
+        is_load = "unserved_kwh" in equipment[name]
         label = capitalised(spelled(kind))
         if len(names) > 1:
-            label += f" (all {len(names):,})"
+            label = f"{len(names):,} {re.sub('y$', 'ie', spelled(kind))}s"
         elif name != kind:
-            label = f"{label} “{name}”" if gives else name
-        power_kw = np.array([columns[f"{one}.power_kw"] for one in names]) * (1 if gives else -1)
+            label = name if is_load else f"{label} “{name}”"
+        power_kw = sign * np.array([columns[f"{one}.power_kw"] for one in names])
         held = [columns[key] for one in names if (key := f"{one}.stored_kwh") in columns]
-        stored_kwh = np.sum(held, axis=0) if held else None
-        stores.append(Store(label, kind, colours[name], power_kw, stored_kwh, gives))
+        stored_kwh = np.nansum(held, axis=0) if held else None
+        stores.append(Store(label, kind, colours[name], power_kw, stored_kwh, is_load))
     return stores
 
 
@@ -88,9 +90,12 @@ def flows_of(result: Result) -> list[Flow]:
         return Flow(label, source, power_kw, COLOURS[source])
 
     given, taken = [], []
-    for label, kind, colour, power_kw, _, gives in stores_of(result):
+    for label, kind, colour, power_kw, _, is_load in stores_of(result):
+        both_ways = not is_load or bool(power_kw.max() > 1e-9)
         given.append(Flow(f"{label} out", kind, power_kw.clip(min=0).sum(axis=0), colour))
-        taken.append(Flow(label + " in" * gives, kind, power_kw.clip(max=0).sum(axis=0), colour))
+        taken.append(
+            Flow(label + " in" * both_ways, kind, power_kw.clip(max=0).sum(axis=0), colour)
+        )
     grid_kw = columns.get("grid.power_kw", 0 * load_kw)
     loss_kw = each(scenario.inverters, "loss_kw").sum(axis=0)
     loss_kw = loss_kw + np.nan_to_num(columns.get("network.loss_kw", 0.0))

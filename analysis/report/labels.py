@@ -51,6 +51,7 @@ _OWN_WORDS = {
     "present_penalty": ("present value of the penalty", "money"),
     "persistence_rmse_kw": ("persistence's RMS error", "kW"),
     "persistence_mae_kw": ("persistence's mean absolute error", "kW"),
+    "hydro_kwh": ("given from inflow", "kWh"),
     "lead_hours": ("lead time", "h"),
     "network_hours_outside_limits": ("time outside the network's limits", "h"),
     "network_hours_under_voltage": ("time with a voltage too low", "h"),

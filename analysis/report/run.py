@@ -1,5 +1,6 @@
 """The contents of a run's report."""
 
+from datetime import datetime
 from typing import Any
 
 from ..network_trouble import network_trouble
@@ -66,8 +67,10 @@ def _answer(result: Result) -> str:
         sentences.append(f"It left {written(unserved_kwh)} kWh ({part}) unserved, of {needs}.")
     else:
         sentences.append(f"It served {needs}, with nothing unserved.")
+    if short := len(summary.get("short_sessions", ())):
+        sentences.append(f"{capitalised(counted(short, 'charging session'))} left short.")
     if summary["renewable_share"]:
-        sentences.append(f"Wind and sun gave {share(summary['renewable_share'])} of the supply.")
+        sentences.append(f"Renewables gave {share(summary['renewable_share'])} of the supply.")
     return " ".join(sentences + rules_answer(summary) + network_answer(result))
 
 
@@ -79,9 +82,9 @@ def _load_kwh(result: Result) -> float:
 def _taken_kwh(result: Result) -> list[tuple[str, float]]:
     hours = result.scenario.step_hours
     return [
-        (store.label, float(-store.power_kw.sum() * hours))
+        (store.label, float(-store.power_kw.clip(max=0).sum() * hours))
         for store in stores_of(result)
-        if not store.gives
+        if store.is_load
     ]
 
 
@@ -141,6 +144,7 @@ def _sections(result: Result) -> list[Section]:
         ),
         operation.operation_section(result, flows),
         monthly._replace(listings=[_costs(summary), *_equipment(summary)]),
+        _short_sessions(summary),
         rules_section(result),
         money.bills_and_bidding(result),
         Section(
@@ -182,6 +186,20 @@ def _equipment(summary: dict[str, Any]) -> list[Listing]:
         headings = ["Name", *(own.heading for own in columns.values())]
         listings.append(Listing(title, headings, rows, folded=len(rows) > 8, wide=False))
     return listings
+
+
+def _short_sessions(summary: dict[str, Any]) -> Section:
+    rows = [
+        [
+            one["vehicle"],
+            *(moment(datetime.fromisoformat(one[key])) for key in ("arrive", "depart")),
+            *(one[key] for key in ("departure_kwh", "unserved_kwh")),
+        ]
+        for one in summary.get("short_sessions", ())
+    ]
+    headings = ["Vehicle", "Arrived", "Left", "Wanted to leave with (kWh)", "Short by (kWh)"]
+    listing = Listing("Sessions that left short", headings, rows, folded=len(rows) > 15)
+    return Section("Charging", listings=[listing] * bool(rows))
 
 
 def _forecast_errors(summary: dict[str, Any]) -> list[Listing]:

@@ -31,8 +31,8 @@ def sizing_contents(study: Sizing) -> Contents:
     subtitle = f"Sizing: {counted(len(rows), 'candidate')}, each {duration(leader['hours'])} {how}"
     if study.lifetime:
         subtitle += " for the years of the project"
-    if len(study.seeds) > 1:
-        subtitle += f", on the same {len(study.seeds)} draws"
+    if draws := len(leader.get("net_present_cost_by_seed", ())):
+        subtitle += f", on the same {draws} draws"
     base = None if study.base is None else rows[study.base]
     names = [capitalised(_name(study, row)) for row in rows]
     contents = Contents(
@@ -88,7 +88,7 @@ def _answer(study: Sizing, leader: Row, base: Row | None) -> str:
     if base and not base["meets_bounds"]:
         answer += f" That base is ruled out: it has {_breaches(study, base)}."
     elif base and (ends := base.get("above_best_interval")) and ends[0] < 0 < ends[1]:
-        answer += f" Over {len(study.seeds)} draws, that difference is within noise."
+        answer += " That difference is within the noise of the draws."
     return answer
 
 
@@ -97,11 +97,13 @@ def _base_name(study: Sizing, base: Row) -> str:
     settings = {k: v for k, v in base["settings"].items() if not k.endswith(".built_in_year")}
     if not settings or any(settings.values()) or not all(map(is_size, settings)):
         return f"the base, with {_name(study, base)}"
-    kinds = dict.fromkeys(one["kind"] for one in base["equipment"].values())
+    kinds = dict.fromkeys(
+        one["kind"] for one in base["equipment"].values() if "unserved_kwh" not in one
+    )
     sources = [
         "generators" if kind == "unit" else spelled(kind)
         for kind in kinds
-        if base["sizes"].get(f"{kind}_kw", 1) and kind not in ("flexible_load", "inverter")
+        if base["sizes"].get(f"{kind}_kw", 1) and kind != "inverter"
     ]
     return f"the {listed(sources)} alone" if sources else "building nothing"
 
