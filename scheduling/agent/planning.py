@@ -46,6 +46,10 @@ def plan_whole(
     approximated: dict[str, None] = {}
     optimises, unpriced = METHODS[method].optimises, unpriced_problem(scenario)
 
+    for index, storage in enumerate(scenario.balancing):
+        if optimises and storage.by_step is not None:  # a controller spills only its inflow
+            unpriced.storage_steps["spill_kwh"][:, index] += storage.max_kwh
+
     def timed(problem: Problem) -> Plan:
         planner = make_planner(method, options, scenario.seed, prove=prove)
         plan, spent = timed_plan(scenario, planner, problem)

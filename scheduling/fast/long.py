@@ -14,8 +14,9 @@ from ..problem import BY_STEP, EXTRA, PEAK, Plan, Problem, Records
 from .whole import WholeRelaxation, uncut_steps
 
 SHORT_HOURS, SHORT_STEPS = 180, 200  # a period within either is one stretch
-LOOK_AHEAD_HOURS = 24
-KEPT_PER_LOOK_AHEAD = 3
+LOOK_AHEAD_HOURS = (12, 36)  # the more, the longer a unit takes to earn its start
+START_MARGIN = 0.05  # of its running cost: what it is taken to save meanwhile
+KEPT_PER_LOOK_AHEAD = 4
 # The terminal value's kinks, in days of a store's output from the relaxation's level.
 KINKS = np.array([1, 0.5, 0.25, 0.1, 0, -0.1, -0.25, -0.5])
 LEAST_LACK = 0.05  # of a typical price: for ending under that level, even where energy is free
@@ -34,7 +35,9 @@ def stretches_of(problem: Problem) -> list[Stretch]:
     if steps <= SHORT_STEPS or steps * hours <= SHORT_HOURS:
         return [Stretch(0, steps, steps)]
     cycle_steps = int((units["min_up_steps"] + units["min_down_steps"]).max(initial=0))
-    ahead = max(math.ceil(LOOK_AHEAD_HOURS / hours), 2 * cycle_steps)
+    saving = START_MARGIN * (units["cost_per_hour"] + units["cost_per_kwh"] * units["max_kw"])
+    payback_hours = (units["start_cost"] / saving.clip(1e-9)).max(initial=0)
+    ahead = max(math.ceil(np.clip(payback_hours, *LOOK_AHEAD_HOURS) / hours), 2 * cycle_steps)
     cuts = np.flatnonzero(~uncut_steps(problem, problem.links, problem.extras))
     stretches, first = [], 0
     while first < steps:

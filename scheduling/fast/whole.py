@@ -15,7 +15,7 @@ from .relaxed.relaxation import Relaxation, relax_window
 from .relaxed.solver import Solver, Vertex
 from .window import Window
 
-PIECE_STEPS = 192
+PIECE_STEPS = 96
 MOST_ROUNDS = 30
 CLOSE = 2e-3  # of the bound: what better prices could still gain
 # Prices move within a box about the best so far (Marsten, Hogan and Blankenship, The boxstep

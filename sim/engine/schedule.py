@@ -187,7 +187,9 @@ def _columns(scenario: Scenario, problem: Problem, plan: Plan) -> dict[str, Floa
         power_kw = plan.battery_kw[:, index]
         columns[f"{battery.name}.power_kw"] = 0.0 + battery.sign * power_kw
         if battery.state_signal == "stored_kwh":
-            columns[f"{battery.name}.stored_kwh"] = plan.stored_kwh[:, index]
+            columns[f"{battery.name}.stored_kwh"] = battery.readings_kwh(
+                power_kw, plan.stored_kwh[:, index], scenario.step_hours
+            )
         if battery.ages:
             health = [1.0]
             for step_kw in power_kw.tolist():

@@ -145,3 +145,11 @@ def test_flexible_loads_get_their_energy_across_stretches(units):
     fast, exact = (chronogrid.schedule(site, method=one).summary for one in ("fast", "exact"))
     assert fast["violations"] == []
     assert fast["objective"] == pytest.approx(exact["objective"], rel=1e-3)
+
+
+def test_a_start_is_made_that_takes_days_to_pay():
+    """The unit saves 2 an hour on the grid, so its start pays after 100 hours."""
+    unit = {"min_kw": 50, "max_kw": 100, "cost_per_kwh": 0.1, "start_cost": 200}
+    tariff = {"import_price": 0.12}
+    summary = island(100, {"capacity_kwh": 1}, generator=[unit], grid={}, tariff=tariff)
+    assert summary["objective"] == pytest.approx(200 + 720 * 10)
