@@ -55,7 +55,8 @@ def as_intervals(
     aligned.timeline = replace(
         timeline, rows=rows[1:][later], starts=at[:-1][later], ends=at[1:][later]
     )
-    aligned.slack += timeline.step  # n totals give only n - 1 intervals
+    if read[0] == 0 and read[-1] == len(timeline.rows) - 1:
+        aligned.slack += timeline.step  # n totals give only n - 1 intervals
     values = np.full(len(column.values), np.nan)
     values[rows[1:]] = rises
     return replace(column, values=values, faults=faults, cumulative=True)
