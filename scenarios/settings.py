@@ -17,7 +17,8 @@ from .schema.series import FILE_KEYS
 from .schema.series_file import INLINE, SeriesFile
 
 _MAX_DEPTH = 20
-_EQUIPMENT = ("wind", "pv", "generator", "battery", "inverter")  # a nameless one has this name
+# A nameless one has this name.
+_EQUIPMENT = ("wind", "pv", "generator", "battery", "inverter", "vehicle", "tank", "reservoir")
 _SERIES_UNITS = ("_kw", "_m_s", "_c", "_w_m2", "_pa")
 # They take a value for each month or hour, or go to other people's code, and so take no series.
 _LIST_KEYS = re.compile(

@@ -116,6 +116,14 @@ class NetworkBuilder:
             branches=branches,
             ties=ties,
             connections=self._connections(grid_buses),
+            demands=tuple(
+                Connection(
+                    one.name,
+                    self._find(one.bus, f'{one.kind} "{one.name}"', grid_buses),
+                    one.power_factor,
+                )
+                for one in (*self.context.vehicles, *self.context.tanks)
+            ),
             options={name: one for name, one in self.options.items() if name != "enforce_p_lims"},
             nominal_load_kw=float(elements.stated_load_kva.real.sum()),
             load_profiles=self._loads if elements.loads_vary else None,
@@ -305,7 +313,7 @@ class NetworkBuilder:
         context = self.context
         items: list[tuple[str, Any]] = [(plant.kind, plant) for plant in context.plants]
         items += [("generator", unit) for unit in context.units]
-        items += [("battery", battery) for battery in context.batteries]
+        items += [(one.kind, one) for one in (*context.batteries, *context.reservoirs)]
         inverter_bus: dict[str, Any] = {}
         connections = []
         for kind, item in items:
