@@ -6,6 +6,7 @@ from .base import Section, key
 from .series import ForecastSeries
 
 _ERROR = "Standard deviation of the relative error of {} 24 hours ahead."
+_PRICE = "Your own forecast of `tariff.{}`, for the times that are not yet published."
 
 
 class ForecastSection(Section):
@@ -30,3 +31,5 @@ class ForecastSection(Section):
     available_kw: dict[str, ForecastSeries] = key(
         {}, "kW", "Your own forecasts of plants' available power, by plant name."
     )
+    import_price: ForecastSeries | None = key(None, "per kWh", _PRICE.format("import_price"))
+    export_price: ForecastSeries | None = key(None, "per kWh", _PRICE.format("export_price"))

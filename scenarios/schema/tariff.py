@@ -153,6 +153,12 @@ class TariffSection(PeakMemory):
 
     import_price: Series = key(0.0, "per kWh", "Price of import, added to the periods' prices.")
     export_price: Series = key(0.0, "per kWh", "Price paid for export, added to the periods'.")
+    published_at: TimeOfDay | None = key(
+        None,
+        "",
+        'As "13:00": a run knows the next day\'s `import_price` and `export_price` only from then, '
+        "and until then forecasts them. Default: it knows all.",
+    )
     adjustment_price: SeasonalPrice = key(0.0, "per kWh", "Added to import's price, by season.")
     tier: list[EnergyTier] = _entries("Tiers on the month's import, at all times.")
     tier_demand: str | None = key(
