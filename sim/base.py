@@ -7,7 +7,7 @@ so it makes no difference whether the receiver is in this process or in another.
 
 import copy
 import os
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, SupportsIndex, TypeVar
 
 import mosaik_api_v3
 
@@ -41,6 +41,7 @@ class Simulator(mosaik_api_v3.Simulator):
     name: ClassVar[str]
     model: ClassVar[str]
     essential: ClassVar[tuple[str, ...]] = ()  # the outputs that a replacement must give
+    has_processes: ClassVar[bool] = False  # SimPy's, which a copy must start again
     reports = True  # false if there is no state to keep and nothing to record
 
     scenario: Scenario
@@ -121,6 +122,19 @@ class Simulator(mosaik_api_v3.Simulator):
                 self.outputs = checkpoint["outputs"]
                 self.totals.update(checkpoint["totals"])
             self.restore(self._first_step, checkpoint.get("state"))
+        self._next_step = self._first_step
+
+    def checkpoint_at(self, step: int) -> dict[str, Any]:
+        """What `start` needs in order to go on with `step`, the one after that just taken."""
+        kept = {"outputs": self.outputs, "totals": self.totals, "state": self.state()}
+        return {"step": step, **copy.deepcopy(kept)}
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if not (self.has_processes and hasattr(self, "outputs")):
+            return super().__reduce_ex__(protocol)
+        checkpoint = self.checkpoint_at(self._next_step) if self._next_step else None
+        kept = {name: getattr(self, name) for name in ("outputs", "resumable", "_first_step")}
+        return _started, (type(self), self.scenario, checkpoint), kept
 
     def report(self, step: int) -> dict[str, Any]:
         """What the recorder is told of the step just taken, beyond the signals."""
@@ -134,8 +148,8 @@ class Simulator(mosaik_api_v3.Simulator):
         if step == self._first_step:
             report["labels"] = self.labels()
         if step == self._last_step or (self.resumable and (step + 1) % CHECKPOINT_STEPS == 0):
-            kept = {"outputs": self.outputs, "totals": self.totals, "state": self.state()}
-            report["checkpoint"] = {"step": step + 1, **copy.deepcopy(kept)}
+            report["checkpoint"] = self.checkpoint_at(step + 1)
+        self._next_step = step + 1
         return report
 
     # mosaik's interface
@@ -223,6 +237,12 @@ class Simulator(mosaik_api_v3.Simulator):
                 for attr in attrs
             }
         return data
+
+
+def _started(kind: type[Simulator], scenario: Scenario, checkpoint: Any) -> Simulator:
+    simulator = kind()
+    simulator.start(scenario, checkpoint)
+    return simulator
 
 
 def _ticks_per_step(sid: str, scenario: Scenario, time_resolution: float) -> int:

@@ -18,6 +18,7 @@ class FleetSim(Simulator):
 
     name = "fleet"
     model = "Fleet"
+    has_processes = True
     essential = ("on", "power_kw", "steps", "room")
 
     @classmethod

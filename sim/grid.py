@@ -11,6 +11,7 @@ class GridSim(Simulator):
 
     name = "grid"
     model = "Grid"
+    has_processes = True
     essential = ("usable",)
 
     def prepare(self) -> Signals:

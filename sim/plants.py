@@ -12,6 +12,7 @@ class PlantSim(Simulator):
     """In: the weather. Out: `available_kw`, after failures, and the `usable_share` of the plant."""
 
     essential = ("available_kw",)
+    has_processes = True
 
     @classmethod
     def plants(cls, scenario: Scenario) -> list[Plant]:

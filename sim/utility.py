@@ -34,6 +34,7 @@ class UtilitySim(Simulator):
 
     name = "utility"
     model = "Utility"
+    has_processes = True
 
     @classmethod
     def wires(cls, scenario: Scenario) -> dict[str, Wire]:
