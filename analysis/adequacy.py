@@ -47,7 +47,7 @@ class Adequacy(Study):
     upper_bound : dict or None
         Where no event was seen: what the figures are under, with 95 % confidence.
     adequate : bool or None
-        Whether the LOLE is within `standard_hours`. None if the two are within two errors.
+        Whether the LOLE is within `standard_hours`. None if the sample years cannot tell.
     by_month, by_hour : list
         The figures and their errors by the local clock; None where the study has no such step.
     events_by_length : list of float
