@@ -20,7 +20,7 @@ Records = NDArray[Any]
 
 LONG_AGO_STEPS = 1_000_000_000
 PIECES = 8  # of a piecewise-linear cost in a record; those not needed have no width
-EXTRA, IMPORT, EXPORT, PEAK = range(4)  # what a term of a link refers to
+EXTRA, IMPORT, EXPORT, PEAK, UNIT, PLANT, STORAGE, STORED = range(8)  # what a term refers to
 _NONE = (0.0,) * PIECES
 
 # Each table gives a record's fields and their defaults; the default's type is the field's.
@@ -33,6 +33,11 @@ _RULES = {
     "down_renewable_fraction": 0.0,
     "wind_fluctuation": False,
     "wind_before_kw": np.nan,  # wind used in the step before; nan frees the first step
+    # A running unit gives at most the up reserve, or the `inertia_kw`, of all the rest. The step's
+    # up shortfall is the largest excess over these two and over the ordinary need.
+    "largest_unit": False,
+    "limits_rocof": False,
+    "inertia_kw": 0.0,  # of all but the units
 }
 _STEP = {
     "load_kw": 0.0,
@@ -44,6 +49,7 @@ _STEP = {
     "reserve_up_kw": 0.0,  # the part of the need that does not depend on wind and PV used
     "reserve_down_kw": 0.0,
     "wind_limit_kw": np.inf,
+    "min_running": 0,  # units, and grid-forming batteries that could give their full power
 }
 _PLANT = {
     "is_wind": False,
@@ -68,6 +74,7 @@ _UNIT = {
     "ramp_down_kw": np.inf,
     "start_ramp_kw": np.inf,
     "max_reserve_kw": np.inf,
+    "inertia_kw": 0.0,  # the sudden loss that its inertia holds to the limit on RoCoF
     "initial_steps": -LONG_AGO_STEPS,  # on (+) or off (-) for so long before the window; never 0
     "initial_kw": np.nan,  # nan frees the first step from the ramps
     "lot": 0,  # units of one lot have the same `switch_costs`
@@ -99,6 +106,8 @@ _STORAGE = {
     # most what plants, units and the batteries with the second give.
     "charge_from_grid": True,
     "discharge_to_grid": True,
+    "grid_forming": False,
+    "backup_kwh": 0.0,  # refilled at once while a step's floor asks for it
 }
 # With S the sum of the powers behind an inverter, the bus gets S * efficiency if S > 0, and gives
 # -S / efficiency otherwise. `max_kw` limits the bus side both ways, reserve included.
@@ -118,12 +127,30 @@ _BID = {
     "min_reduction_kw": 0.0,
     "floor_kw": 0.0,  # highest import in the event's steps before the window
 }
-# A bill that depends on a month's energy is further columns and rows of a linear program. A link
-# keeps the sum of its terms within its bounds. Each belongs to the steps first <= t < end.
+# What holds for one unit in one step. A unit that is not usable need not run, and may stop.
+_DUTY = {"must_run": False, "may_start": True, "may_stop": True, "fuel_price": 0.0}
+# From `from_kw` up to the next piece's, a unit's running cost is these three terms, plus this fuel
+# at the step's price. Together the pieces are convex. Those not needed begin at inf.
+_CURVE = {
+    "from_kw": np.inf,
+    **dict.fromkeys(("cost_per_hour", "cost_per_kwh", "cost_per_kw2h"), 0.0),
+    **dict.fromkeys(("fuel_l_per_hour", "fuel_l_per_kwh", "fuel_l_per_kw2h"), 0.0),
+}
+# Any further linear rule, such as a month's bill, a user's constraint or a limit of the network.
+# A link keeps the sum of its terms within its bounds, or pays `price` on the excess. An extra is a
+# column of the links' own. Each belongs to the steps first <= t < end.
 _EXTRA = {"lower": 0.0, "upper": 0.0, "cost": 0.0, "first": 0, "end": 0}  # finite bounds
-_LINK = {"lower": -np.inf, "upper": np.inf, "first": 0, "end": 0}
-# `weight` times an extra, a step's import or export, or a peak's rise above its floor; each once.
-_TERM = {"link": 0, "kind": EXTRA, "index": 0, "weight": 1.0}
+_LINK = {"lower": -np.inf, "upper": np.inf, "first": 0, "end": 0, "price": np.inf}
+# `weight` times the extra `index`, or that peak's rise above its floor; or, in the step `index`,
+# the import, the export, or an `item`'s power or stored energy. A link has each at most once.
+_TERM = {
+    "link": 0,
+    "kind": EXTRA,
+    "index": 0,
+    "weight": 1.0,
+    "item": 0,
+    "on_weight": 0.0,  # of a unit: added while it runs
+}
 
 
 def _maker(defaults: dict[str, Any]) -> Callable[..., Records]:
@@ -152,6 +179,8 @@ make_inverters = _maker(_INVERTER)
 make_peaks = _maker(_PEAK)
 make_readings = _maker(_READING)
 make_bids = _maker(_BID)
+make_duties = _maker(_DUTY)
+make_curves = _maker(_CURVE)
 make_extras = _maker(_EXTRA)
 make_links = _maker(_LINK)
 make_terms = _maker(_TERM)
@@ -177,6 +206,9 @@ class Problem(NamedTuple):
     extras: Records = make_extras()
     links: Records = make_links()
     terms: Records = make_terms()
+    duties: Records = make_duties().reshape(0, 0)  # [step, unit]
+    # [unit, piece], with `duties`. The units' own running costs then only approximate these.
+    curves: Records = make_curves().reshape(0, 0)
 
 
 class Plan(NamedTuple):
@@ -207,6 +239,18 @@ BY_STEP = Plan._fields[: Plan._fields.index("objective")]
 
 Planner = Callable[[Problem], Plan]
 """A method, set up for one run. It may remember its last plan, to start the next one from it."""
+
+
+def with_links(problem: Problem, extras: Records, links: Records, terms: Records) -> Problem:
+    """With further links. Terms count these links and extras from 0, and earlier ones from -1."""
+    if not (len(problem.links) or len(problem.extras)):
+        return problem._replace(extras=extras, links=links, terms=terms)
+    terms = terms.copy()
+    terms["link"] += len(problem.links)
+    terms["index"] += len(problem.extras) * (terms["kind"] == EXTRA)
+    pairs = (problem.extras, extras), (problem.links, links), (problem.terms, terms)
+    extras, links, terms = (np.concatenate(pair, dtype=pair[0].dtype) for pair in pairs)
+    return problem._replace(extras=extras, links=links, terms=terms)
 
 
 def unit_range_kw(unit: np.void) -> tuple[float, float]:

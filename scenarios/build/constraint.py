@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...components.constraint import CO2, FUEL, Constraint, Period
+from ...components.constraint import CO2, FUEL, Constraint, Flows, Period
 from ...components.time_axis import TimeAxis
 from ..messages import suggestion
 from ..schema.constraint import ConstraintSection
@@ -23,8 +23,7 @@ def build_constraints(
     for name in names:
         if names.count(name) > 1:
             context.fail(f'constraint "{name}": name', "is used twice. Give each its own name.")
-    columns = _columns(parts)
-    return tuple(_build(section, file, columns, context) for section in file.constraint)
+    return tuple(_build(section, file, parts, context) for section in file.constraint)
 
 
 def _columns(parts: Mapping[str, Any]) -> list[str]:
@@ -43,8 +42,9 @@ def _columns(parts: Mapping[str, Any]) -> list[str]:
 
 
 def _build(
-    section: ConstraintSection, file: ScenarioFile, columns: list[str], context: Context
+    section: ConstraintSection, file: ScenarioFile, parts: Mapping[str, Any], context: Context
 ) -> Constraint:
+    columns = _columns(parts)
     place = f'constraint "{section.name}"'
     for column in section.terms:
         if column not in columns and not _is_left_out(column, file, columns):
@@ -65,15 +65,37 @@ def _build(
     if (crossed := np.flatnonzero(np.greater(least, most))).size:
         when = f" at {context.when(crossed[0])}" if np.ndim(least) or np.ndim(most) else ""
         context.fail(f"{place}: at_least", f"is above at_most{when}. Lower it or raise at_most.")
+    terms = {name: one for name, one in section.terms.items() if one and name in columns}
     return Constraint(
         name=section.name,
-        terms={name: one for name, one in section.terms.items() if one and name in columns},
+        terms=terms,
+        **_by_equipment(terms, parts),
         at_most=most,
         at_least=least,
         over=section.over,
         price=section.price,
         edges=_edges(section.over, context.time),
     )
+
+
+def _by_equipment(terms: Mapping[str, float], parts: Mapping[str, Any]) -> dict[str, Any]:
+    def factor(piece: Any, quantity: str = "power_kw") -> float:
+        return terms.get(f"{piece.name}.{quantity}", 0.0)
+
+    units, storages, co2 = parts["units"], parts["storages"], terms.get(CO2, 0.0)
+    return {
+        "factors": Flows(
+            [factor(unit, "on") for unit in units],
+            [factor(unit) + co2 * unit.co2_kg_per_kwh for unit in units],
+            [factor(plant) for plant in parts["plants"]],
+            [factor(one) * one.sign for one in storages],
+            [factor(one, "stored_kwh") for one in storages],
+            terms.get("grid.power_kw", 0.0),
+            terms.get("load.power_kw", 0.0),
+        ),
+        "fuel_factors": [terms.get(FUEL, 0.0) + co2 * unit.co2_kg_per_l for unit in units],
+        "import_factor": co2 * parts["grid"].co2_kg_per_kwh if parts["grid"] else 0.0,
+    }
 
 
 def _is_left_out(column: str, file: ScenarioFile, columns: list[str]) -> bool:

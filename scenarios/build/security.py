@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from ...components.operating_rules import Limits, Reserve, ReserveNeed
-from ..schema.root import ScenarioFile
+from ..caps import MAX_HORIZON_STEPS
+from ..schema.agent import AgentSection
 from ..schema.system import LimitsSection, ReserveSection
 from .context import Context
+
+_HOURS_PAST_AN_ORDER = 12  # over which a start is seen to pay
 
 
 def build_reserve(section: ReserveSection, context: Context) -> Reserve:
@@ -44,9 +47,26 @@ def build_limits(section: LimitsSection, context: Context) -> Limits:
     return Limits(section.wind_share, section.wind_fluctuation, least)
 
 
-def check_commitment(file: ScenarioFile, context: Context) -> None:
-    if file.agent.commit_at and context.units and not any(u.notice_hours for u in context.units):
-        context.warn("agent.commit_at", "has no effect, as no generator has notice_hours.")
+def build_agent(section: AgentSection, context: Context) -> AgentSection:
+    """With a horizon that sees the steps for which orders fall due, and what follows from them."""
+    hours = max((unit.notice_hours for unit in context.units), default=0.0)
+    if not hours:
+        if section.commit_at and context.units:
+            context.warn("agent.commit_at", "has no effect, as no generator has notice_hours.")
+        return section
+    hours += _HOURS_PAST_AN_ORDER
+    if section.commit_at:
+        hours = max(hours, 48 - section.commit_minute / 60 + _HOURS_PAST_AN_ORDER / 2)
+    hours += (section.replan_every_steps - 1) * context.time.step_hours
+    if min(hours, context.time.hours) / context.time.step_hours > MAX_HORIZON_STEPS:
+        context.fail("generator", "has notice_hours beyond the longest horizon. Lower them.")
+    if hours > section.horizon_hours:
+        context.note(f"The agent plans {hours:g} h ahead, to see the starts that it must order.")
+    return section.model_copy(update={"horizon_hours": max(hours, section.horizon_hours)})
+
+
+def check_commitment(file: object, context: Context) -> None:
+    """`build_agent` does this now."""
 
 
 def _check_trips(reserve: Reserve, context: Context) -> None:

@@ -43,6 +43,12 @@ class AgentSection(Section):
             raise ValueError(f'is "{text}", which is no time of day. Write it as "12:00".')
         return text
 
+    @property
+    def commit_minute(self) -> int:
+        """Of the day, at which the next day is committed."""
+        hour, minute = (self.commit_at or "00:00").split(":")[:2]
+        return 60 * int(hour) + int(minute)
+
     def horizon_steps(self, time: TimeAxis) -> int:
         """Length of a window that the study's end does not cut short."""
         return min(max(math.ceil(self.horizon_hours / time.step_hours - 1e-9), 1), time.steps)

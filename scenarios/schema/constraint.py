@@ -1,10 +1,9 @@
 """`[[constraint]]`."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...components.constraint import Period
 from ..caps import LARGEST_NUMBER
 from .base import Amount, Name, Section, key
 from .series import Series
@@ -25,7 +24,7 @@ class ConstraintSection(Section):
     )
     at_most: Series | None = key(None, "", "Upper bound on the sum of the terms.")
     at_least: Series | None = key(None, "", "Lower bound.")
-    over: Period = key(
+    over: Literal["step", "day", "month", "study"] = key(
         "step", "", "Other than a step, the bounds are one number each, and hold for the sum × dt."
     )
     price: Amount = key(..., "money", "Penalty on the excess; for a step, on the excess × dt.")

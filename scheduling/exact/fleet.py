@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem import Flags, Floats, Problem
+from ..problem import UNIT, Flags, Floats, Problem
 from .program import ABSENT, Columns, Program, Term, earlier, times
 
 _STATE = ("initial_steps", "initial_kw")
@@ -34,6 +34,7 @@ class Share(NamedTuple):
     running: list[Term]
     output: Columns
     square: Columns | None  # at least output² / (running × max_kw)
+    up_reserve: list[Term]
 
 
 def total(terms: list[Term], values: Floats) -> Floats:
@@ -58,13 +59,42 @@ def alike(problem: Problem, *, rough: bool) -> list[list[int]]:
     """
     kinds: dict[object, list[int]] = {}
     names = [name for name in problem.units.dtype.names or () if name not in _STATE]
+    terms = problem.terms[problem.terms["kind"] == UNIT]
+    terms = terms[np.lexsort((terms["index"], terms["link"]))]
     for index, unit in enumerate(problem.units):
         can_cool = unit["cold_after_steps"] < len(problem.steps) + max(-unit["initial_steps"], 0)
         apart = can_cool and unit["cold_start_cost"] < unit["start_cost"]
         apart |= not rough and _ramps_bind(unit)
-        key = (*(unit[name] for name in names), problem.unit_usable[:, index].tobytes())
+        own = [
+            problem.unit_usable[:, index],
+            *(
+                terms[name][terms["item"] == index]
+                for name in ("link", "index", "weight", "on_weight")
+            ),
+        ]
+        own += [problem.switch_costs[:, index]] if len(problem.switch_costs) else []
+        for table in (problem.duties.T, problem.curves):
+            own += [table[index][name] for name in table.dtype.names or ()] if table.size else []
+        key = (*(unit[name] for name in names), *(array.tobytes() for array in own))
         kinds.setdefault(index if apart else key, []).append(index)
     return list(kinds.values())
+
+
+def _cost_curve(problem: Problem, index: int) -> tuple[Floats, Floats]:
+    """Where each piece begins, and [piece, power of the output, step]: its cost for a step."""
+    rates, steps = ("hour", "kwh", "kw2h"), np.ones(len(problem.steps))
+    hours = steps * problem.rules[0]["step_hours"]
+    if not len(problem.curves):
+        unit = problem.units[index]
+        return np.zeros(1), np.array([[unit[f"cost_per_{rate}"] * hours for rate in rates]])
+    pieces, price = problem.curves[index], problem.duties["fuel_price"][:, index]
+    pieces = pieces[np.isfinite(pieces["from_kw"])]
+    return pieces["from_kw"], hours * np.array(
+        [
+            [piece[f"cost_per_{rate}"] + price * piece[f"fuel_l_per_{rate}"] for rate in rates]
+            for piece in pieces
+        ]
+    )
 
 
 class Kind:
@@ -87,7 +117,13 @@ class Kind:
         self.usable = problem.unit_usable[:, members[0]]
         self.hours = problem.rules[0]["step_hours"]
         self.start_kw = min(unit["start_ramp_kw"], unit["max_kw"])
+        self.from_kw, self.costs = _cost_curve(problem, members[0])
         self._commit()
+        if len(problem.duties):
+            duties, count = problem.duties[:, members[0]], len(members)
+            program.require([(1, self.on)], low=count * duties["must_run"])
+            program.require([(1, self.starts)], high=count * duties["may_start"])
+            program.require([(1, self.stops)], high=count * duties["may_stop"])
         self.shares: list[Share] = []
         self.has_tangents = False
         on, starts = (1.0, self.on), (1.0, self.starts)
@@ -105,7 +141,7 @@ class Kind:
         hot_steps = unit["cold_after_steps"]
         can_cool = hot_steps < program.steps + max(-self.initial_steps.min(), 0)
         extra = unit["cold_start_cost"] - unit["start_cost"] if can_cool else 0.0
-        self.on = program.count(count * self.usable, cost=unit["cost_per_hour"] * self.hours)
+        self.on = program.count(count * self.usable, cost=self.costs[0, 0])
         self.starts = program.count(count * self.usable, cost=unit["start_cost"] + max(extra, 0))
         self.stops = program.count(count, cost=unit["stop_cost"], whole=False)
         before = np.where(step == 0, np.sum(self.initial_steps > 0), 0)
@@ -160,10 +196,13 @@ class Kind:
     ) -> None:
         program, unit = self.program, self.unit
         min_kw, max_kw = unit["min_kw"], unit["max_kw"]
-        output = program.power(max_kw * len(self.members), cost=unit["cost_per_kwh"] * self.hours)
-        curved = unit["cost_per_kw2h"] > 0 and max_kw > 0
-        square = program.power(cost=unit["cost_per_kw2h"] * max_kw * self.hours) if curved else None
-        self.shares.append(Share(running, output, square))
+        output = program.power(max_kw * len(self.members), cost=self.costs[0, 1])
+        curved = self.costs[0, 2].any() and max_kw > 0
+        square = program.power(cost=self.costs[0, 2] * max_kw) if curved else None
+        for kink_kw, rise in zip(self.from_kw[1:], np.diff(self.costs[:, 1], axis=0), strict=True):
+            above = program.power(cost=rise)
+            program.require([(1, above), (-1, output), *times(kink_kw, running)], low=0)
+        held_before = len(headroom.up)
 
         above_min = [(1.0, output), *times(-min_kw, running)]
         below_max = [(-1.0, output), *times(max_kw, running)]
@@ -181,6 +220,7 @@ class Kind:
                 held += room
             for terms, constant_kw in rooms:
                 program.require(terms + times(-1, reserve), low=-constant_kw)
+        self.shares.append(Share(running, output, square, headroom.up[held_before:]))
         if needs.fluctuation:
             for held, room, ramp_kw in (
                 (headroom.rise, below_max, unit["ramp_up_kw"]),
@@ -239,8 +279,9 @@ class Kind:
         for share in self.shares:
             if share.square is None or done:
                 continue
-            min_kw, max_kw, curve = unit["min_kw"], unit["max_kw"], unit["cost_per_kw2h"]
-            full_cost = abs(unit["cost_per_hour"]) + abs(unit["cost_per_kwh"]) * max_kw
+            min_kw, max_kw = unit["min_kw"], unit["max_kw"]
+            per_step, per_kw, curve = np.abs(self.costs[0]).mean(axis=1)
+            full_cost = per_step + per_kw * max_kw
             spacing_kw = np.sqrt(12 * gap * (full_cost / curve + max_kw**2))
             count = min(int((max_kw - min_kw) / spacing_kw) + 2, _MOST_TANGENTS)
             for at_kw in np.linspace(min_kw, max_kw, count):

@@ -97,6 +97,7 @@ def _follow(model: Model, plan: Plan | None, gap: float, deadline: float) -> Sol
     for kind in model.kinds:
         kind.count(plan.unit_on, values)
         kind.first_tangents(gap)
+    model.security.follow(plan.stored_kwh, values)
     values[model.imported] = plan.grid_kw.clip(min=0)
     for pair in model.eithers:
         if (trades := np.isin(model.imported, pair.first)).any():

@@ -4,9 +4,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem import Flags, Floats, Plan, Problem, make_storage_steps
+from ..problem import (
+    EXPORT,
+    IMPORT,
+    PEAK,
+    PLANT,
+    STORAGE,
+    STORED,
+    Flags,
+    Floats,
+    Plan,
+    Problem,
+    make_storage_steps,
+)
 from .fleet import Headroom, Kind, Needs, alike, total
 from .program import Columns, Program, Term, earlier, times
+from .security import Security
 from .spanning import add_lack, add_links, add_peaks
 
 _SCALED_PEAK = 10.0
@@ -56,7 +69,12 @@ class Model:
         peak_kw = max(np.abs(load_kw).max(), 0.01 * self._supply_kw.max()) or 1.0
         self.program = program = Program(len(steps), peak_kw / _SCALED_PEAK)
         self.needs = Needs(
-            up=bool(steps["reserve_up_kw"].any() or rules["up_renewable_fraction"]),
+            up=bool(
+                steps["reserve_up_kw"].any()
+                or rules["up_renewable_fraction"]
+                or rules["largest_unit"]
+                or rules["limits_rocof"]
+            ),
             down=bool(steps["reserve_down_kw"].any() or rules["down_renewable_fraction"]),
             fluctuation=bool(rules["wind_fluctuation"] and problem.plants["is_wind"].any()),
         )
@@ -87,6 +105,11 @@ class Model:
         balance += [term for store in self.stores for term in store.power]
         balance += [term for loss in self.losses for term in times(-1, loss)]
         program.require(balance, low=load_kw, high=load_kw)
+        self.security = Security(program, problem, self.kinds)
+        if steps["min_running"].any():
+            self.security.keep_running(
+                [store.stored for store in self.stores], self._by_step, self._slack()
+            )
         self._reserves()
         self._wind_rules()
         program.load()
@@ -276,11 +299,23 @@ class Model:
         if steps["grid_reserve_kw"].any():
             self._reserve(0, steps["grid_reserve_kw"], net, steps["import_limit_kw"])
             self._reserve(1, steps["grid_reserve_kw"], times(-1, net), steps["export_limit_kw"])
-        add_links(program, problem, imported, exported, add_peaks(program, problem, imported))
+        self._links(imported, exported)
         self._battery_rules(exported)
         for bid in problem.bids:
             self._bid(bid, import_kw)
         return net
+
+    def _links(self, imported: Columns, exported: Columns) -> None:
+        peaks = add_peaks(self.program, self.problem, imported)
+        columns: dict[tuple[int, int], list[Term]] = {
+            (IMPORT, 0): [(1, imported)],
+            (EXPORT, 0): [(1, exported)],
+            (PEAK, 0): [(1, peaks)],
+        }
+        columns |= {(PLANT, item): [(1, used)] for item, used in enumerate(self.plants)}
+        for item, store in enumerate(self.stores):
+            columns |= {(STORAGE, item): store.power, (STORED, item): [(1, store.stored)]}
+        add_links(self.program, self.problem, columns, self.kinds)
 
     def _bid(self, bid: Any, import_kw: Floats) -> None:
         program, steps = self.program, slice(bid["first"], bid["end"])
@@ -312,6 +347,8 @@ class Model:
                     ],
                     low=self.problem.steps[f"reserve_{name}_kw"],
                 )
+                if name == "up":
+                    self.security.cover_trips(self.headroom.up, short)
 
     def _wind_rules(self) -> None:
         program, limit_kw = self.program, self.problem.steps["wind_limit_kw"]

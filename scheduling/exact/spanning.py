@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import PIECES, Problem
-from .program import ABSENT, Columns, Program
+from ..problem import EXTRA, PIECES, UNIT, Problem
+from .fleet import Kind
+from .program import ABSENT, Columns, Program, Term
 
 
 def add_peaks(program: Program, problem: Problem, imported: Columns) -> Columns:
@@ -36,11 +37,30 @@ def add_lack(program: Program, battery: Any, last: Columns) -> None:
 
 
 def add_links(
-    program: Program, problem: Problem, imported: Columns, exported: Columns, peaks: Columns
+    program: Program,
+    problem: Problem,
+    columns: dict[tuple[int, int], list[Term]],
+    kinds: list[Kind],
 ) -> None:
+    """`columns` has, by a term's kind and item, what it refers to; all but extras and units."""
     extras, links, terms = problem.extras, problem.links, problem.terms
     own = program.power(extras["upper"], low=extras["lower"], cost=extras["cost"], size=len(extras))
-    kinds = (own, imported, exported, peaks)  # in the order of a term's `kind`
-    starts = np.cumsum([0, *map(len, kinds)])
-    columns = np.concatenate(kinds)[starts[terms["kind"]] + terms["index"]]
-    program.require_sparse(terms["link"], columns, terms["weight"], links["lower"], links["upper"])
+    sums = [(key, "weight", parts) for key, parts in (columns | {(EXTRA, 0): [(1, own)]}).items()]
+    for kind in kinds:  # its units have the same terms, so the first speaks for all
+        first = UNIT, kind.members[0]
+        sums.append((first, "weight", [(1, share.output) for share in kind.shares]))
+        sums.append((first, "on_weight", [(1, kind.on)]))
+    priced = np.flatnonzero(np.isfinite(links["price"]))
+    entries = [
+        (
+            priced,
+            program.power(cost=links["price"][priced], size=len(priced)),
+            np.full(len(priced), sign),
+        )
+        for sign in (1.0, -1.0)
+    ]
+    for (what, item), field, parts in sums:
+        these = terms[(terms["kind"] == what) & (terms["item"] == item)]
+        entries += [(these["link"], at[these["index"]], sign * these[field]) for sign, at in parts]
+    rows, at, weights = map(np.concatenate, zip(*entries, strict=True))
+    program.require_sparse(rows, at, weights, links["lower"], links["upper"])

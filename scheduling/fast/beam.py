@@ -1,6 +1,6 @@
 """Dynamic programming over units running and stored energy, keeping only the promising labels.
 
-Labels compete only within a band of stored energy, so that no guess at its worth decides alone.
+Labels compete only within a bucket of stored energy, so that no guess at its worth decides alone.
 """
 
 import numpy as np
@@ -19,43 +19,47 @@ from .switching import advance, later_cost, reset_ages
 
 @inner
 def _find_slot(
-    labels: Records, band: Record, first: int, depth: int, key: int, score: float
+    labels: Records, bucket: Record, first: int, depth: int, key: int, score: float
 ) -> int:
-    """The slot that a new label with this key and score takes in its band, or -1."""
-    for slot in range(first, first + band.filled):
+    """The slot that a new label with this key and score takes in its bucket, or -1."""
+    for slot in range(first, first + bucket.filled):
         if labels[slot].key == key:
             return slot if score < labels[slot].score else -1
-    if band.filled == depth:
-        return band.worst
-    band.filled += 1
-    return first + band.filled - 1
+    if bucket.filled == depth:
+        return bucket.worst
+    bucket.filled += 1
+    return first + bucket.filled - 1
 
 
 @inner
 def _extend(problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: int) -> float:
-    """Offer the next step's bands the open label, moved to the counts in `groups`. Best score."""
+    """Offer the next step's buckets the open label, moved to the counts in `groups`. Best score."""
     setting, rules, stage = beam.setting[0], problem.rules[0], surrogate.stages[t]
-    parent, labels, banks = beam.labels[t, setting.parent], beam.labels[t + 1], site.layout[0].banks
-    cost, outlook, key, stopped_kw = parent.cost, setting.outlook, setting.key, 0.0
-    for b in range(banks):
+    parent, labels, clusters = (
+        beam.labels[t, setting.parent],
+        beam.labels[t + 1],
+        site.layout[0].clusters,
+    )
+    cost, to_go, key, stopped_kw = parent.cost, setting.to_go, setting.key, 0.0
+    for b in range(clusters):
         choice, change = beam.choices[b], surrogate.groups[b].count - surrogate.groups[b].before
         if change != 0 and len(problem.switch_costs):
-            cost += later_cost(problem, site.banks[b], t, change)
+            cost += later_cost(problem, site.clusters[b], t, change)
         if change > 0:
             cheap = min(change, choice.cheap)
             cost += cheap * choice.start_cost + (change - cheap) * choice.dear_cost
-            outlook += change * choice.start_outlook
+            to_go += change * choice.start_to_go
             key += change * choice.start_key
         elif change < 0:
-            unit = problem.units[site.banks[b].unit]
+            unit = problem.units[site.clusters[b].unit]
             cost -= change * unit.stop_cost
-            outlook -= change * choice.stop_outlook
+            to_go -= change * choice.stop_to_go
             key -= change * choice.stop_key
             stopped_kw -= change * unit.max_kw
     if stopped_kw > setting.spare_kw:
-        outlook += certain_penalty(problem, site, surrogate, beam, t)
-    per_kwh = (setting.bands - 1) / max(stage.high_kwh - stage.low_kwh, 1e-9)
-    worth = min(max(stage.worth, -site.layout[0].price), 3 * site.layout[0].price)
+        to_go += certain_penalty(problem, site, surrogate, beam, t)
+    per_kwh = (setting.buckets - 1) / max(stage.high_kwh - stage.low_kwh, 1e-9)
+    value = min(max(stage.energy_value, -site.layout[0].price), 3 * site.layout[0].price)
     best, pool, supply = np.inf, surrogate.pool[0], surrogate.supply[0]
     for side in range(grid_sides(stage)):
         gather_supply(problem, site, surrogate, t, side)
@@ -66,29 +70,29 @@ def _extend(problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: i
             step = settle_step(
                 rules, surrogate, t, before_kwh, actions_kw[k], parent.wind_kw, False
             )
-            score = cost + step.cost + outlook - worth * step.stored_kwh
+            score = cost + step.cost + to_go - value * step.stored_kwh
             best = min(best, score)
             index = int(
-                min(max((step.stored_kwh - stage.low_kwh) * per_kwh + 0.5, 0), setting.bands - 1)
+                min(max((step.stored_kwh - stage.low_kwh) * per_kwh + 0.5, 0), setting.buckets - 1)
             )
-            band, first = beam.bands[index], index * setting.depth
-            if score >= band.worst_score:
+            bucket, first = beam.buckets[index], index * setting.depth
+            if score >= bucket.worst_score:
                 continue
-            slot = _find_slot(labels, band, first, setting.depth, key, score)
+            slot = _find_slot(labels, bucket, first, setting.depth, key, score)
             if slot < 0:
                 continue
             label = labels[slot]
             label.cost, label.score, label.key = cost + step.cost, score, key
             label.stored_kwh, label.wind_kw = step.stored_kwh, step.wind_kw
             label.battery_kw, label.parent, label.side = actions_kw[k], setting.parent, side
-            for b in range(banks):
+            for b in range(clusters):
                 beam.counts[t, slot, b] = surrogate.groups[b].count
-            if band.filled == setting.depth and (slot == band.worst or band.worst < 0):
-                band.worst = first
+            if bucket.filled == setting.depth and (slot == bucket.worst or bucket.worst < 0):
+                bucket.worst = first
                 for other in range(first, first + setting.depth):
-                    if labels[other].score > labels[band.worst].score:
-                        band.worst = other
-                band.worst_score = labels[band.worst].score
+                    if labels[other].score > labels[bucket.worst].score:
+                        bucket.worst = other
+                bucket.worst_score = labels[bucket.worst].score
     return best
 
 
@@ -98,10 +102,10 @@ def _may_switch(site: Site, surrogate: Surrogate, choices: Records, b: int, chan
     undoes = (group.count - group.before) * change < 0
     if undoes or not choice.least <= group.count + change <= choice.most:
         return False
-    twin = site.banks[b].twin
-    for other in range(twin, b if change > 0 else 0):  # of like units at rest, try only the first
+    make = site.clusters[b].make
+    for other in range(make, b if change > 0 else 0):  # of like units at rest, try only the first
         idle = surrogate.groups[other].count == 0 and surrogate.groups[other].before == 0
-        alike = site.banks[other].twin == twin and choices[other].start_cost == choice.start_cost
+        alike = site.clusters[other].make == make and choices[other].start_cost == choice.start_cost
         if idle and alike and choices[other].most > 0:
             return False
     return True
@@ -110,9 +114,9 @@ def _may_switch(site: Site, surrogate: Surrogate, choices: Records, b: int, chan
 @inner
 def _explore(problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: int) -> None:
     """Try no switch, then descend by single switches: once from a start, once from a stop."""
-    groups, banks, still = surrogate.groups, site.layout[0].banks, np.inf
+    groups, clusters, still = surrogate.groups, site.layout[0].clusters, np.inf
     for lead in (1, -1):
-        for b in range(banks):
+        for b in range(clusters):
             groups[b].count = min(
                 max(groups[b].before, beam.choices[b].least), beam.choices[b].most
             )
@@ -120,8 +124,8 @@ def _explore(problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: 
             still = _extend(problem, site, surrogate, beam, t)
         score, switches = still, 0
         while True:
-            best, best_bank, best_change = np.inf, -1, 0
-            for b in range(banks):
+            best, best_cluster, best_change = np.inf, -1, 0
+            for b in range(clusters):
                 for change in (1, -1):
                     allowed = switches > 0 or change == lead
                     if allowed and _may_switch(site, surrogate, beam.choices, b, change):
@@ -129,10 +133,10 @@ def _explore(problem: Problem, site: Site, surrogate: Surrogate, beam: Beam, t: 
                         found = _extend(problem, site, surrogate, beam, t)
                         groups[b].count -= change
                         if found < best:
-                            best, best_bank, best_change = found, b, change
-            if best_bank < 0 or (best >= score and (switches > 0 or not beam.setting[0].swaps)):
+                            best, best_cluster, best_change = found, b, change
+            if best_cluster < 0 or (best >= score and (switches > 0 or not beam.setting[0].swaps)):
                 break
-            groups[best_bank].count += best_change
+            groups[best_cluster].count += best_change
             score, switches = best, switches + 1
 
 
@@ -145,14 +149,20 @@ def _complete(
     ages, old_ages = beam.ages[~t & 1, slot], beam.ages[t & 1, label.parent]
     for m in range(len(ages)):
         ages[m] = old_ages[m]
-    for b in range(site.layout[0].banks):
-        bank, group = site.banks[b], surrogate.groups[b]
+    for b in range(site.layout[0].clusters):
+        cluster, group = site.clusters[b], surrogate.groups[b]
         group.count, group.above_kw = beam.counts[t, slot, b], 0.0
-        group.before = beam.counts[t - 1, beam.labels[t + 1, slot].parent, b] if t else bank.before
-        advance(
-            problem.units[bank.unit], bank, ages, group.count, problem.unit_usable[t, bank.unit]
+        group.before = (
+            beam.counts[t - 1, beam.labels[t + 1, slot].parent, b] if t else cluster.before
         )
-        ramped |= bank.ramped
+        advance(
+            problem.units[cluster.unit],
+            cluster,
+            ages,
+            group.count,
+            problem.unit_usable[t, cluster.unit],
+        )
+        ramped |= cluster.ramped
     if not ramped:
         return
     parent, slack = beam.labels[t, label.parent], beam.setting[0].slack
@@ -161,9 +171,9 @@ def _complete(
         gather_supply(problem, site, surrogate, t, label.side)
         before = parent.stored_kwh
         settle_step(problem.rules[0], surrogate, t, before, label.battery_kw, parent.wind_kw, True)
-    for b in range(site.layout[0].banks):
+    for b in range(site.layout[0].clusters):
         group, reach = surrogate.groups[b], beam.reach[~t & 1, slot, b]
-        high_kw = group.high_kw if group.before > 0 else site.banks[b].start_kw
+        high_kw = group.high_kw if group.before > 0 else site.clusters[b].start_kw
         power_kw = group.low_kw + group.above_kw
         reach.low_kw = power_kw - slack * group.above_kw
         reach.high_kw = power_kw + slack * (high_kw - power_kw)
@@ -183,19 +193,19 @@ def _set_root(lp: Program, problem: Problem, site: Site, beam: Beam, first: int)
     if first == 0:
         wind_kw = problem.rules[0].wind_before_kw
         root.wind_kw = np.inf if np.isnan(wind_kw) else wind_kw
-    for b in range(layout.banks):
-        bank, reach = site.banks[b], beam.reach[first & 1, 0, b]
-        unit = problem.units[bank.unit]
-        reset_ages(problem, site, bank, ages)
+    for b in range(layout.clusters):
+        cluster, reach = site.clusters[b], beam.reach[first & 1, 0, b]
+        unit = problem.units[cluster.unit]
+        reset_ages(problem, site, cluster, ages)
         for t in range(first):
-            advance(unit, bank, ages, site.counts[t, b], problem.unit_usable[t, bank.unit])
+            advance(unit, cluster, ages, site.counts[t, b], problem.unit_usable[t, cluster.unit])
             beam.counts[t, 0, b] = site.counts[t, b]
         power_kw = unit.min_kw if first else unit.initial_kw
-        for column, zones in (
-            (bank.running, bank.running_zones),
-            (bank.started, bank.started_zones),
+        for column, segments in (
+            (cluster.running, cluster.running_segments),
+            (cluster.started, cluster.started_segments),
         ):
-            for j in range(column + 1, column + zones + 1 if first else 0):
+            for j in range(column + 1, column + segments + 1 if first else 0):
                 power_kw += step[j].value
         reach.low_kw = -np.inf if np.isnan(power_kw) else power_kw
         reach.high_kw = np.inf if np.isnan(power_kw) else power_kw
@@ -207,7 +217,7 @@ def propose(
 ) -> None:
     """Write the best commitment found into `proposal`. Steps before `first` stay as planned."""
     setting, layout = beam.setting[0], site.layout[0]
-    slots = setting.bands * setting.depth
+    slots = setting.buckets * setting.depth
     _set_root(lp, problem, site, beam, first)
     # Labels further than this behind the best are dropped.
     margin = layout.step_cost / problem.rules[0].step_hours
@@ -218,9 +228,9 @@ def propose(
         labels = beam.labels[t + 1]
         for slot in range(slots):
             labels[slot].score = np.inf
-        for index in range(setting.bands):
-            band = beam.bands[index]
-            band.filled, band.worst, band.worst_score = 0, -1, np.inf
+        for index in range(setting.buckets):
+            bucket = beam.buckets[index]
+            bucket.filled, bucket.worst, bucket.worst_score = 0, -1, np.inf
         for slot in range(slots if t > first else 1):
             if beam.labels[t, slot].score < np.inf:
                 open_label(problem, site, surrogate, beam, t, slot)
@@ -240,7 +250,7 @@ def propose(
         if label.score < np.inf and cost < lowest:
             best, lowest = slot, cost
     for t in range(layout.steps - 1, -1, -1):
-        for b in range(layout.banks):
+        for b in range(layout.clusters):
             site.proposal[t, b] = beam.counts[t, best, b]
         two_way = t >= first and grid_sides(surrogate.stages[t]) == 2
         site.sides[t] = FIRST + beam.labels[t + 1, best].side if two_way else BOTH

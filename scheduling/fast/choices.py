@@ -29,7 +29,7 @@ def _set_bid(lp: Program, problem: Problem, site: Site, k: int, won: bool) -> No
 @inner
 def reset_trial(site: Site) -> None:
     for t in range(len(site.counts)):
-        for b in range(site.layout[0].banks):
+        for b in range(site.layout[0].clusters):
             site.trial[t, b] = site.counts[t, b]
     for k in range(len(site.won)):
         site.trial_won[k] = site.won[k]
@@ -68,8 +68,8 @@ def begin(
     lp: Program, problem: Problem, site: Site, old: Records, old_steps: int, shift: int
 ) -> None:
     """Solve a newly written program for `counts`, from the columns `old` if there are any."""
-    for b in range(site.layout[0].banks):
-        site.banks[b].switch_cost = switch_cost(problem, site, site.counts, b)
+    for b in range(site.layout[0].clusters):
+        site.clusters[b].switch_cost = switch_cost(problem, site, site.counts, b)
         for t in range(len(site.counts)):
             commit(lp, problem, site, site.counts, t, b)
     for k in range(len(site.won)):
@@ -98,19 +98,21 @@ def try_trial(lp: Program, problem: Problem, site: Site, allowance: float, sided
     layout = site.layout[0]
     cutoff = lp.state[0].objective + allowance - 1e-7 * layout.step_cost * layout.steps
     first, last = (0, layout.steps - 1) if sided else (layout.steps, -1)
-    for b in range(layout.banks):
-        bank, differs = site.banks[b], False
+    for b in range(layout.clusters):
+        cluster, differs = site.clusters[b], False
         for t in range(layout.steps):
             if _changed(site, t, b):
                 first, last, differs = min(first, t), max(last, t), True
-        bank.trial_cost = switch_cost(problem, site, site.trial, b) if differs else bank.switch_cost
-        if bank.trial_cost == np.inf:
+        cluster.trial_cost = (
+            switch_cost(problem, site, site.trial, b) if differs else cluster.switch_cost
+        )
+        if cluster.trial_cost == np.inf:
             return False
-        cutoff += bank.switch_cost - bank.trial_cost
+        cutoff += cluster.switch_cost - cluster.trial_cost
     if last >= 0:
         refactor_if_long(lp)
     for t in range(first, min(last + 2, layout.steps)):
-        for b in range(layout.banks):
+        for b in range(layout.clusters):
             if _changed(site, t, b) or _changed(site, t - 1, b):
                 commit(lp, problem, site, site.trial, t, b)
     for k in range(len(site.won)):
@@ -128,8 +130,8 @@ def try_trial(lp: Program, problem: Problem, site: Site, allowance: float, sided
         undo(lp)
         return False
     keep(lp)
-    for b in range(layout.banks):
-        site.banks[b].switch_cost = site.banks[b].trial_cost
+    for b in range(layout.clusters):
+        site.clusters[b].switch_cost = site.clusters[b].trial_cost
         for t in range(first, min(last + 1, layout.steps)):
             site.counts[t, b] = site.trial[t, b]
     for k in range(len(site.won)):
@@ -157,7 +159,7 @@ def _try_stretch(
     lp: Program, problem: Problem, site: Site, counts: Records, span: tuple[int, int], extra: float
 ) -> bool:
     for t in range(len(counts)):
-        for b in range(site.layout[0].banks):
+        for b in range(site.layout[0].clusters):
             site.trial[t, b] = counts[t, b] if span[0] <= t < span[1] else site.counts[t, b]
     whole = span[1] - span[0] == len(counts)
     return try_trial(lp, problem, site, extra, whole and site.layout[0].resale > 0)
@@ -168,7 +170,7 @@ def adopt(lp: Program, problem: Problem, site: Site, counts: Records, allowance:
     """Try `counts` whole, then each stretch in which the loser differs. True if any paid."""
     layout, first = site.layout[0], 0
     for t in range(layout.steps):
-        for b in range(layout.banks):
+        for b in range(layout.clusters):
             site.former[t, b] = site.counts[t, b]
     improved = _try_stretch(lp, problem, site, counts, (0, layout.steps), allowance)
     other = site.former if improved else counts
@@ -178,7 +180,7 @@ def adopt(lp: Program, problem: Problem, site: Site, counts: Records, allowance:
         return improved
     for t in range(layout.steps + 1):
         differs = False
-        for b in range(layout.banks if t < layout.steps else 0):
+        for b in range(layout.clusters if t < layout.steps else 0):
             differs |= other[t, b] != site.counts[t, b]
         if not differs:
             if 0 < t - first < layout.steps:
@@ -209,12 +211,35 @@ def finish(lp: Program, site: Site, nodes: int, finer: int) -> None:
 def follow(problem: Problem, site: Site, unit_on: Flags, shift: int) -> bool:
     """Set `counts` from a plan that began `shift` steps earlier. False if they break a rule."""
     allowed = True
-    for b in range(site.layout[0].banks):
-        bank = site.banks[b]
+    for b in range(site.layout[0].clusters):
+        cluster = site.clusters[b]
         for t in range(len(site.counts)):
             site.counts[t, b] = 0
-            for m in range(bank.first, bank.first + bank.size):
+            for m in range(cluster.first, cluster.first + cluster.size):
                 on = unit_on[min(t + shift, len(unit_on) - 1), site.members[m]]
-                site.counts[t, b] += on and problem.unit_usable[t, bank.unit]
+                on |= len(problem.duties) > 0 and problem.duties[t, cluster.unit].must_run
+                site.counts[t, b] += on and problem.unit_usable[t, cluster.unit]
         allowed &= switch_cost(problem, site, site.counts, b) < np.inf
     return allowed
+
+
+@entry
+def idle_is_best(lp: Program, problem: Problem, site: Site) -> bool:
+    """Whether no unit runs, and at the program's prices none would gain by running in any step.
+
+    By weak duality, no commitment then costs less.
+    """
+    layout = site.layout[0]
+    for b in range(layout.clusters):
+        cluster = site.clusters[b]
+        if cluster.before > 0 or cluster.switch_cost != 0.0 or cluster.level_blocks:
+            return False
+        for t in range(layout.steps):
+            first = t * layout.stride + cluster.running
+            loss = lp.columns[first].reduced
+            for z in range(1, cluster.running_segments + 1):
+                slope = min(lp.columns[first + z].reduced, 0.0)
+                loss += slope * site.segment_kw[cluster.running + z]
+            if site.counts[t, b] > 0 or (loss < 0.0 and problem.unit_usable[t, cluster.unit]):
+                return False
+    return True

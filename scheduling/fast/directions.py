@@ -82,8 +82,8 @@ def _branch(lp: Program, site: Site, cutoff: float, margin: float, nodes: int) -
 
 
 @inner
-def _reopen(lp: Program, site: Site, first: int, end: int, nodes: int) -> tuple[bool, bool]:
-    """Decide the pairs first <= k < end again. Gives (improved, searched to the end)."""
+def _reopen(lp: Program, site: Site, first: int, end: int, nodes: int) -> bool:
+    """Decide the pairs first <= k < end again. True if the search came to its end."""
     refactor_if_long(lp)
     layout, before = site.layout[0], lp.state[0].objective
     margin = 1e-6 * layout.step_cost * layout.steps
@@ -94,20 +94,19 @@ def _reopen(lp: Program, site: Site, first: int, end: int, nodes: int) -> tuple[
     if found:
         for k in range(layout.pairs):
             allow(lp, site.pairs[k], site.pairs[k].best)
-        found = dive(lp, site, before - 0.5 * margin)
-        if found:
+        if dive(lp, site, before - 0.5 * margin):
             keep(lp)
         else:
             undo(lp)
-    return found, finished
+    return finished
 
 
 @inner
 def improve_directions(lp: Program, site: Site, nodes: int) -> None:
     """Reconsider the closed pairs: all at once if that ends soon, or else in overlapping runs."""
     pairs = site.layout[0].pairs
-    for width in (pairs, 8, 16, 8, 24):
-        first, improved = 0, False
+    for width in (pairs, 8, 16):
+        first = 0
         while first < pairs:
             end, closed, middle = first, 0, pairs
             while end < pairs and closed < width:
@@ -119,10 +118,7 @@ def improve_directions(lp: Program, site: Site, nodes: int) -> None:
                 return
             if closed == 0:
                 break
-            found, finished = _reopen(lp, site, first, end, nodes)
+            finished = _reopen(lp, site, first, end, nodes)
             if finished and end - first == pairs:
                 return
-            improved |= found
             first = middle if end < pairs else pairs
-        if width == 16 and not improved:
-            return

@@ -10,40 +10,41 @@ import numpy as np
 
 from ..compiled import entry, inner
 from ..problem import Floats, Problem, Records
+from ..unit_costs import running_cost, true_cost
 from .choices import reset_trial, try_trial
 from .program import Program
 from .records import Record, record_type
 from .site import Site
 from .stage import gather_supply, grid_sides, list_actions, settle_step
-from .surrogate import Surrogate, worth_before
+from .surrogate import Surrogate, energy_value_before
 from .switching import switch_cost
 
-# One more (+1) or one fewer (-1) unit of a bank, in steps first <= t < end.
-EDIT = record_type(bank=int, change=int, first=int, end=int, estimate=float)
+# One more (+1) or one fewer (-1) unit of a cluster, in steps first <= t < end.
+EDIT = record_type(cluster=int, change=int, first=int, end=int, estimate=float)
 MOVE = record_type(edit=int, other=int, estimate=float)  # one edit, or two
 
 
 class Search(NamedTuple):
-    alone: Floats  # [step, bank, fewer or more]: running sums of the change in cost
-    paired: Floats  # [step, bank with more, bank with fewer]: the same, for what the two add
+    alone: Floats  # [step, cluster, fewer or more]: running sums of the change in cost
+    paired: Floats  # [step, cluster with more, cluster with fewer]: the same, for what the two add
     unexplained: Floats  # running sum of what the program's steps cost more than the surrogate's
     edits: Records
     moves: Records  # a heap, with the least promising on top
 
 
-def empty_search(steps: int, banks: int, moves: int) -> Search:
+def empty_search(steps: int, clusters: int, moves: int) -> Search:
     return Search(
-        alone=np.zeros((steps + 1, banks, 2)),
-        paired=np.zeros((steps + 1, banks, banks)),
+        alone=np.zeros((steps + 1, clusters, 2)),
+        paired=np.zeros((steps + 1, clusters, clusters)),
         unexplained=np.zeros(steps + 1),
-        edits=np.empty(40 * steps * banks + 200, EDIT),
+        edits=np.empty(40 * steps * clusters + 200, EDIT),
         moves=np.empty(moves, MOVE),
     )
 
 
 @inner
 def _step_cost(
-    problem: Problem, site: Site, surrogate: Surrogate, t: int, stored_kwh: float, worth: float
+    problem: Problem, site: Site, surrogate: Surrogate, t: int, stored_kwh: float, value: float
 ) -> float:
     """The least that step `t` can cost, if it may buy and sell stored energy at its worth."""
     rules, stage, pool = problem.rules[0], surrogate.stages[t], surrogate.pool[0]
@@ -57,8 +58,29 @@ def _step_cost(
                 list_actions(rules, stage, pool, surrogate.supply[0], actions_kw, start_kwh, none)
             ):
                 step = settle_step(rules, surrogate, t, start_kwh, actions_kw[k], np.inf, False)
-                best = min(best, step.cost + worth * start_kwh - stage.worth * step.stored_kwh)
+                best = min(
+                    best, step.cost + value * start_kwh - stage.energy_value * step.stored_kwh
+                )
     return best
+
+
+@inner
+def _link_cost(
+    problem: Problem, site: Site, surrogate: Surrogate, step: Records, t: int, b: int
+) -> float:
+    """What the surrogate charges a cluster per hour for its part in the links."""
+    cluster, premium = site.clusters[b], surrogate.premiums[t, b]
+    unit, count = problem.units[cluster.unit], site.counts[t, b]
+    power_kw = count * unit.min_kw
+    for first, segments in (
+        (cluster.running, cluster.running_segments),
+        (cluster.started, cluster.started_segments),
+    ):
+        for j in range(first + 1, first + segments + 1):
+            power_kw += step[j].value
+    each_kw = power_kw / max(count, 1)
+    own = true_cost(problem, t, cluster.unit, each_kw) - running_cost(unit, each_kw)
+    return count * (premium.per_hour - own) + premium.per_kwh * power_kw
 
 
 @inner
@@ -71,8 +93,10 @@ def _program_cost(lp: Program, problem: Problem, site: Site, surrogate: Surrogat
         if column.bend > 0.0 and column.upper > 0.0:
             cost += 0.5 * column.bend * column.value**2 / column.upper
     cost += (stage.import_price * hours - step[layout.imported].cost) * step[layout.imported].value
+    for b in range(layout.clusters if layout.priced_links else 0):
+        cost += _link_cost(problem, site, surrogate, step, t, b) * hours
     for store in site.stores:
-        cost -= (stage.worth + step[store.stored].cost) * step[store.stored].value
+        cost -= (stage.energy_value + step[store.stored].cost) * step[store.stored].value
     return cost
 
 
@@ -81,35 +105,35 @@ def _estimate_step(
     lp: Program, problem: Problem, site: Site, surrogate: Surrogate, search: Search, t: int
 ) -> None:
     layout, groups = site.layout[0], surrogate.groups
-    stored_kwh, worth = surrogate.pool[0].initial_kwh, worth_before(lp, problem, site, t)
+    stored_kwh, value = surrogate.pool[0].initial_kwh, energy_value_before(lp, problem, site, t)
     if t > 0:
         stored_kwh = 0.0
         for b in range(layout.balancing):
             stored_kwh += lp.columns[(t - 1) * layout.stride + site.stores[b].stored].value
-    for b in range(layout.banks):
-        group, unit = groups[b], problem.units[site.banks[b].unit]
-        group.count, group.before = site.counts[t, b], site.banks[b].size
+    for b in range(layout.clusters):
+        group, unit = groups[b], problem.units[site.clusters[b].unit]
+        group.count, group.before = site.counts[t, b], site.clusters[b].size
         group.low_kw, group.high_kw = unit.min_kw, unit.max_kw
-    now = _step_cost(problem, site, surrogate, t, stored_kwh, worth)
-    actual = _program_cost(lp, problem, site, surrogate, t) + worth * stored_kwh
+    now = _step_cost(problem, site, surrogate, t, stored_kwh, value)
+    actual = _program_cost(lp, problem, site, surrogate, t) + value * stored_kwh
     search.unexplained[t + 1] = search.unexplained[t] + max(actual - now, 0.0)
     alone, paired = search.alone, search.paired
-    for b in range(layout.banks):
+    for b in range(layout.clusters):
         for more in range(2):
             alone[t + 1, b, more] = alone[t, b, more]
             groups[b].count += 2 * more - 1
-            if 0 <= groups[b].count <= site.banks[b].size:
+            if 0 <= groups[b].count <= site.clusters[b].size:
                 alone[t + 1, b, more] += (
-                    _step_cost(problem, site, surrogate, t, stored_kwh, worth) - now
+                    _step_cost(problem, site, surrogate, t, stored_kwh, value) - now
                 )
             groups[b].count -= 2 * more - 1
-    for a in range(layout.banks):
-        for b in range(layout.banks):
+    for a in range(layout.clusters):
+        for b in range(layout.clusters):
             paired[t + 1, a, b] = paired[t, a, b]
-            if a != b and groups[a].count < site.banks[a].size and groups[b].count > 0:
+            if a != b and groups[a].count < site.clusters[a].size and groups[b].count > 0:
                 groups[a].count += 1
                 groups[b].count -= 1
-                both = _step_cost(problem, site, surrogate, t, stored_kwh, worth) - now
+                both = _step_cost(problem, site, surrogate, t, stored_kwh, value) - now
                 groups[a].count -= 1
                 groups[b].count += 1
                 apart = alone[t + 1, a, 1] - alone[t, a, 1] + alone[t + 1, b, 0] - alone[t, b, 0]
@@ -119,7 +143,7 @@ def _estimate_step(
 @inner
 def _apply(site: Site, edit: Record, sign: int) -> None:
     for t in range(edit.first, edit.end):
-        site.trial[t, edit.bank] += sign * edit.change
+        site.trial[t, edit.cluster] += sign * edit.change
 
 
 @inner
@@ -133,13 +157,13 @@ def _list_edits(problem: Problem, site: Site, search: Search, reach: int) -> int
     layout, count = site.layout[0], 0
     reset_trial(site)
     for first in range(layout.steps):
-        for b in range(layout.banks):
-            bank = site.banks[b]
-            unit = problem.units[bank.unit]
+        for b in range(layout.clusters):
+            cluster = site.clusters[b]
+            unit = problem.units[cluster.unit]
             for change in (1, -1):
                 shortest = unit.min_up_steps if change > 0 else unit.min_down_steps
                 for end in range(first + 1, layout.steps + 1):
-                    if not 0 <= site.counts[end - 1, b] + change <= bank.size:
+                    if not 0 <= site.counts[end - 1, b] + change <= cluster.size:
                         break
                     edges, length = _is_edge(site, b, first) + _is_edge(site, b, end), end - first
                     if length > 24 * reach or count == len(search.edits):
@@ -149,9 +173,9 @@ def _list_edits(problem: Problem, site: Site, search: Search, reach: int) -> int
                     if edges == 1 and length > shortest + 6 * reach:
                         continue
                     edit = search.edits[count]
-                    edit.bank, edit.change, edit.first, edit.end = b, change, first, end
+                    edit.cluster, edit.change, edit.first, edit.end = b, change, first, end
                     _apply(site, edit, 1)
-                    edit.estimate = switch_cost(problem, site, site.trial, b) - bank.switch_cost
+                    edit.estimate = switch_cost(problem, site, site.trial, b) - cluster.switch_cost
                     _apply(site, edit, -1)
                     more = int(change > 0)
                     edit.estimate += search.alone[end, b, more] - search.alone[first, b, more]
@@ -195,11 +219,13 @@ def _rank_moves(search: Search, edits: int, reach: int, threshold: float) -> Non
             if two.first > one.end + reach:
                 break
             first, end = two.first, min(one.end, two.end)
-            if one.change == two.change or (one.bank == two.bank and first < end):
+            if one.change == two.change or (one.cluster == two.cluster and first < end):
                 continue
             estimate = one.estimate + two.estimate
             if first < end:
-                more, fewer = (one.bank, two.bank) if one.change > 0 else (two.bank, one.bank)
+                more, fewer = (
+                    (one.cluster, two.cluster) if one.change > 0 else (two.cluster, one.cluster)
+                )
                 estimate += search.paired[end, more, fewer] - search.paired[first, more, fewer]
             # A pair is judged by what it adds to its better half.
             estimate -= min(one.estimate, two.estimate, 0.0)

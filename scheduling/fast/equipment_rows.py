@@ -5,7 +5,7 @@ import numpy as np
 from ...components.physics import drained_kwh, gained_kwh
 from ..compiled import inner
 from ..problem import Problem
-from .fleet_rows import StepRows
+from .fleet_rows import StepRows, put_output
 from .program import Program, add_column, add_row, put, put_constant
 from .site import Site, floor_kwh
 
@@ -18,7 +18,7 @@ def breach_price(problem: Problem, site: Site) -> float:
 
 
 @inner
-def _add_pair(lp: Program, site: Site, first: int, second: int, tight: bool) -> None:
+def add_pair(lp: Program, site: Site, first: int, second: int, tight: bool) -> None:
     pair = site.pairs[site.layout[0].pairs]
     site.layout[0].pairs += 1
     pair.first, pair.second = first, second
@@ -65,7 +65,7 @@ def add_inverters(lp: Program, problem: Problem, site: Site, rows: StepRows, t: 
             spare = _spare_rating(problem, rows, first_row, i, side)
             put(lp, spare, given, 1.0 - 2 * side)
             put(lp, spare, taken, 2 * side - 1.0)
-        _add_pair(lp, site, given, taken, False)
+        add_pair(lp, site, given, taken, False)
     return first_row
 
 
@@ -187,7 +187,7 @@ def add_storage(
             put(lp, room, faded, 1 / gain)
     if min(store.charge_kw, store.discharge_kw) <= 0 and not battery.balances:
         return
-    _add_pair(lp, site, discharge, charge, layout.tight)
+    add_pair(lp, site, discharge, charge, layout.tight)
     if layout.tight and not store.open:  # each of the two flows must fit without the other
         row = add_row(lp, battery.min_kwh * battery.kept_per_step + inflow_kwh, np.inf)
         put(lp, row, stored, 1.0)
@@ -229,7 +229,7 @@ def add_grid(
     put(lp, rows.balance, imported, 1.0)
     put(lp, rows.balance, exported, -1.0)
     if layout.resale:
-        _add_pair(lp, site, imported, exported, True)
+        add_pair(lp, site, imported, exported, True)
     if holds:
         most_kw, none = min(step.grid_reserve_kw, import_kw + export_kw), -1
         sides = (
@@ -248,13 +248,8 @@ def _put_output(lp: Program, problem: Problem, site: Site, row: int, t: int) -> 
     layout, origin = site.layout[0], t * site.layout[0].stride
     for p in range(len(problem.plants)):
         put(lp, row, origin + layout.plants + p, 1.0)
-    for bank in site.banks[: layout.banks]:
-        for first, zones in (
-            (bank.running, bank.running_zones),
-            (bank.started, bank.started_zones),
-        ):
-            for z in range(zones + 1 if first >= 0 else 0):
-                put(lp, row, origin + first + z, 1.0 if z else problem.units[bank.unit].min_kw)
+    for cluster in site.clusters[: layout.clusters]:
+        put_output(lp, problem, cluster, row, origin, (1.0, 0.0))
 
 
 @inner

@@ -22,6 +22,7 @@ from .program import (
     put,
     transpose,
 )
+from .security_rows import add_security
 from .site import Site
 from .spanning_rows import add_spanning, count_slots
 
@@ -40,14 +41,14 @@ def _add_shared_rows(lp: Program, problem: Problem, site: Site, t: int) -> StepR
         before_kw = rules.wind_before_kw if t == 0 else 0.0
         can_rise = add_row(lp, -np.inf if free else before_kw, np.inf)
         can_fall = add_row(lp, -np.inf if free else -before_kw, np.inf)
+    short = lp.state[0].columns
     for row in (up, down):
         if row >= 0:
-            short = add_column(lp, 0.0, np.inf, rules.shortfall_price * rules.step_hours)
-            put(lp, row, short, 1.0)
+            put(lp, row, add_column(lp, 0.0, np.inf, rules.shortfall_price * rules.step_hours), 1.0)
     for row in (can_rise, can_fall):
         if row >= 0:
             put(lp, row, add_column(lp, 0.0, np.inf, breach_price(problem, site)), 1.0)
-    return StepRows(balance, up, down, can_rise, can_fall)
+    return StepRows(balance, up, down, can_rise, can_fall, short)
 
 
 @entry
@@ -75,6 +76,7 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
         add_plants(lp, problem, site, rows, t, direct)
         for b in range(len(problem.batteries)):
             add_storage(lp, problem, site, rows, t, b, direct)
+        add_security(lp, problem, site, rows, t)
         add_grid(lp, problem, site, rows, t, holds)
         add_battery_rules(lp, problem, site, t)
         layout.unserved = state.columns - t * layout.stride

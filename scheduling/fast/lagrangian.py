@@ -11,8 +11,8 @@ from .records import Record, record_type
 from .site import Site
 from .surrogate import Surrogate
 
-# By step and bank: the cost from that step on, for a unit that is free to switch.
-OUTLOOK = record_type(
+# By step and cluster: the cost from that step on, for a unit that is free to switch.
+COST_TO_GO = record_type(
     on=float,
     hot=float,
     cold=float,
@@ -24,20 +24,20 @@ PRICE = record_type(value=float, stride=float, lack_kw=float)
 
 
 @inner
-def cost_to_go(outlook: Records, unit: Record, b: int, t: int, age: int) -> float:
+def cost_to_go(to_go: Records, unit: Record, b: int, t: int, age: int) -> float:
     """For a unit that enters step `t` after `age` steps on (+) or off (-)."""
-    last = len(outlook) - 1
+    last = len(to_go) - 1
     if age > 0:
         free = min(t + max(unit.min_up_steps - age, 0), last)
-        return outlook[t, b].run - outlook[free, b].run + outlook[free, b].on
+        return to_go[t, b].run - to_go[free, b].run + to_go[free, b].on
     free = min(t + max(unit.min_down_steps + age, 0), last)
-    return outlook[free, b].cold if -age > unit.cold_after_steps else outlook[free, b].hot
+    return to_go[free, b].cold if -age > unit.cold_after_steps else to_go[free, b].hot
 
 
 @inner
-def _look_back(problem: Problem, bank: Record, b: int, outlook: Records, prices: Records) -> None:
-    unit, hours, one = problem.units[bank.unit], problem.rules[0].step_hours, 1
-    end = outlook[len(prices), b]
+def _look_back(problem: Problem, cluster: Record, b: int, to_go: Records, prices: Records) -> None:
+    unit, hours, one = problem.units[cluster.unit], problem.rules[0].step_hours, 1
+    end = to_go[len(prices), b]
     end.on = end.hot = end.cold = end.run = 0.0
     for t in range(len(prices) - 1, -1, -1):
         energy, reserve = prices[t, 0].value, prices[t, 1].value
@@ -47,24 +47,24 @@ def _look_back(problem: Problem, bank: Record, b: int, outlook: Records, prices:
         power_kw = max(power_kw, min((energy - reserve - unit.cost_per_kwh) / slope, unit.max_kw))
         held_kw = min(unit.max_reserve_kw, unit.max_kw - power_kw)
         cost = (running_cost(unit, power_kw) - energy * power_kw - reserve * held_kw) * hours
-        if not problem.unit_usable[t, bank.unit]:
+        if not problem.unit_usable[t, cluster.unit]:
             cost = 0.0
-        here, after = outlook[t, b], outlook[t + 1, b]
+        here, after = to_go[t, b], to_go[t + 1, b]
         here.power_kw, here.run = power_kw, cost + after.run
-        stopped = unit.stop_cost + cost_to_go(outlook, unit, b, t + 1, -one)
-        started = cost + cost_to_go(outlook, unit, b, t + 1, one)
+        stopped = unit.stop_cost + cost_to_go(to_go, unit, b, t + 1, -one)
+        started = cost + cost_to_go(to_go, unit, b, t + 1, one)
         here.on = min(cost + after.on, stopped)
         here.hot = min(after.hot, unit.start_cost + started)
         here.cold = min(after.cold, unit.cold_start_cost + started)
 
 
 @inner
-def _supply(problem: Problem, i: int, b: int, outlook: Records, prices: Records) -> None:
+def _supply(problem: Problem, i: int, b: int, to_go: Records, prices: Records) -> None:
     """Take what unit `i` gives at these prices from what is lacking."""
     unit = problem.units[i]
     age = unit.initial_steps
     for t in range(len(prices)):
-        here, after = outlook[t, b], outlook[t + 1, b]
+        here, after = to_go[t, b], to_go[t + 1, b]
         if age >= unit.min_up_steps:
             on = here.on >= here.run - after.run + after.on - 1e-9 * abs(here.run)
         elif -age >= unit.min_down_steps:
@@ -87,7 +87,7 @@ def _demand(rules: Record, stage: Record, pool: Record, energy: Record, reserve:
         over = energy.value > stage.import_price + stage.over_price
         grid_kw = stage.import_kw if over else stage.cap_kw
     energy.lack_kw = stage.load_kw - used_kw - grid_kw
-    held_kw = min(pool.discharge_kw, 0.7 * (pool.max_kwh - pool.min_kwh) / pool.drain)
+    held_kw = min(pool.discharge_kw, (pool.max_kwh - pool.min_kwh) / pool.drain)
     reserve.lack_kw = stage.up_kw + rules.up_renewable_fraction * used_kw - held_kw
     reserve.lack_kw -= stage.grid_reserve_kw
 
@@ -97,7 +97,7 @@ def relax(
     problem: Problem,
     site: Site,
     surrogate: Surrogate,
-    outlook: Records,
+    to_go: Records,
     prices: Records,
     rounds: int,
 ) -> None:
@@ -109,25 +109,20 @@ def relax(
         prices[t, 1].value = 0.0
         prices[t, 0].stride = prices[t, 1].stride = 0.1 * layout.price
     for done in range(rounds + 1):
-        for b in range(layout.banks):
-            _look_back(problem, site.banks[b], b, outlook, prices)
+        for b in range(layout.clusters):
+            _look_back(problem, site.clusters[b], b, to_go, prices)
         if done == rounds:
             return
         for t in range(layout.steps):
             _demand(rules, surrogate.stages[t], surrogate.pool[0], prices[t, 0], prices[t, 1])
-        for b in range(layout.banks):
-            for m in range(site.banks[b].first, site.banks[b].first + site.banks[b].size):
-                _supply(problem, site.members[m], b, outlook, prices)
+        for b in range(layout.clusters):
+            for m in range(site.clusters[b].first, site.clusters[b].first + site.clusters[b].size):
+                _supply(problem, site.members[m], b, to_go, prices)
         for t in range(layout.steps):
             for k in range(2):
                 # The stride keeps its sign, and grows until the lack changes sides.
                 price = prices[t, k]
                 price.stride *= 1.15 if (price.lack_kw > 0) == (price.stride > 0) else -0.6
-                highest = min(
-                    rules.shortfall_price if k else rules.unserved_price, 5 * layout.price
-                )
+                highest = rules.shortfall_price if k else rules.unserved_price
                 lowest = 0.0 if k else -layout.price
-                value = min(max(price.value + price.stride, lowest), highest)
-                if value == price.value:
-                    price.stride /= 1.15
-                price.value = value
+                price.value = min(max(price.value + price.stride, lowest), highest)

@@ -9,6 +9,7 @@ from .fleet_rows import split_count
 from .program import Program
 from .records import Record
 from .site import Site
+from .spanning_rows import LINK_COLUMNS
 from .switching import advance, later_cost, reset_ages
 
 
@@ -37,31 +38,38 @@ def _value(column: Record, tolerance: float) -> float:
 
 
 @inner
-def _group_kw(lp: Program, first: int, zones: int, count: int) -> float:
+def _group_kw(lp: Program, first: int, segments: int, count: int) -> float:
     """Each unit's output above its minimum."""
     total_kw, tolerance = 0.0, lp.state[0].tolerance
-    for j in range(first + 1, first + zones + 1):
+    for j in range(first + 1, first + segments + 1):
         total_kw += _value(lp.columns[j], tolerance)
     return total_kw / max(count, 1)
 
 
 @inner
-def _read_bank(lp: Program, problem: Problem, site: Site, plan: Plan, b: int, priced: int) -> float:
-    """Gives the cost of the bank's switches in the first `priced` steps."""
-    bank, ages, cost = site.banks[b], site.ages, 0.0
-    unit = problem.units[bank.unit]
-    reset_ages(problem, site, bank, ages)
+def _read_cluster(
+    lp: Program, problem: Problem, site: Site, plan: Plan, b: int, priced: int
+) -> float:
+    """Gives the cost of the cluster's switches in the first `priced` steps."""
+    cluster, ages, cost = site.clusters[b], site.ages, 0.0
+    unit = problem.units[cluster.unit]
+    reset_ages(problem, site, cluster, ages)
     for t in range(len(site.counts)):
         origin = t * site.layout[0].stride
-        switches = advance(unit, bank, ages, site.counts[t, b], problem.unit_usable[t, bank.unit])
+        switches = advance(
+            unit, cluster, ages, site.counts[t, b], problem.unit_usable[t, cluster.unit]
+        )
         switches += later_cost(
-            problem, bank, t, site.counts[t, b] - (site.counts[t - 1, b] if t else bank.before)
+            problem,
+            cluster,
+            t,
+            site.counts[t, b] - (site.counts[t - 1, b] if t else cluster.before),
         )
         cost += switches if t < priced else 0.0
-        running, started = split_count(bank, site.counts, t, b)
-        running_kw = _group_kw(lp, origin + bank.running, bank.running_zones, running)
-        started_kw = _group_kw(lp, origin + bank.started, bank.started_zones, started)
-        for m in range(bank.first, bank.first + bank.size):
+        running, started = split_count(cluster, site.counts, t, b)
+        running_kw = _group_kw(lp, origin + cluster.running, cluster.running_segments, running)
+        started_kw = _group_kw(lp, origin + cluster.started, cluster.started_segments, started)
+        for m in range(cluster.first, cluster.first + cluster.size):
             above_kw = started_kw if started > 0 and ages[m] == 1 else running_kw
             plan.unit_on[t, site.members[m]] = ages[m] > 0
             plan.unit_kw[t, site.members[m]] = unit.min_kw + above_kw if ages[m] > 0 else 0.0
@@ -95,6 +103,8 @@ def _price_columns(lp: Program, problem: Problem, site: Site, priced: int) -> tu
         first = layout.steps - 1
         if j < layout.links:
             first = problem.extras[j - layout.extras].first
+        elif j < layout.terminal:
+            first = problem.links[(j - layout.links) // LINK_COLUMNS].first
         cost += lp.columns[j].cost * lp.columns[j].value * (first < priced)
     return cost, feasible
 
@@ -105,8 +115,8 @@ def read_plan(
 ) -> tuple[float, bool]:
     """Fill the plan's arrays. Gives the first `priced` steps' objective, and their feasibility."""
     layout, objective, tolerance = site.layout[0], 0.0, lp.state[0].tolerance
-    for b in range(layout.banks):
-        objective += _read_bank(lp, problem, site, plan, b, priced)
+    for b in range(layout.clusters):
+        objective += _read_cluster(lp, problem, site, plan, b, priced)
     for t in range(layout.steps):
         origin = t * layout.stride
         for p in range(len(problem.plants)):

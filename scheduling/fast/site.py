@@ -1,7 +1,7 @@
-"""A problem as the core sees it: units in banks, and where each quantity sits in the program.
+"""A problem as the core sees it: units in clusters, and where each quantity sits in the program.
 
-A *bank* is a set of identical units that are counted, not told apart. That is exact unless a ramp
-can bind between running steps, so a unit whose ramps can bind is a bank of its own.
+A *cluster* is a set of identical units that are counted, not told apart (clustered unit
+commitment). That is exact unless a ramp can bind between running steps; such a unit stays alone.
 """
 
 from typing import NamedTuple
@@ -10,16 +10,21 @@ import numpy as np
 
 from ...components.physics import charge_kw_for, discharge_kw_for
 from ..compiled import entry, inner
-from ..problem import Problem, Records
+from ..problem import UNIT, Problem, Records
 from ..unit_costs import running_cost
 from .records import Record, record_type
 
 LAYOUT = record_type(
     steps=int,
-    banks=int,
+    clusters=int,
     balancing=int,  # storages that hold reserve, which the surrogate pools
     up=bool,  # whether anything asks for reserve that way
     down=bool,
+    largest=bool,  # whether the loss of a unit can need more reserve than is asked anyway
+    trips=bool,  # whether that rule or the one on inertia applies
+    least_running=bool,  # whether any step asks for a least number of running units
+    formers=int,  # grid-forming batteries that count towards it
+    priced_links=bool,
     tight=bool,  # whether to add the rows that discourage charging while discharging
     resale=int,  # steps in which export pays more than import costs
     far_kw=float,  # more than could ever flow
@@ -32,6 +37,7 @@ LAYOUT = record_type(
     plants=int,
     imported=int,
     exported=int,
+    lacking=int,  # how far too few units run
     unserved=int,
     dumped=int,
     inverters=int,
@@ -43,26 +49,29 @@ LAYOUT = record_type(
     bids=int,
     extras=int,
     links=int,
-    beyond=int,  # what stands for the steps after the window
+    terminal=int,  # what stands for the steps after the window
 )
-BANK = record_type(
+CLUSTER = record_type(
     unit=int,  # the first member, which speaks for all
     first=int,  # in `members`
     size=int,
-    twin=int,  # the first bank of the same make
+    make=int,  # the first cluster of the same make
     ramped=bool,
     start_kw=float,  # most output in the step of a start
     before=int,  # units running before the window
     switch_cost=float,  # of the starts and stops in `counts`
     trial_cost=float,
-    # A group's columns: its count, then its zones of output above the minimum.
+    # A group's columns: its count, then its segments of output above the minimum.
     running=int,
-    running_zones=int,
+    running_segments=int,
     started=int,  # -1 where a start allows full output
-    started_zones=int,
+    started_segments=int,
     ramp=int,  # logical columns of the ramp rows, or -1
     ramp_up=int,
     ramp_down=int,
+    # For each rule on the loss of a unit and each group: a column for each number of units.
+    levels=int,
+    level_blocks=int,
 )
 STORE = record_type(
     charge_kw=float,
@@ -81,15 +90,16 @@ BRANCH = record_type(pair=int, side=int, last=bool)
 
 class Site(NamedTuple):
     layout: Records  # one record
-    banks: Records
-    members: Records  # unit numbers, bank by bank
+    clusters: Records
+    members: Records  # unit numbers, cluster by cluster
     ages: Records  # scratch, by member
-    zone_kw: Records  # a unit's share of each zone's width, by column of the first step
+    roles: Records  # by unit: a hash of its terms in the links
+    segment_kw: Records  # a unit's share of each segment's width, by column of the first step
     stores: Records
     pairs: Records
     branches: Records
     slots_taken: Records  # scratch, by step
-    counts: Records  # [step, bank]: units running
+    counts: Records  # [step, cluster]: units running
     trial: Records  # counts to try
     proposal: Records  # the beam's counts
     sides: Records  # by step: the way that the grid goes in the beam's proposal
@@ -100,13 +110,14 @@ class Site(NamedTuple):
 
 def empty_site(problem: Problem) -> Site:
     steps, units, batteries = len(problem.steps), len(problem.units), len(problem.batteries)
-    pairs = steps * (batteries + len(problem.inverters) + 1)
+    pairs = steps * (2 * batteries + len(problem.inverters) + 1)
     return Site(
         layout=np.zeros(1, LAYOUT),
-        banks=np.zeros(units, BANK),
+        clusters=np.zeros(units, CLUSTER),
         members=np.zeros(units, np.int64),
         ages=np.zeros(units, np.int64),
-        zone_kw=np.zeros(20 * units + 16),
+        roles=np.zeros(units, np.int64),
+        segment_kw=np.zeros((20 + 2 * problem.curves.shape[1]) * units + 16),
         stores=np.zeros(batteries, STORE),
         pairs=np.zeros(pairs, PAIR),
         branches=np.zeros(pairs + 1, BRANCH),
@@ -139,7 +150,18 @@ def _same_make(a: Record, b: Record) -> bool:
         and a.ramp_down_kw == b.ramp_down_kw
         and a.start_ramp_kw == b.start_ramp_kw
         and a.max_reserve_kw == b.max_reserve_kw
-        and a.lot == b.lot
+        and a.inertia_kw == b.inertia_kw
+    )
+
+
+@inner
+def _same_fuel(a: Record, b: Record) -> bool:
+    return (
+        a.fuel_l_per_hour == b.fuel_l_per_hour
+        and a.fuel_l_per_kwh == b.fuel_l_per_kwh
+        and a.fuel_l_per_kw2h == b.fuel_l_per_kw2h
+        and a.cost_per_hour == b.cost_per_hour
+        and a.cost_per_kwh == b.cost_per_kwh
     )
 
 
@@ -156,9 +178,36 @@ def _ramps_can_bind(unit: Record) -> bool:
 
 
 @inner
-def _interchangeable(problem: Problem, a: int, b: int) -> bool:
-    if not _same_make(problem.units[a], problem.units[b]):
+def _find_roles(problem: Problem, site: Site) -> None:
+    for i in range(len(site.roles)):
+        site.roles[i] = 0
+    for term in problem.terms:
+        if term.kind == UNIT:
+            mixed = term.link * 1_000_003 + term.index
+            for weight in (term.weight, term.on_weight):
+                mixed = (mixed ^ np.float64(weight).view(np.int64)) * 0x2545F4914F6CDD1D
+                mixed ^= mixed >> 29
+            site.roles[term.item] += mixed
+
+
+@inner
+def _interchangeable(problem: Problem, site: Site, a: int, b: int) -> bool:
+    if not _same_make(problem.units[a], problem.units[b]) or site.roles[a] != site.roles[b]:
         return False
+    for t in range(len(problem.switch_costs)):
+        for side in range(2):
+            if problem.switch_costs[t, a, side] != problem.switch_costs[t, b, side]:
+                return False
+    for t in range(len(problem.duties)):
+        one, two = problem.duties[t, a], problem.duties[t, b]
+        if one.must_run != two.must_run or one.fuel_price != two.fuel_price:
+            return False
+        if one.may_start != two.may_start or one.may_stop != two.may_stop:
+            return False
+    for k in range(problem.curves.shape[1]):
+        ours, theirs = problem.curves[a, k], problem.curves[b, k]
+        if ours.from_kw != theirs.from_kw or not _same_fuel(ours, theirs):
+            return False
     for t in range(len(problem.steps)):
         if problem.unit_usable[t, a] != problem.unit_usable[t, b]:
             return False
@@ -166,31 +215,32 @@ def _interchangeable(problem: Problem, a: int, b: int) -> bool:
 
 
 @inner
-def _form_banks(problem: Problem, site: Site) -> None:
-    units, banks, placed = problem.units, site.banks, site.ages
+def _form_clusters(problem: Problem, site: Site, apart: bool) -> None:
+    units, clusters, placed = problem.units, site.clusters, site.ages
     for i in range(len(units)):
         placed[i] = 0
+    _find_roles(problem, site)
     count = members = 0
     for i in range(len(units)):
         if placed[i]:
             continue
-        bank = banks[count]
-        bank.unit, bank.first, bank.before, bank.twin = i, members, 0, count
-        bank.ramped = _ramps_can_bind(units[i])
-        bank.start_kw = min(units[i].start_ramp_kw, units[i].max_kw)
-        for j in range(i, i + 1 if bank.ramped else len(units)):
-            alike = not placed[j] and _interchangeable(problem, i, j)
+        cluster = clusters[count]
+        cluster.unit, cluster.first, cluster.before, cluster.make = i, members, 0, count
+        cluster.ramped = _ramps_can_bind(units[i])
+        cluster.start_kw = min(units[i].start_ramp_kw, units[i].max_kw)
+        for j in range(i, i + 1 if cluster.ramped or apart else len(units)):
+            alike = not placed[j] and _interchangeable(problem, site, i, j)
             if j == i or (alike and not _ramps_can_bind(units[j])):
                 placed[j] = 1
                 site.members[members] = j
                 members += 1
-                bank.before += units[j].initial_steps > 0
-        bank.size = members - bank.first
+                cluster.before += units[j].initial_steps > 0
+        cluster.size = members - cluster.first
         for other in range(count - 1, -1, -1):
-            if _interchangeable(problem, banks[other].unit, i):
-                bank.twin = other
+            if _interchangeable(problem, site, clusters[other].unit, i):
+                cluster.make = other
         count += 1
-    site.layout[0].banks = count
+    site.layout[0].clusters = count
 
 
 @inner
@@ -216,14 +266,33 @@ def _survey_storage(problem: Problem, site: Site, b: int) -> None:
     store.discharge_kw = min(battery.discharge_kw, discharge_kw_for(battery, span_kwh, hours))
 
 
+@inner
+def _survey_security(problem: Problem, layout: Record) -> None:
+    rules, largest_kw = problem.rules[0], 0.0
+    for unit in problem.units:
+        largest_kw = max(largest_kw, unit.max_kw)
+    layout.largest = layout.least_running = layout.priced_links = False
+    for step in problem.steps:
+        layout.largest |= rules.largest_unit and step.reserve_up_kw < largest_kw
+        layout.least_running |= step.min_running > 0
+    layout.trips = layout.largest or rules.limits_rocof
+    layout.up |= layout.trips
+    layout.formers = 0
+    for battery in problem.batteries:
+        layout.formers += battery.grid_forming and layout.least_running
+    for link in problem.links:
+        layout.priced_links |= link.price < np.inf
+
+
 @entry
-def survey(problem: Problem, site: Site, precision: float) -> None:
-    """Form the banks, and find the problem's scales and which rules it uses."""
+def survey(problem: Problem, site: Site, precision: float, apart: bool) -> None:
+    """Form the clusters, and find the problem's scales and which rules it uses."""
     layout, rules = site.layout[0], problem.rules[0]
     steps = layout.steps = len(problem.steps)
     layout.precision = precision
-    _form_banks(problem, site)
+    _form_clusters(problem, site, apart)
     layout.up, layout.down = rules.up_renewable_fraction > 0, rules.down_renewable_fraction > 0
+    _survey_security(problem, layout)
     layout.tight, layout.resale = False, 0
     flow_kw = load_kw = prices = 0.0
     for t in range(steps):

@@ -3,10 +3,25 @@
 import numpy as np
 
 from ..compiled import inner
-from ..problem import EXPORT, EXTRA, IMPORT, PIECES, Problem, Records
+from ..problem import (
+    EXPORT,
+    EXTRA,
+    IMPORT,
+    PEAK,
+    PIECES,
+    PLANT,
+    STORAGE,
+    UNIT,
+    Problem,
+    Records,
+)
 from .equipment_rows import breach_price
+from .fleet_rows import put_output
 from .program import Program, add_column, add_row, put
+from .records import Record
 from .site import Site
+
+LINK_COLUMNS = 3  # its row's logical, and the excess below and above
 
 
 @inner
@@ -67,8 +82,8 @@ def add_spanning(lp: Program, problem: Problem, site: Site) -> None:
             put(lp, row, waived, -1.0)
     layout.extras = lp.state[0].columns
     _add_links(lp, problem, site)
-    layout.beyond = lp.state[0].columns
-    _add_beyond(lp, problem, site)
+    layout.terminal = lp.state[0].columns
+    _add_terminal_values(lp, problem, site)
 
 
 @inner
@@ -88,30 +103,57 @@ def _add_wide_row(lp: Program, lower: float, upper: float) -> int:
 
 
 @inner
+def _put_term(lp: Program, problem: Problem, site: Site, row: int, term: Record) -> float:
+    """Gives the most that it can add to the row, or take from it."""
+    layout, origin = site.layout[0], term.index * site.layout[0].stride
+    if term.kind == UNIT:
+        for cluster in site.clusters[: layout.clusters]:
+            if cluster.unit == term.item:  # the other members have the same terms
+                put_output(lp, problem, cluster, row, origin, (term.weight, term.on_weight))
+        return abs(term.weight) * problem.units[term.item].max_kw + abs(term.on_weight)
+    if term.kind == STORAGE:
+        store = site.stores[term.item]
+        put(lp, row, origin + store.discharge, term.weight)
+        put(lp, row, origin + store.charge, -term.weight)
+        return abs(term.weight) * max(store.charge_kw, store.discharge_kw)
+    if term.kind in (EXTRA, PEAK):
+        j = (layout.extras if term.kind == EXTRA else layout.peaks) + term.index
+    elif term.kind in (IMPORT, EXPORT):
+        j = origin + layout.imported + (term.kind == EXPORT)
+    else:
+        j = origin + (
+            layout.plants + term.item if term.kind == PLANT else site.stores[term.item].stored
+        )
+    put(lp, row, j, term.weight)
+    return abs(term.weight) * max(-lp.columns[j].lower, lp.columns[j].upper)
+
+
+@inner
 def _add_links(lp: Program, problem: Problem, site: Site) -> None:
     layout, state = site.layout[0], lp.state[0]
     for extra in problem.extras:
         _add_wide(lp, extra.lower, extra.upper, extra.cost)
     layout.links, first_row = state.columns, state.rows
-    for _ in range(len(problem.links)):
-        _add_wide_row(lp, 0.0, 0.0)
+    for link in problem.links:
+        row, priced = _add_wide_row(lp, 0.0, 0.0), link.price < np.inf
+        for sign in (1.0, -1.0):
+            put(lp, row, _add_wide(lp, 0.0, 0.0, link.price if priced else 0.0), sign * priced)
     if state.columns >= len(lp.columns):
         return
     for term in problem.terms:
-        j = (layout.extras if term.kind == EXTRA else layout.peaks) + term.index
-        if term.kind in (IMPORT, EXPORT):
-            j = term.index * layout.stride + layout.imported + (term.kind == EXPORT)
-        put(lp, first_row + term.link, j, term.weight)
-        reach = abs(term.weight) * max(-lp.columns[j].lower, lp.columns[j].upper)
-        lp.columns[layout.links + term.link].upper += reach
+        reach = _put_term(lp, problem, site, first_row + term.link, term)
+        lp.columns[layout.links + LINK_COLUMNS * term.link].upper += reach
     for k in range(len(problem.links)):
-        link, logical = problem.links[k], lp.columns[layout.links + k]
-        reach = max(logical.upper, link.lower, -link.upper)  # stands for "no bound"
-        logical.lower, logical.upper = max(link.lower, -reach), min(link.upper, reach)
+        link, columns = problem.links[k], lp.columns[layout.links + LINK_COLUMNS * k :]
+        reach = max(columns[0].upper, link.lower, -link.upper)  # stands for "no bound"
+        columns[0].lower, columns[0].upper = max(link.lower, -reach), min(link.upper, reach)
+        if link.price < np.inf:
+            columns[1].upper = 2 * reach * (link.lower > -np.inf)
+            columns[2].upper = 2 * reach * (link.upper < np.inf)
 
 
 @inner
-def _add_beyond(lp: Program, problem: Problem, site: Site) -> None:
+def _add_terminal_values(lp: Program, problem: Problem, site: Site) -> None:
     """What the steps after the window make of the energy left, and of the peaks reached."""
     layout = site.layout[0]
     for b in range(len(problem.batteries)):

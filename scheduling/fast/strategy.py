@@ -10,10 +10,10 @@ import numpy as np
 from ..problem import Floats, Plan, Problem, Records
 from .choices import follow
 from .relaxed.relaxation import constant_cost
-from .relaxed.search import NEAR, WIDE, RelaxedSearch
+from .relaxed.search import CLOSE, MOST_TURNS, NEAR, WIDE, RelaxedSearch
 from .window import Basis, Width, Window
 
-NARROW = Width(bands=5, depth=2)
+NARROW = Width(buckets=5, depth=2)
 # Ever wider beams, each with its own view of the ramps: see `slack` in `labels.SETTING`.
 VARIANTS = (
     (Width(7, 3), 0.0),
@@ -24,12 +24,13 @@ VARIANTS = (
 )
 AGREEMENT = 2e-4  # two searches whose costs differ by less than this share agree
 MOST_EDITED_STEPS = 800  # the local search grows with the square of the steps
-MOST_EDITED_BANKS = 150  # and with the cube of the banks
-REPLAN_NODES = 20  # of branch and bound, where export pays more than import costs
-MANY_BANKS = 5  # with fewer, the beam alone does well
+MOST_EDITED_CLUSTERS = 150  # and with the cube of the clusters
+NODES, REPLAN_NODES = 100, 20  # of branch and bound on the directions of flow
+MANY_CLUSTERS = 5  # with fewer, the beam alone does well
 MOST_BEAM_UNITS = 16  # where they are of many makes
-MOST_BEAM_BANKS = 20
-# Limits on steps times banks.
+MOST_BEAM_CLUSTERS = 20
+MOST_APART_UNITS = 8
+# Limits on steps times clusters.
 MOST_SHAKEN_CHOICES = 700
 MOST_RETRIED_CHOICES = 1000
 MOST_RELAXED_CHOICES = 50_000
@@ -37,6 +38,7 @@ LONGEST_PAUSE = 7  # re-plans between two searches by the relaxation
 LEAST_SEARCHES = 8  # that a step meets on its way through the windows of a run
 MOST_PLANS_PER_SEARCH = 3
 JUMP = 0.4  # of a step's cost: a rise from window to window that calls for a search at once
+LEVELS = 4  # caps on import that a scan tries
 # Shares of the power at hand by which re-plans, in turn, move demand peaks and bids.
 LEVEL_SHIFTS = (-0.1, 0.1, -0.3, 0.3, -0.6, 0.6, -1.0)
 
@@ -47,7 +49,18 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
     Where a proof will need the relaxation anyway, it is searched with less evidence.
     """
     window.load(problem)
-    relaxed, choices = None, window.banks * len(problem.steps)
+    # The relaxation states the loss of a unit exactly only for units that are told apart.
+    apart = window.trips and (proves or window.layout["priced_links"])
+    if apart := apart and window.clusters < len(problem.units) <= MOST_APART_UNITS:
+        window.load(problem, apart=True)
+    if window.on_standby:
+        window.site.counts[:] = 0
+        window.begin()
+        if window.idle_is_best:
+            window.finish(nodes=NODES, finer=1)
+            return None
+        window.load(problem, apart=apart)
+    relaxed, choices = None, window.clusters * len(problem.steps)
     polish, small = partial(_local_search, window), 0 < choices <= MOST_RETRIED_CHOICES
     if _is_large(window):
         relaxed = RelaxedSearch(window)
@@ -60,14 +73,18 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
         if small and relaxed.gap > WIDE:  # the relaxation is a poor guide here
             _restart(window)
     else:
-        doubtful = _search_by_beam(window) and window.banks >= MANY_BANKS
-        if small and not relaxed and (doubtful or proves):
+        doubtful = _search_by_beam(window) and window.clusters >= MANY_CLUSTERS
+        constrained = window.constrained
+        doubtful, near = doubtful or constrained, CLOSE if constrained else NEAR
+        if (small and not relaxed and (doubtful or proves)) or (
+            constrained and choices <= MOST_RELAXED_CHOICES
+        ):
             cost = window.cost + constant_cost(problem)
-            relaxed = RelaxedSearch(window, enough=cost - NEAR * abs(cost))
-            if doubtful and relaxed.gap > NEAR and (counts := relaxed.dive()) is not None:
+            relaxed = RelaxedSearch(window, enough=cost - near * abs(cost))
+            if doubtful and relaxed.gap > near and (counts := relaxed.dive()) is not None:
                 _search_from(window, counts)
-            if relaxed.gap > NEAR:
-                relaxed.improve(polish, patience=2 if doubtful else 1)
+            if relaxed.gap > near:
+                relaxed.improve(polish, patience=MOST_TURNS if constrained else 1 + doubtful)
             if relaxed.gap > WIDE and not window.ramped:  # ramps have had their restarts
                 for width, slack in VARIANTS[2:]:
                     window.guide()
@@ -76,24 +93,24 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
     if window.sheds_beside_idle_units:
         _stop_early(window)
         _skip_rests(window)
-    window.finish(nodes=100, finer=8)
+    window.finish(nodes=NODES, finer=8)
     return relaxed
 
 
 def _is_large(window: Window) -> bool:
     """Whether a step has too many ways to switch for the beam, and the relaxation is affordable."""
-    if window.banks * len(window.problem.steps) > MOST_RELAXED_CHOICES:
+    if window.clusters * len(window.problem.steps) > MOST_RELAXED_CHOICES:
         return False
-    if window.banks > MOST_BEAM_BANKS:
+    if window.clusters > MOST_BEAM_CLUSTERS:
         return True
     if len(window.problem.units) <= MOST_BEAM_UNITS:
         return False
-    return len(set(window.site.banks["twin"][: window.banks].tolist())) >= MANY_BANKS
+    return len(set(window.site.clusters["make"][: window.clusters].tolist())) >= MANY_CLUSTERS
 
 
 def _search_by_beam(window: Window) -> bool:
     """Gives whether the searches disagreed."""
-    if window.banks:
+    if window.clusters:
         window.propose(NARROW, slack=0.5)
         window.site.counts[:] = window.proposal
     window.begin()
@@ -105,7 +122,7 @@ def _search_by_beam(window: Window) -> bool:
         disagreements = int(_local_search(window))
         if window.ramped and not window.layout["resale"]:
             disagreements += _restart(window)
-        elif disagreements or window.banks != 1 or window.repriced:
+        elif disagreements or window.clusters != 1 or window.repriced:
             disagreements += _widen(window)
         if disagreements:
             _intensify(window, disagreements)
@@ -145,7 +162,7 @@ def plan_again(
         window.keep_directions(last.grid_kw[shift:])
     sheds = window.sheds_beside_idle_units
     jumps = window.cost - last_cost > JUMP * window.layout["step_cost"]
-    if window.searched and (sheds or jumps or not resting):
+    if window.searched and (jumps or not resting or window.constrained) and not window.idle_is_best:
         if followed:
             window.summarise()
         if turn % 2 and window.capped:
@@ -157,15 +174,15 @@ def plan_again(
         window.propose(NARROW, turn % 3 / 2, first)
         window.adopt(window.proposal)
         # What cannot be taken back is not carried out on the narrow beam's word alone.
-        raises_peak = window.banks > 0 and window.raises_peak_within(shift)
+        raises_peak = window.clusters > 0 and window.raises_peak_within(shift)
         if raises_peak:
             _scan_levels(window)
         binds = len(problem.switch_costs) and window.switches_within(shift)
         sheds = sheds and window.sheds_beside_idle_units
-        seldom = window.banks > 0 and len(problem.steps) < shift * LEAST_SEARCHES
+        seldom = window.clusters > 0 and len(problem.steps) < shift * LEAST_SEARCHES
         if raises_peak or binds or sheds or seldom:
             _local_search(window)
-        if _is_large(window):
+        if _is_large(window) or window.constrained:
             _check_by_relaxation(window)
         elif seldom or len(problem.switch_costs):
             _widen(window)
@@ -196,7 +213,10 @@ def _check_by_relaxation(window: Window) -> None:
 def _local_search(window: Window, moves: int = 60, loss: float = 0.02) -> bool:
     """Local search. True if it found much to improve."""
     before = window.cost
-    if 0 < window.banks <= MOST_EDITED_BANKS and len(window.problem.steps) <= MOST_EDITED_STEPS:
+    if (
+        0 < window.clusters <= MOST_EDITED_CLUSTERS
+        and len(window.problem.steps) <= MOST_EDITED_STEPS
+    ):
         window.edit(moves, loss)
     window.improve_bids()
     return not _agree(before, window.cost)
@@ -263,17 +283,17 @@ def _stop_early(window: Window) -> None:
 
 
 def _skip_rests(window: Window) -> None:
-    """Try running a unit of each bank through the whole of every rest in which load is shed.
+    """Try running a unit of each cluster through the whole of every rest in which load is shed.
 
     The beam may begin a long rest whose price shows only days later.
     """
-    for bank, record in enumerate(window.site.banks[: window.banks]):
+    for cluster, record in enumerate(window.site.clusters[: window.clusters]):
         counts = window.site.counts.copy()
-        idle = (counts[:, bank] < record["size"]) & window.problem.unit_usable[:, record["unit"]]
+        idle = (counts[:, cluster] < record["size"]) & window.problem.unit_usable[:, record["unit"]]
         rests = np.cumsum(~idle)
         shed = idle & (window.unserved_kw > 1e-9 * window.layout["far_kw"])
         if shed.any():
-            counts[:, bank] += idle & np.isin(rests, rests[shed])
+            counts[:, cluster] += idle & np.isin(rests, rests[shed])
             _search_from(window, counts)
 
 
@@ -282,7 +302,7 @@ def _intensify(window: Window, disagreements: int) -> None:
     for share in (-0.05, 0.05, -0.2, 0.2) if window.capped else ():
         _try_levels(window, window.levels_kw + share * _at_hand_kw(window))
     _local_search(window, moves=1000, loss=0.1)
-    small = window.banks * len(window.problem.steps) <= MOST_SHAKEN_CHOICES
+    small = window.clusters * len(window.problem.steps) <= MOST_SHAKEN_CHOICES
     if window.ramped and small and not window.layout["resale"]:
         for turn in range(2 * (disagreements - 1)):
             best = window.site.counts.copy()
@@ -293,7 +313,7 @@ def _intensify(window: Window, disagreements: int) -> None:
 
 def _at_hand_kw(window: Window) -> float:
     """How far the choices of the beam can move the import."""
-    if window.banks:
+    if window.clusters:
         return float(window.problem.units["max_kw"].sum())
     return float(window.site.stores["charge_kw"].sum())
 
@@ -301,11 +321,10 @@ def _at_hand_kw(window: Window) -> float:
 def _scan_levels(window: Window) -> None:
     """Hold import down to one level after another, then look around the best."""
     at_hand_kw, top_kw = min(_at_hand_kw(window), window.highest_import_kw), window.levels_kw
-    levels = 4 if window.layout["balancing"] else 10  # a battery bridges the gaps between them
-    for level in range(1, levels + 1):
-        _try_levels(window, top_kw - at_hand_kw * level / levels)
+    for level in range(1, LEVELS + 1):
+        _try_levels(window, top_kw - at_hand_kw * level / LEVELS)
     for share in (-0.4, 0.4):
-        _try_levels(window, window.levels_kw + at_hand_kw * share / levels)
+        _try_levels(window, window.levels_kw + at_hand_kw * share / LEVELS)
 
 
 def _try_levels(window: Window, levels_kw: Floats) -> None:

@@ -9,11 +9,13 @@ import numpy as np
 
 from ...components.physics import charge_kw_for, drained_kwh, gained_kwh
 from ..compiled import entry, inner
-from ..problem import EXPORT, IMPORT, PIECES, Floats, Problem, Records
-from ..unit_costs import price_between
+from ..problem import EXPORT, IMPORT, PIECES, PLANT, UNIT, Floats, Problem, Records
+from ..unit_costs import price_between, running_cost, true_cost
 from .program import Program
 from .records import Record, record_type
+from .security_rows import forming_kwh
 from .site import Site, floor_kwh
+from .spanning_rows import LINK_COLUMNS
 
 MOST_SLICES = 12
 
@@ -23,6 +25,7 @@ STAGE = record_type(
     down_kw=float,
     wind_kw=float,
     pv_kw=float,
+    min_running=int,
     forced_kw=float,  # wind and PV that cannot be curtailed
     renewable_price=float,
     import_kw=float,
@@ -34,7 +37,7 @@ STAGE = record_type(
     over_price=float,  # ...and costs this much more per kWh
     low_kwh=float,  # the stored energy from which the final energy can still be reached
     high_kwh=float,
-    worth=float,  # of a kWh left after the step
+    energy_value=float,  # of a kWh left after the step
     spare_kw=float,  # capacity beyond load and reserve, were every unit to run
 )
 POOL = record_type(
@@ -49,9 +52,15 @@ POOL = record_type(
     charge_price=float,
     discharge_price=float,
     final_price=float,
+    formers=int,
+    forming_kwh=float,  # that each of them needs above `forming_floor_kwh`, on average
+    forming_floor_kwh=float,
+    lacking_price=float,  # per hour, of each running unit too few
     slices=int,  # entries in `merit`
+    varies=bool,  # whether `merit` and `premiums` differ by step; if not, the first step's serve
 )
-SLICE = record_type(bank=int, from_kw=float, to_kw=float, price=float)
+SLICE = record_type(cluster=int, from_kw=float, to_kw=float, price=float)
+PREMIUM = record_type(per_hour=float, per_kwh=float)  # on top of a unit's own running cost
 GROUP = record_type(
     count=int,
     before=int,
@@ -59,7 +68,7 @@ GROUP = record_type(
     high_kw=float,
     above_kw=float,  # output above the low limits, when a dispatch is recorded
 )
-OFFER = record_type(bank=int, power_kw=float, price=float, eats_reserve=bool)
+OFFER = record_type(cluster=int, power_kw=float, price=float, eats_reserve=bool)
 SUPPLY = record_type(
     offers=int,
     cost=float,  # per hour, with all at their low limits
@@ -71,14 +80,24 @@ SUPPLY = record_type(
     no_import_kw=float,  # the supply at which import begins...
     to_cap_kw=float,  # ...reaches the cap...
     over_cap_kw=float,  # ...and goes on above it
+    lacking=int,  # running units, before any battery is counted
+    short_kw=float,  # the shortfall that low inertia leaves even at the lowest outputs
+    inertia_kw=float,  # with that shortfall
+    unsafe_kw=float,  # output that only a further shortfall allows...
+    unsafe_price=float,  # ...at this price
+    # The reserve for the loss of a unit: at the lowest outputs, its rise with them, and its most.
+    cover_kw=float,
+    cover_rise_kw=float,
+    most_cover_kw=float,
 )
 
 
 class Surrogate(NamedTuple):
     stages: Records
     pool: Records  # one record: all batteries as one
-    merit: Records  # slices of each bank's range, cheapest first
-    groups: Records  # by bank: the commitment being costed
+    premiums: Records  # [step, cluster]
+    merit: Records  # [step, rank]: slices of each cluster's range, cheapest first
+    groups: Records  # by cluster: the commitment being costed
     supply: Records  # one record: what that commitment and the grid can give
     offers: Records
     actions_kw: Floats
@@ -89,7 +108,8 @@ def empty_surrogate(problem: Problem) -> Surrogate:
     return Surrogate(
         stages=np.zeros(len(problem.steps), STAGE),
         pool=np.zeros(1, POOL),
-        merit=np.zeros(units * MOST_SLICES, SLICE),
+        premiums=np.empty((len(problem.steps), units), PREMIUM),
+        merit=np.empty((len(problem.steps), units * MOST_SLICES), SLICE),
         groups=np.zeros(units, GROUP),
         supply=np.zeros(1, SUPPLY),
         offers=np.zeros(4 * units * MOST_SLICES + 8, OFFER),
@@ -136,28 +156,51 @@ def _pool_batteries(problem: Problem, site: Site, surrogate: Surrogate) -> None:
 
 
 @inner
-def _rank_slices(problem: Problem, site: Site, surrogate: Surrogate) -> None:
-    layout, merit, count = site.layout[0], surrogate.merit, 0
-    for b in range(layout.banks):
-        bank = site.banks[b]
-        unit = problem.units[bank.unit]
+def _pool_formers(problem: Problem, site: Site, pool: Record) -> None:
+    layout = site.layout[0]
+    pool.formers, pool.forming_kwh, pool.forming_floor_kwh = layout.formers, 0.0, 0.0
+    pool.lacking_price = problem.rules[0].unserved_price * layout.far_kw
+    for b in range(layout.balancing if layout.formers else 0):
+        pool.forming_floor_kwh += floor_kwh(problem, 0, b)
+        if problem.batteries[b].grid_forming:
+            pool.forming_kwh += forming_kwh(problem, b) / layout.formers
+
+
+@inner
+def _reset_premiums(problem: Problem, site: Site, surrogate: Surrogate, t: int) -> None:
+    """The line by which the step's true cost differs from the unit's own, at both ends."""
+    for b in range(site.layout[0].clusters):
+        i, premium = site.clusters[b].unit, surrogate.premiums[t, b]
+        unit = problem.units[i]
+        low = true_cost(problem, t, i, unit.min_kw) - running_cost(unit, unit.min_kw)
+        high = true_cost(problem, t, i, unit.max_kw) - running_cost(unit, unit.max_kw)
+        premium.per_kwh = (high - low) / max(unit.max_kw - unit.min_kw, 1e-9)
+        premium.per_hour = low - premium.per_kwh * unit.min_kw
+
+
+@inner
+def _rank_slices(problem: Problem, site: Site, surrogate: Surrogate, t: int) -> None:
+    layout, merit, count = site.layout[0], surrogate.merit[t], 0
+    for b in range(layout.clusters):
+        cluster = site.clusters[b]
+        unit = problem.units[cluster.unit]
         range_kw = unit.max_kw - unit.min_kw
-        error = unit.cost_per_kw2h * range_kw**2 * problem.rules[0].step_hours * bank.size / 4
+        error = unit.cost_per_kw2h * range_kw**2 * problem.rules[0].step_hours * cluster.size / 4
         error /= 10 * layout.precision * layout.step_cost
         slices = 1 + int(min(np.sqrt(error), MOST_SLICES - 1))
-        if bank.ramped:  # equal units then share the load, which leaves each room to ramp
+        if cluster.ramped:  # equal units then share the load, which leaves each room to ramp
             slices = max(slices, 3)
         for k in range(slices):
             from_kw = unit.min_kw + range_kw * k / slices
             to_kw = unit.min_kw + range_kw * (k + 1) / slices
-            price = price_between(unit, from_kw, to_kw)
+            price = price_between(unit, from_kw, to_kw) + surrogate.premiums[t, b].per_kwh
             price += 1e-9 * layout.price * k
             at = count
             while at > 0 and merit[at - 1].price > price:
                 merit[at] = merit[at - 1]
                 at -= 1
             piece = merit[at]
-            piece.bank, piece.from_kw, piece.to_kw, piece.price = b, from_kw, to_kw, price
+            piece.cluster, piece.from_kw, piece.to_kw, piece.price = b, from_kw, to_kw, price
             count += 1
     surrogate.pool[0].slices = count
 
@@ -186,22 +229,27 @@ def fill_surrogate(problem: Problem, site: Site, surrogate: Surrogate) -> None:
     """Fill in the surrogate, with no caps on import, and stored energy at a typical price."""
     layout, pool = site.layout[0], surrogate.pool[0]
     _pool_batteries(problem, site, surrogate)
-    _rank_slices(problem, site, surrogate)
+    _pool_formers(problem, site, pool)
+    pool.varies = layout.priced_links or len(problem.curves) > 0
+    for t in range(layout.steps if pool.varies else 1):
+        _reset_premiums(problem, site, surrogate, t)
+        _rank_slices(problem, site, surrogate, t)
     for t in range(layout.steps):
         stage, step = surrogate.stages[t], problem.steps[t]
         _gather_plants(problem, stage, t)
         stage.load_kw = step.load_kw
+        stage.min_running = step.min_running
         stage.up_kw, stage.down_kw = step.reserve_up_kw, step.reserve_down_kw
         stage.cap_kw = stage.import_kw = min(step.import_limit_kw, layout.far_kw)
         stage.export_kw = min(step.export_limit_kw, layout.far_kw)
         stage.grid_reserve_kw = min(step.grid_reserve_kw, stage.import_kw + stage.export_kw)
         stage.import_price, stage.export_price = step.import_price, step.export_price
-        stage.over_price, stage.worth = 0.0, 0.9 * layout.price
+        stage.over_price, stage.energy_value = 0.0, 0.9 * layout.price
         stage.spare_kw = stage.import_kw + stage.wind_kw + stage.pv_kw + pool.discharge_kw
         stage.spare_kw -= stage.load_kw + stage.up_kw
         for i in range(len(problem.units)):
             stage.spare_kw += problem.units[i].max_kw * problem.unit_usable[t, i]
-    surrogate.stages[layout.steps - 1].worth = pool.final_price
+    surrogate.stages[layout.steps - 1].energy_value = pool.final_price
     for b in range(layout.balancing, len(problem.batteries)):
         battery = problem.batteries[b]
         stored_kwh = battery.initial_kwh
@@ -242,15 +290,41 @@ def end_cost(problem: Problem, pool: Record, stored_kwh: float) -> float:
 
 
 @inner
-def worth_before(lp: Program, problem: Problem, site: Site, t: int) -> float:
+def energy_value_before(lp: Program, problem: Problem, site: Site, t: int) -> float:
     """What the program would pay for a kWh more in store at the start of step `t`."""
-    worth = weight_kwh = 0.0
+    value = weight_kwh = 0.0
     for b in range(site.layout[0].balancing):
         battery = problem.batteries[b]
         energy_row = lp.columns[t * site.layout[0].stride + site.stores[b].stored + 1]
-        worth -= energy_row.reduced * battery.kept_per_step * battery.max_kwh
+        value -= energy_row.reduced * battery.kept_per_step * battery.max_kwh
         weight_kwh += battery.max_kwh
-    return worth / max(weight_kwh, 1e-9)
+    return value / max(weight_kwh, 1e-9)
+
+
+@inner
+def _learn_links(lp: Program, problem: Problem, site: Site, surrogate: Surrogate) -> None:
+    """Put the links' dual prices on the grid, the plants and the units."""
+    layout, stages = site.layout[0], surrogate.stages
+    for t in range(layout.steps if layout.priced_links else 0):
+        _gather_plants(problem, stages[t], t)
+        _reset_premiums(problem, site, surrogate, t)
+    for term in problem.terms:
+        dual = lp.columns[layout.links + LINK_COLUMNS * term.link].reduced
+        dual /= problem.rules[0].step_hours
+        if term.kind == IMPORT:
+            stages[term.index].import_price -= dual * term.weight
+        elif term.kind == EXPORT:
+            stages[term.index].export_price += dual * term.weight
+        elif term.kind == PLANT and layout.priced_links:
+            stage, own_kw = stages[term.index], problem.available_kw[term.index, term.item]
+            share = own_kw / max(stage.wind_kw + stage.pv_kw, own_kw, 1e-9)
+            stage.renewable_price -= dual * term.weight * share
+        for b in range(layout.clusters if term.kind == UNIT and layout.priced_links else 0):
+            if site.clusters[b].unit == term.item:
+                surrogate.premiums[term.index, b].per_kwh -= dual * term.weight
+                surrogate.premiums[term.index, b].per_hour -= dual * term.on_weight
+    for t in range(layout.steps if layout.priced_links else 0):
+        _rank_slices(problem, site, surrogate, t)
 
 
 @entry
@@ -266,29 +340,26 @@ def learn_prices(
     for t in range(layout.steps):
         stage, step = stages[t], problem.steps[t]
         if t > 0:
-            stages[t - 1].worth = worth_before(lp, problem, site, t)
+            stages[t - 1].energy_value = energy_value_before(lp, problem, site, t)
         stage.import_price, stage.export_price = step.import_price, step.export_price
         stage.load_kw = step.load_kw
         for b in range(layout.balancing, len(problem.batteries)):
             store, columns = site.stores[b], lp.columns[t * layout.stride :]
             stage.load_kw += columns[store.charge].value - columns[store.discharge].value
             _add_as_load(problem, surrogate, b, t, columns[store.missing].value)
-    stages[layout.steps - 1].worth = pool.final_price
+    stages[layout.steps - 1].energy_value = pool.final_price
     for b in range(layout.balancing):
         if site.stores[b].lack >= 0:
             share = problem.batteries[b].max_kwh / max(pool.max_kwh, 1e-9)
-            stages[layout.steps - 1].worth += share * lp.columns[site.stores[b].lack].reduced
+            stages[layout.steps - 1].energy_value += share * lp.columns[site.stores[b].lack].reduced
     for b in range(layout.balancing, len(problem.batteries)):
         for k in range(PIECES if site.stores[b].lack >= 0 else 0):
             lack = lp.columns[site.stores[b].lack + 1 + k]
-            if lack.cost > stages[layout.steps - 1].worth + layout.price:  # dearer later than now
+            if (
+                lack.cost > stages[layout.steps - 1].energy_value + layout.price
+            ):  # dearer later than now
                 _add_as_load(problem, surrogate, b, layout.steps - 1, lack.value)
-    for term in problem.terms:
-        price = lp.columns[layout.links + term.link].reduced * term.weight / hours
-        if term.kind == IMPORT:
-            stages[term.index].import_price -= price
-        elif term.kind == EXPORT:
-            stages[term.index].export_price += price
+    _learn_links(lp, problem, site, surrogate)
     for t in range(layout.steps if shadow and layout.slots > 0 else 0):
         origin = t * layout.stride
         price = lp.columns[origin + layout.imported].reduced + lp.columns[origin].reduced
@@ -325,4 +396,4 @@ def cap_imports(problem: Problem, site: Site, surrogate: Surrogate, levels_kw: F
         reduction_kw = -levels_kw[len(problem.peaks) + k]
         cap_kw = max(bid.baseline_kw - max(reduction_kw, bid.min_reduction_kw), bid.floor_kw)
         for t in range(bid.first, bid.end if site.trial_won[k] else 0):
-            _cap(surrogate.stages[t], cap_kw, 2 * bid.price_per_kw / hours)
+            _cap(surrogate.stages[t], cap_kw, bid.price_per_kw / hours)

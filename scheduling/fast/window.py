@@ -27,7 +27,7 @@ PRICE_ROUNDS = 30
 class Width(NamedTuple):
     """How much the beam keeps and tries: see `labels.SETTING`."""
 
-    bands: int
+    buckets: int
     depth: int
     spread: int = 0
 
@@ -40,7 +40,7 @@ class Basis(NamedTuple):
 
 def shape_of(problem: Problem) -> tuple[int, ...]:
     steps, units, batteries = len(problem.steps), len(problem.units), len(problem.batteries)
-    return steps, units, batteries, len(problem.inverters), len(problem.bids)
+    return steps, units, batteries, len(problem.inverters), len(problem.bids), problem.curves.size
 
 
 class Window:
@@ -52,10 +52,10 @@ class Window:
         self.site = pin(empty_site(problem))
         self.layout = self.site.layout[0]
         self.proposal = self.site.proposal
-        self._switch_costs = self.site.banks["switch_cost"]
+        self._switch_costs = self.site.clusters["switch_cost"]
         columns = len(problem.steps) * (24 + 8 * len(problem.units)) + 64
         self._make_room(columns, 6 * columns + 4096)
-        self.banks = 0
+        self.clusters = 0
         self.resells = 0  # steps in which export pays more than import costs
         self._given: Problem | None = None
         self.searched = False  # whether there are choices for the beam to make
@@ -66,19 +66,22 @@ class Window:
     def surrogate(self) -> Surrogate:
         return pin(empty_surrogate(self.problem))
 
-    def load(self, problem: Problem, searching: bool = True) -> None:
-        """Write the program. Unless `searching`, call `summarise` before the beam is used."""
+    def load(self, problem: Problem, searching: bool = True, apart: bool = False) -> None:
+        """Write the program. Unless `searching`, call `summarise` before the beam is used.
+
+        With `apart`, each unit is a cluster of its own.
+        """
         # A run writes each window into the same arrays.
         if self._given is None or not all(map(operator.is_, problem, self._given)):
             self._given, self.problem = problem, pin(problem)
         problem = self.problem
-        survey(problem, self.site, PRECISION)
+        survey(problem, self.site, PRECISION, apart)
         while not write(self.lp, problem, self.site):
             self.grow()
-        self.banks = int(self.layout["banks"])
+        self.clusters = int(self.layout["clusters"])
         # A few steps in which the grid could go either way are settled by branching alone.
         self.resells = int(self.layout["resale"])
-        self.searched = self.banks > 0 or (self.layout["balancing"] > 0 and self.resells > 16)
+        self.searched = self.clusters > 0 or (self.layout["balancing"] > 0 and self.resells > 16)
         if self.searched and searching:
             self.summarise()
 
@@ -96,6 +99,10 @@ class Window:
         self._state, self._values = self.lp.state[0], self.lp.columns["value"]
 
     @property
+    def banks(self) -> int:
+        return self.clusters
+
+    @property
     def out_of_room(self) -> bool:
         """Whether the last plan was cut short for want of memory."""
         return bool(self._state["out_of_room"])
@@ -109,11 +116,27 @@ class Window:
         """Whether the surrogate must learn prices or loads from the program to be any good."""
         batteries = self.problem.batteries
         as_loads = len(batteries) > self.layout["balancing"]
-        return bool(len(self.problem.terms) or as_loads or batteries["lack_price"].any())
+        return bool(
+            len(self.problem.terms) or self.trips or as_loads or batteries["lack_price"].any()
+        )
+
+    @property
+    def trips(self) -> bool:
+        """Whether the loss of a unit must be covered, so that units often pay only in twos."""
+        return bool(self.layout["trips"])
+
+    @property
+    def constrained(self) -> bool:
+        """Whether the commitment depends on rows that the surrogate follows badly."""
+        layout = self.layout
+        if not self.clusters or layout["priced_links"] or not layout["least_running"]:
+            return bool(self.clusters and layout["priced_links"])
+        lacking_kw = self._values[layout["lacking"] :: layout["stride"]][: layout["steps"]]
+        return bool(lacking_kw.max() > 1e-9 * layout["far_kw"])
 
     @property
     def ramped(self) -> bool:
-        return bool(self.site.banks["ramped"][: self.banks].any())
+        return bool(self.site.clusters["ramped"][: self.clusters].any())
 
     @property
     def basis(self) -> Basis:
@@ -138,27 +161,49 @@ class Window:
 
     @property
     def sheds_beside_idle_units(self) -> bool:
-        banks = self.banks
-        if not (banks and max(self.unserved_kw.tolist()) > 1e-9 * self.layout["far_kw"]):
+        clusters = self.clusters
+        if not (clusters and max(self.unserved_kw.tolist()) > 1e-9 * self.layout["far_kw"]):
             return False
-        return bool((self.site.counts[:, :banks] < self.site.banks["size"][:banks]).any())
+        return bool((self.site.counts[:, :clusters] < self.site.clusters["size"][:clusters]).any())
+
+    @property
+    def on_standby(self) -> bool:
+        """Whether no unit runs beside a grid, and the program has no other choices to make."""
+        problem, layout = self.problem, self.layout
+        return bool(
+            problem.steps[0]["import_limit_kw"]
+            and self.clusters
+            and not (self.resells or layout["tight"] or len(problem.bids))
+            and not self.site.clusters["before"][: self.clusters].any()
+            and not (problem.switch_costs < 0).any()
+        )
+
+    @property
+    def idle_is_best(self) -> bool:
+        return self.on_standby and choices.idle_is_best(self.lp, self.problem, self.site)
 
     @property
     def cost(self) -> float:
         """The measure by which plans for this window are compared."""
-        return float(self._state["objective"] + sum(self._switch_costs[: self.banks].tolist()))
+        return float(self._state["objective"] + sum(self._switch_costs[: self.clusters].tolist()))
 
     def propose(self, width: Width, slack: float, first: int = 0) -> None:
         """Put the beam's best commitment from step `first` on in `proposal`."""
-        bands, depth, spread = width
+        buckets, depth, spread = width
         if not self.layout["balancing"]:
-            bands, depth = 1, depth * max(bands // 2, 1)
-        beam, several = self._beam, self.banks > 1
-        if beam is None or beam.labels.shape[1] < bands * depth or len(beam.choices) != self.banks:
-            beam = self._beam = pin(empty_beam(self.problem, self.banks, max(bands * depth, 24)))
-        beam.setting[0] = (bands, depth, spread, several, slack, 0, 0.0, 0, 0.0)
+            buckets, depth = 1, depth * max(buckets // 2, 1)
+        beam, several = self._beam, self.clusters > 1
+        if (
+            beam is None
+            or beam.labels.shape[1] < buckets * depth
+            or len(beam.choices) != self.clusters
+        ):
+            beam = self._beam = pin(
+                empty_beam(self.problem, self.clusters, max(buckets * depth, 24))
+            )
+        beam.setting[0] = (buckets, depth, spread, several or self.trips, slack, 0, 0.0, 0, 0.0)
         parts = self.problem, self.site, self.surrogate
-        relax(*parts, beam.outlook, beam.prices, PRICE_ROUNDS * several)
+        relax(*parts, beam.to_go, beam.prices, PRICE_ROUNDS * several)
         propose(self.lp, *parts, beam, first)
 
     def begin(self, basis: Basis | None = None, shift: int = 0) -> None:
@@ -185,8 +230,8 @@ class Window:
         self.adopt(self.site.counts.copy())
 
     def switches_within(self, steps: int) -> bool:
-        counts = self.site.counts[:steps, : self.banks]
-        return bool((counts != self.site.banks["before"][: self.banks]).any())
+        counts = self.site.counts[:steps, : self.clusters]
+        return bool((counts != self.site.clusters["before"][: self.clusters]).any())
 
     def raises_peak_within(self, steps: int) -> bool:
         readings, peaks = self.problem.readings, self.problem.peaks
@@ -235,7 +280,7 @@ class Window:
         try_edits(self.lp, self.problem, self.site, search, turn * 7 % 60, edits, allowance)
 
     def _rank(self, moves: int, loss: float) -> Search:
-        search = pin(empty_search(len(self.problem.steps), self.banks, moves))
+        search = pin(empty_search(len(self.problem.steps), self.clusters, moves))
         self.guide(shadow=True)
         threshold = loss * self.layout["step_cost"]
         rank_edits(self.lp, self.problem, self.site, self.surrogate, search, threshold)

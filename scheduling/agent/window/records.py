@@ -143,7 +143,7 @@ def storage_records(scenario: Scenario) -> Records:
         inverter=[_inverter_index(scenario, battery.inverter) for battery in batteries],
         **_alike(batteries, "charge_kw", "discharge_kw", "charge_price", "discharge_price"),
         **_alike(batteries, "charge_efficiency", "discharge_efficiency"),
-        **_alike(batteries, "charge_from_grid", "discharge_to_grid", "balances"),
+        **_alike(batteries, "charge_from_grid", "discharge_to_grid", "backup_kwh", "balances"),
     )
     for index, battery in enumerate(batteries):
         set_storage_state(records[index], battery, battery.initial_kwh, battery.max_kwh, hours)

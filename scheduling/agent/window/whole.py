@@ -8,6 +8,7 @@ from ...problem import Floats, Problem
 from ..billing.choosing import Pricing
 from ..billing.linear import Key
 from ..billing.tariff_terms import Billing, TariffOutlook, Terms, accepted_offers
+from ..constraints.rulebook import with_rules
 from . import records
 from .floors import with_storage_steps
 
@@ -35,7 +36,7 @@ def unpriced_problem(scenario: Scenario) -> Problem:
     if scenario.grid is not None:
         records.write_grid(steps, records.grid_records(scenario, outages.grid_usable))
     records.ask_final_energy(scenario, batteries)
-    return with_storage_steps(problem, scenario, outages.grid_usable)
+    return with_rules(scenario, with_storage_steps(problem, scenario, outages.grid_usable))
 
 
 def whole_pricing(

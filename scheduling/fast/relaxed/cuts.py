@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Floats, Records
-from .fleet import RelaxedBank, SharedRows
+from .fleet import RelaxedCluster, SharedRows
 from .matrix import Matrix
 
 ABSENT = -1
-DIVISORS = 3  # the banks furthest from a whole number, whose sizes are tried as divisors
+DIVISORS = 3  # the clusters furthest from a whole number, whose sizes are tried as divisors
 LEAST_VIOLATION = 0.02  # of a divisor
 
 
@@ -31,7 +31,7 @@ class Knapsacks(NamedTuple):
 
 
 def knapsacks_of(
-    rest: Matrix, shared: SharedRows, banks: list[RelaxedBank], steps: int
+    rest: Matrix, shared: SharedRows, clusters: list[RelaxedCluster], steps: int
 ) -> Knapsacks:
     """Sums of a step's balance and reserve, with each unit giving them the most that it can."""
     kinds = np.arange(len(shared.first))
@@ -42,12 +42,12 @@ def knapsacks_of(
             for held in sorted({-1, reserve})
         ]
     )
-    # The counts are of each bank's running units, and of the starts that lower what those give.
+    # The counts are of each cluster's running units, and of the starts that lower what those give.
     firsts, each_kw, gives_kw = [], [], []
-    for bank in banks:
-        most_kw = [(group.gives @ sums.T).max(axis=0) for group in bank.groups]
-        firsts += [(bank.on, ABSENT), (*bank.starts, ABSENT)[:2]][: len(most_kw)]
-        each_kw += [bank.each_kw] * len(most_kw)
+    for cluster in clusters:
+        most_kw = [(group.gives @ sums.T).max(axis=0) for group in cluster.groups]
+        firsts += [(cluster.on, ABSENT), (*cluster.starts, ABSENT)[:2]][: len(most_kw)]
+        each_kw += [cluster.each_kw] * len(most_kw)
         gives_kw += [most_kw[0], most_kw[-1] - most_kw[0]][: len(most_kw)]
     step = np.tile(np.arange(steps), len(sums))[:, None, None]
     counts = np.where(np.array(firsts) == ABSENT, ABSENT, step + firsts)
@@ -84,7 +84,7 @@ def add_cuts(matrix: Matrix, knapsacks: Knapsacks, values: Floats) -> Matrix | N
     need_kw = knapsacks.need_kw - np.bincount(rows, weights * origin, height)
     help_kw = np.bincount(rows, weights * (value - origin) * helps, height)
 
-    # Axes: [way of counting, divisor, row, count]. A bank is counted up from none or down from all.
+    # Axes: [way of counting, divisor, row, count]. Counts go up from none, or down from all.
     split = np.minimum(counts % 1, -counts % 1) * np.abs(gives_kw)
     tried = np.argsort(-split, axis=1, kind="stable")[:, :DIVISORS]
     divisor_kw = np.abs(np.take_along_axis(gives_kw, tried, 1)).T[None, :, :, None]

@@ -1,4 +1,4 @@
-"""A bank's columns and rows when the number of its units that run is a column too.
+"""A cluster's columns and rows when the number of its units that run is a column too.
 
 The rows are the tight ones of the literature (Knueven, Ostrowski and Watson, On mixed-integer
 programming formulations for the unit commitment problem, 2020). Output is a mix of *modes*, each so
@@ -8,7 +8,7 @@ Every column counts units times their rating, which keeps all of the program in 
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,11 +36,21 @@ class SharedRows(NamedTuple):
 
 class _Mode(NamedTuple):
     above_kw: float
-    cost: float
+    cost: Floats | float
     gives: list[float]
 
 
-def _modes(unit: Record, group: Group, hours: float) -> list[_Mode]:
+def _cost_terms(problem: Problem, unit: int, power_kw: float) -> list[Any]:
+    """The a, b and c of a unit's running cost at this output: numbers, or one for each step."""
+    rates = ("hour", "kwh", "kw2h")
+    if not len(problem.curves):
+        return [problem.units[f"cost_per_{rate}"].item(unit) for rate in rates]
+    pieces, price = problem.curves[unit], problem.duties["fuel_price"][:, unit]
+    piece = pieces[pieces["from_kw"] <= power_kw][-1]
+    return [piece[f"cost_per_{rate}"] + price * piece[f"fuel_l_per_{rate}"] for rate in rates]
+
+
+def _modes(problem: Problem, index: int, unit: Record, group: Group) -> list[_Mode]:
     """At the group's kinks, and those of tangents to the cost curve, which never overstate it."""
     levels_kw, curve = group.above_kw.tolist(), unit["cost_per_kw2h"]
     apart_kw = span_kw = levels_kw[-1]
@@ -51,19 +61,17 @@ def _modes(unit: Record, group: Group, hours: float) -> list[_Mode]:
         apart_kw = span_kw / gaps
         levels_kw = sorted({*levels_kw, *((gap + 0.5) * apart_kw for gap in range(gaps))})
     gives = [np.interp(levels_kw, group.above_kw, row).tolist() for row in group.gives.T]
-    modes = []
+    modes, hours = [], problem.rules["step_hours"].item()
     for above_kw, *given in zip(levels_kw, *gives, strict=True):
-        power_kw, from_tangent_kw = (
-            unit["min_kw"] + above_kw,
-            math.remainder(above_kw, apart_kw or 1),
-        )
-        cost = unit["cost_per_hour"] + unit["cost_per_kwh"] * power_kw
-        cost += curve * (power_kw**2 - from_tangent_kw**2)
+        power_kw = unit["min_kw"] + above_kw
+        from_tangent_kw = math.remainder(above_kw, apart_kw or 1)
+        per_hour, per_kwh, per_kw2h = _cost_terms(problem, index, power_kw)
+        cost = per_hour + per_kwh * power_kw + per_kw2h * (power_kw**2 - from_tangent_kw**2)
         modes.append(_Mode(above_kw, cost * hours, given))
     return modes
 
 
-class RelaxedBank:
+class RelaxedCluster:
     """`on`, `stops` and each of `starts` are the first columns of blocks."""
 
     def __init__(
@@ -71,11 +79,15 @@ class RelaxedBank:
         blocks: Blocks,
         problem: Problem,
         members: Records,
-        ramped: bool,
+        ramps: list[Floats] | None,
         groups: list[Group],
         shared: SharedRows,
     ) -> None:
-        """`groups` are the running units, then those just started if their limit is lower."""
+        """`groups` are the running units, then those just started if their limit is lower.
+
+        Where ramps bind, `ramps` has, up and down, how a kW of reserve that they limit counts in
+        each shared row.
+        """
         self._blocks, self._shared, self._steps = blocks, shared, len(problem.steps)
         unit = dict(
             zip(problem.units.dtype.names or (), problem.units[members[0]].item(), strict=True)
@@ -89,7 +101,7 @@ class RelaxedBank:
         # A break in service ends a minimum up time.
         breaks = [-1, *(~usable).nonzero()[0].tolist(), self._steps]
         self._in_service = [range(a + 1, b) for a, b in itertools.pairwise(breaks)]
-        modes = [_modes(unit, group, float(problem.rules[0]["step_hours"])) for group in groups]
+        modes = [_modes(problem, members[0], unit, group) for group in groups]
         running, started = modes[0], modes[-1]
 
         later = problem.switch_costs[:, members[0]].T if len(problem.switch_costs) else (0.0, 0.0)
@@ -97,8 +109,12 @@ class RelaxedBank:
         cold_cost = unit["cold_start_cost"] if can_cool else unit["start_cost"]
         costs = [cold_cost] + [unit["start_cost"]] * (unit["start_cost"] < cold_cost)
         self.on = self._columns(running[0].cost, usable)
-        self.stops = self._columns(unit["stop_cost"] + later[1])
-        allowed = usable if self._start_kw >= 0 else 0.0
+        allowed, may_stop = usable & (self._start_kw >= 0), 1.0
+        if len(problem.duties):
+            duties = problem.duties[:, members[0]]
+            allowed, may_stop = allowed & duties["may_start"], duties["may_stop"]
+            blocks.add_rows([(1.0, self.on, 0)], low=self._all_kw * duties["must_run"])
+        self.stops = self._columns(unit["stop_cost"] + later[1], may_stop)
         self.starts = [self._columns(cost + later[0], allowed) for cost in costs]  # cold, then hot
         self._keep_times()
         if len(costs) > 1:
@@ -106,13 +122,20 @@ class RelaxedBank:
 
         # Where ramps limit a reserve, it has a column of its own.
         held = [
-            row if ramped and unit[ramp] < unit["max_kw"] else -1
-            for row, ramp in ((shared.up, "ramp_up_kw"), (shared.down, "ramp_down_kw"))
+            (row, counted.tolist())
+            for row, counted in zip((shared.up, shared.down), ramps or (), strict=False)
         ]
-        direct = [
-            mode._replace(gives=[0.0 if k in held else kw for k, kw in enumerate(mode.gives)])
-            for mode in running
-        ]
+        direct = running
+        for row, counted in held:
+            direct = [
+                mode._replace(
+                    gives=[
+                        kw - one * mode.gives[row]
+                        for kw, one in zip(mode.gives, counted, strict=True)
+                    ]
+                )
+                for mode in direct
+            ]
         self._give(self.on, direct[0].gives, [0.0] * len(shared.first))
         self._stayed = [(1.0, self.on, 0), *self._started(-1.0)]
         self._running = self._stayed if self.apart else self._stayed[:1]
@@ -122,8 +145,11 @@ class RelaxedBank:
             for starts in self.starts:
                 self._give(starts, started[0].gives, direct[0].gives)
             fresh = self._mix(started, self._started(1.0))
-        if ramped:
-            self._keep_ramps(running, held, self._at(fresh, [m.above_kw for m in started]))
+        fresh_output = self._at(fresh, [mode.above_kw for mode in started])
+        output = self._at(self._levels, [mode.above_kw for mode in running])
+        self.output = [(unit["min_kw"] / self.each_kw, self.on, 0), *output, *fresh_output]
+        if held:
+            self._keep_ramps(running, held, output, fresh_output)
 
     def _columns(self, cost_each: Floats | float, allowed: Records | float = 1.0) -> int:
         return self._blocks.add_columns(self._all_kw * allowed, cost_each / self.each_kw)
@@ -193,8 +219,14 @@ class RelaxedBank:
         young = [(1.0, stock, 0), *self._stopped(-1.0, down, longest)]
         self._blocks.add_rows(young, high=self._tally_kw(hot))
 
-    def _keep_ramps(self, running: list[_Mode], held: list[int], fresh: list[Term]) -> None:
-        """Rows for the room that the ramps leave. Only a bank of one unit has ramps that bind."""
+    def _keep_ramps(
+        self,
+        running: list[_Mode],
+        held: list[tuple[int, list[float]]],
+        output: list[Term],
+        fresh: list[Term],
+    ) -> None:
+        """Rows for the room that the ramps leave. Only a single unit has ramps that bind."""
         unit, each_kw, blocks = self._unit, self.each_kw, self._blocks
         span_kw = unit["max_kw"] - unit["min_kw"]
         rise_kw, fall_kw = min(unit["ramp_up_kw"], span_kw), min(unit["ramp_down_kw"], span_kw)
@@ -202,9 +234,8 @@ class RelaxedBank:
         if self._ages[0] > 0 and not math.isnan(before_kw := unit["initial_kw"] - unit["min_kw"]):
             first_rise_kw = min(max(unit["ramp_up_kw"] + before_kw, 0.0), span_kw)
             first_fall_kw = min(max(unit["ramp_down_kw"] - before_kw, -span_kw), 0.0)
-        output = self._at(self._levels, [mode.above_kw for mode in running])
         before = [(share, level, 1) for share, level, _ in output + fresh]
-        reserves = [[(-1.0, self._columns(0.0), 0)] if row >= 0 else [] for row in held]
+        reserves = [[(-1.0, self._columns(0.0), 0)] if any(counted) else [] for _, counted in held]
 
         up = times(-1.0, output) + ([] if self.apart else self._started(span_kw / each_kw))
         down = [*output, (span_kw / each_kw, self.stops, 0)]
@@ -226,9 +257,9 @@ class RelaxedBank:
             row = blocks.add_rows(room + reserves[0], low=0.0)
             for span in self._in_service:
                 blocks.put(row, climbing, span=span)
-        for side, (which, reserve) in enumerate(zip(held, reserves, strict=True)):
-            if reserve:
-                blocks.put(self._shared.first[which], times(-1.0, reserve), self._shared.stride)
+        for side, ((which, counted), reserve) in enumerate(zip(held, reserves, strict=True)):
+            for row, weight in zip(self._shared.first, counted, strict=True):
+                blocks.put(row, times(-weight, reserve), self._shared.stride)
             if reserve and (side or not climbing or unit["max_reserve_kw"] < span_kw):
                 holds_kw = [mode.gives[which] for mode in running]
                 room = times(holds_kw[0] / each_kw, self._running) + self._at(

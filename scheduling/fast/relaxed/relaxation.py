@@ -7,21 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem import Flags, Floats, Problem, Records
+from ...problem import UNIT, Flags, Floats, Problem, Records
+from ..fleet_rows import LEVEL_ROWS
 from ..program import BY_ROW
 from ..records import Record
 from ..window import Window
 from .blocks import Blocks
 from .cuts import Knapsacks, knapsacks_of
-from .fleet import Group, RelaxedBank, SharedRows
+from .fleet import Group, RelaxedCluster, SharedRows
 from .matrix import Matrix
 
 
 class Relaxation(NamedTuple):
     matrix: Matrix
-    choices: Records  # columns that must be whole multiples: [step, bank] flattened, then the bids
+    choices: (
+        Records  # columns that must be whole multiples: [step, cluster] flattened, then the bids
+    )
     each_kw: Floats  # by choice: of what
-    owners: Records  # by choice: its bank, or a number after theirs for a bid
+    owners: Records  # by choice: its cluster, or a number after theirs for a bid
     pairs: Records  # [pair, side]: columns of which at most one may be above zero
     noise_kw: float
     constant: float  # of the objective
@@ -84,13 +87,19 @@ def relax_window(window: Window) -> tuple[Relaxation, Knapsacks | None]:
     rest, places = written.part(rows, columns), columns.cumsum() - 1
 
     shared, gives = _shared_rows(window, written, fleet, rows)
-    blocks, banks = Blocks(rest, steps), []
-    for bank in window.site.banks[: window.banks]:
-        members = window.site.members[bank["first"] : bank["first"] + bank["size"]]
-        groups = _groups(bank, gives, window.site.zone_kw)
-        banks.append(RelaxedBank(blocks, problem, members, bank["ramped"], groups, shared))
-    matrix = blocks.matrix()
-    counts = np.arange(steps)[:, None] + np.array([bank.on for bank in banks], np.int64)
+    blocks, clusters = Blocks(rest, steps), []
+    for cluster in window.site.clusters[: window.clusters]:
+        members = window.site.members[cluster["first"] : cluster["first"] + cluster["size"]]
+        groups = _groups(cluster, gives, window.site.segment_kw)
+        ramps = None
+        if cluster["ramped"]:  # the column after each row gives up reserve
+            ramps = [
+                -gives[cluster[ramp] + 1] * (cluster[ramp] >= 0)
+                for ramp in ("ramp_up", "ramp_down")
+            ]
+        clusters.append(RelaxedCluster(blocks, problem, members, ramps, groups, shared))
+    matrix = _with_unit_terms(window, blocks.matrix(), clusters, rows)
+    counts = np.arange(steps)[:, None] + np.array([cluster.on for cluster in clusters], np.int64)
     won = len(matrix.cost) + np.arange(len(problem.bids))
     for k in range(len(won)):
         matrix = _relax_bid(window, matrix, places, k)
@@ -98,25 +107,48 @@ def relax_window(window: Window) -> tuple[Relaxation, Knapsacks | None]:
     relaxation = Relaxation(
         matrix,
         np.append(counts, won),
-        np.append([bank.each_kw for bank in banks] * steps, matrix.bounds[won, 1]),
-        np.append(np.tile(np.arange(len(banks)), steps), len(banks) + np.arange(len(won))),
+        np.append([cluster.each_kw for cluster in clusters] * steps, matrix.bounds[won, 1]),
+        np.append(np.tile(np.arange(len(clusters)), steps), len(clusters) + np.arange(len(won))),
         places[np.column_stack([pairs["first"], pairs["second"]])],
         10 * float(window.lp.state[0]["tolerance"]),
         constant_cost(problem),
         columns,
         rows,
     )
-    return relaxation, knapsacks_of(rest, shared, banks, steps) if banks else None
+    return relaxation, knapsacks_of(rest, shared, clusters, steps) if clusters else None
+
+
+def _with_unit_terms(
+    window: Window, matrix: Matrix, clusters: list[RelaxedCluster], kept_rows: Flags
+) -> Matrix:
+    """The units' entries in the links, which differ from step to step."""
+    layout, terms = window.layout, window.problem.terms
+    if not len(terms := terms[terms["kind"] == UNIT]):
+        return matrix
+    first_row = window.lp.rows["logical"][: len(kept_rows)].searchsorted(layout["links"])
+    first_row, entries = kept_rows[:first_row].sum(), []
+    for cluster, unit in zip(clusters, window.site.clusters["unit"], strict=False):
+        own = terms[terms["item"] == unit]
+        for kw, column, _ in cluster.output:
+            weights = own["weight"] * kw + own["on_weight"] / cluster.each_kw * (
+                column == cluster.on
+            )
+            entries.append((first_row + own["link"], column + own["index"], weights))
+    rows, columns, weights = map(np.concatenate, zip(*entries, strict=True))
+    none, present = matrix.bounds[:0], weights != 0
+    return matrix.extended(
+        matrix.cost[:0], none, none, rows[present], columns[present], weights[present]
+    )
 
 
 def _fleet_columns(window: Window, width: int) -> Flags:
     """Which of the program's columns belong to the units, their rows' logical ones included."""
     fleet, stride = np.zeros(width, bool), window.layout["stride"]
-    if window.banks:
-        first, last = window.site.banks[[0, window.banks - 1]]
+    if window.clusters:
+        first, last = window.site.clusters[[0, window.clusters - 1]]
         end = 1 + max(
-            last["running"] + last["running_zones"],
-            last["started"] + last["started_zones"],
+            last["running"] + last["running_segments"],
+            last["started"] + last["started_segments"],
             last["ramp"],
             *(last[ramp] + 1 for ramp in ("ramp_up", "ramp_down")),
         )
@@ -132,6 +164,7 @@ def _shared_rows(
     entries = (
         (written.columns < layout["stride"]) & fleet[written.columns] & kept_rows[written.rows]
     )
+    entries &= written.rows < layout["row_stride"]
     # A step's rows begin with the balance and the reserves.
     leading = np.arange(1 + int(layout["up"]) + int(layout["down"]))
     up, down = 1 if layout["up"] else -1, int(leading[-1]) if layout["down"] else -1
@@ -161,6 +194,11 @@ def _as_written(window: Window) -> tuple[Matrix, Records]:
     bounds[reductions, 0] = 0.0
     bounds[reductions, 1] = (bids["baseline_kw"] - bids["floor_kw"]).clip(min=0)
     bounds[reductions + 1, 1] = state["far"]
+    by_step = bounds[: layout["steps"] * layout["stride"]].reshape(-1, layout["stride"], 2)
+    for cluster in window.site.clusters[: window.clusters]:  # any number of units may run
+        for block in range(cluster["level_blocks"]):
+            first = cluster["levels"] + block * (cluster["size"] + LEVEL_ROWS)
+            by_step[:, first : first + cluster["size"], 1] = state["far"]
     logicals = lp.rows["logical"][: state["rows"]]
     at = [entries[name].astype(np.int64) for name in ("line", "index")]
     return Matrix(
@@ -168,13 +206,15 @@ def _as_written(window: Window) -> tuple[Matrix, Records]:
     ), logicals
 
 
-def _groups(bank: Record, gives: Floats, zone_kw: Floats) -> list[Group]:
+def _groups(cluster: Record, gives: Floats, segment_kw: Floats) -> list[Group]:
     groups = []
     for name in ("running", "started"):
-        if (count := bank[name]) >= 0:
-            zones = slice(count + 1, count + 1 + bank[f"{name}_zones"])
-            steps = np.vstack([gives[count], gives[zones] * zone_kw[zones, None]])
-            groups.append(Group(np.append(0.0, zone_kw[zones]).cumsum(), steps.cumsum(axis=0)))
+        if (count := cluster[name]) >= 0:
+            segments = slice(count + 1, count + 1 + cluster[f"{name}_segments"])
+            steps = np.vstack([gives[count], gives[segments] * segment_kw[segments, None]])
+            groups.append(
+                Group(np.append(0.0, segment_kw[segments]).cumsum(), steps.cumsum(axis=0))
+            )
     return groups
 
 

@@ -38,15 +38,15 @@ STRETCHES = 7  # of a quarter of the window, each overlapping half of the next
 
 
 class RelaxedSearch:
-    """For a loaded window. *Choices* are the banks' counts, step by step, and then the bids."""
+    """For a loaded window. *Choices* are the clusters' counts, step by step, and then the bids."""
 
     def __init__(self, window: Window, enough: float = np.inf) -> None:
         """No cuts are added once the bound is `enough`."""
         self._window, self._like = window, window.lp.state[0].copy()
         problem, step_cost = window.problem, float(window.layout["step_cost"])
-        self._shape = len(problem.steps), window.banks
-        self._counted = len(problem.steps) * window.banks
-        units = problem.units[window.site.banks["unit"][: window.banks]]
+        self._shape = len(problem.steps), window.clusters
+        self._counted = len(problem.steps) * window.clusters
+        units = problem.units[window.site.clusters["unit"][: window.clusters]]
         hours = problem.rules[0]["step_hours"]
         self._nimble = units["min_up_steps"] * hours <= 1
         guesses = 0.1 * units["start_cost"] + 0.5 * hours * np.abs(units["cost_per_hour"])
@@ -118,9 +118,10 @@ class RelaxedSearch:
             gap = self._gap(cost)
             earned = min(gap / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort
             stubborn = gap > WIDE and self._effort * self._tree.solver.height < WIDE_WORK
+            stubborn |= window.constrained and self._effort * self._tree.solver.height < WIDE_WORK
             if gap < CLOSE or (not stubborn and (misses >= patience or self._effort > earned)):
                 return
-            now = np.append(window.site.counts[:, : window.banks], window.site.won)
+            now = np.append(window.site.counts[:, : window.clusters], window.site.won)
             found, misses = self._search(*self._neighbourhood(now, turn), cost), misses + 1
             if found is not None and (found != now).any() and window.adopt(self._propose(found)):
                 misses = 0
@@ -168,12 +169,12 @@ class RelaxedSearch:
         if turn % 3 == 0:
             ends = np.minimum(self._root, best), np.maximum(self._root, best)
             return self._near(*ends, 1 + turn // 3 % 3, nimble=turn % 2 == 0)
-        steps, banks = self._shape
+        steps, clusters = self._shape
         low, high = self._near(best, best, 0, nimble=False)
         width = min(max(steps // 4, 6), steps)
         place = 3 * (turn - 1 - turn // 3) % STRETCHES  # far from the last, and each in its turn
         first = place * (steps - width) // (STRETCHES - 1)
-        stretch = slice(first * banks, (first + width) * banks)
+        stretch = slice(first * clusters, (first + width) * clusters)
         low[stretch], high[stretch] = 0, np.inf
         return low, high
 

@@ -32,11 +32,8 @@ class Vertex(NamedTuple):
 
 
 class Solver:
-    def __init__(self, matrix: Matrix, like: Record, labels: Records | None = None) -> None:
-        """The tolerances are those of the program whose state is `like`.
-
-        A part of a matrix breaks ties as the whole does, given its columns' numbers as `labels`.
-        """
+    def __init__(self, matrix: Matrix, like: Record) -> None:
+        """The tolerances are those of the program whose state is `like`."""
         width, height = len(matrix.cost), len(matrix.row_bounds)
         size, entries = width + height, len(matrix.values) + height
         self._allocate(size, width, FILL * entries + 4096)
@@ -52,8 +49,7 @@ class Solver:
         columns["lower"], columns["upper"] = np.vstack([matrix.bounds, row_bounds]).T
         columns["cost"][:width], columns["pieces"], columns["position"][:width] = matrix.cost, 1, -1
         # On a column without a bound, a perturbation would cost the proof too much.
-        labels = np.arange(width) if labels is None else labels
-        spread = (1 + (labels * 40503 & 65535) / 65536) * (largest < like["far"])
+        spread = (1 + (np.arange(width) * 40503 & 65535) / 65536) * (largest < like["far"])
         columns["perturbation"][:width] = PERTURBATION * like["price_tolerance"] * spread
         lp.rows["logical"][:height] = logicals = np.arange(width, size)
         written = lp.entries[BY_ROW, :entries]

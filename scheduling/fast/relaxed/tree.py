@@ -19,7 +19,7 @@ NODE_PIVOTS = 3  # a node's own overhead
 
 
 class Pseudocosts:
-    """What a branch down or up has cost on average, for each unit of change; by bank or bid."""
+    """What a branch down or up has cost on average, for each unit of change; by cluster or bid."""
 
     def __init__(self, guesses: Floats) -> None:
         self.means = np.column_stack([guesses, guesses])
@@ -102,7 +102,9 @@ class Tree:
             if children is None:
                 self._closed, self.cutoff = min(self._closed, node.proven), node.least
                 return np.rint(self.choices).astype(np.int64)
-            node = self._descend(node, *children)
+            # Going down can push a fraction on from step to step, so a first dive gives that up.
+            hurried = self.greedy and self.effort > most_effort / 2
+            node = self._descend(node, *children, hurried)
         return None
 
     def split_lowest(self) -> None:
@@ -136,11 +138,11 @@ class Tree:
             return None
         return _Node(objective, next(self._order), objective, proven, node.bounds, slice(0), None)
 
-    def _descend(self, parent: _Node, first: _Node, second: _Node) -> _Node | None:
+    def _descend(self, parent: _Node, first: _Node, second: _Node, hurried: bool) -> _Node | None:
         """The child to go on with. The second is solved too if the first disappoints."""
         vertex = self.solver.vertex
         one = self._solve(first)
-        if one and one.least - parent.least <= SURPRISE * self.margin:
+        if one and (hurried or one.least - parent.least <= SURPRISE * self.margin):
             heapq.heappush(self._open, second._replace(vertex=vertex))
             return one
         if one:

@@ -1,0 +1,109 @@
+"""Units that need notice of a start, and their commitment on the day before."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ....scenarios.scenario import Scenario
+from ...problem import Flags, Plan, Problem, Records, make_duties
+
+_ROUNDING = 1e-9  # of a step
+
+
+class Orders:
+    """A start is ordered by the plan that is in force when its notice begins.
+
+    The study's first plan is taken as made in time, so it orders what it likes.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.notice_steps = np.array(
+            [
+                math.ceil(one.notice_hours / scenario.step_hours - _ROUNDING)
+                for one in scenario.units
+            ]
+        )
+        self._noticed = np.flatnonzero(self.notice_steps)
+        self._planned = False
+        self._starts = np.zeros((scenario.steps, len(self._noticed)), bool)  # of the last plan
+        self._committed = np.zeros_like(self._starts)
+        self._fixed_until = 0  # the end of the committed steps
+        self._asked_steps = [0] * len(scenario.units)  # by a rule or a policy, without a break
+
+    def duties(self, problem: Problem) -> Records:
+        """What the orders given so far allow in a window. It writes to `unit_usable`."""
+        step, usable = problem.rules["first_step"].item(), problem.unit_usable
+        duties = make_duties(usable.size).reshape(usable.shape)
+        fixed = min(max(self._fixed_until - step, 0), len(usable))
+        for column, unit in enumerate(self._noticed if self._planned else ()):
+            lead = min(self.notice_steps[unit], len(usable))
+            duties["may_start"][:lead, unit] = self._starts[step : step + lead, column]
+            wishes = self._committed[step : step + fixed, column]
+            on = _as_far_as_possible(problem.units[unit], wishes, usable[:fixed, unit])
+            duties["must_run"][:fixed, unit] = duties["may_start"][:fixed, unit] = on
+            usable[:fixed, unit] = on
+        return duties
+
+    def follow(self, problem: Problem, plan: Plan) -> None:
+        """Take the orders from a plan that comes into force."""
+        step, on = problem.rules["first_step"].item(), plan.unit_on[:, self._noticed]
+        before = np.vstack([problem.units["initial_steps"][self._noticed] > 0, on[:-1]])
+        self._starts[step : step + len(on)], self._planned = on & ~before, True
+        first, end = max(self._fixed_until, step), min(self._fixed_by(step), step + len(on))
+        if end > first:
+            self._committed[first:end], self._fixed_until = on[first - step : end - step], end
+
+    def _fixed_by(self, step: int) -> int:
+        """The end of the days that must be committed before the next plan is due."""
+        agent, clock = self._scenario.agent, self._scenario.time.wall_clock
+        if agent.commit_at is None:
+            return 0
+        due = clock[step] + agent.replan_every_steps * np.timedelta64(
+            self._scenario.time.step_minutes, "m"
+        )
+        day = (due - np.timedelta64(60 * agent.commit_minute + 1, "s")).astype("datetime64[D]")
+        return int(np.searchsorted(clock, day + np.timedelta64(2, "D")))
+
+    def grant(self, wishes: list[int], was_on: Flags) -> list[int]:
+        """For one step of a rule or a policy: a unit starts once it has been asked for so long."""
+        granted = list(wishes)
+        for unit in self._noticed:
+            self._asked_steps[unit] = self._asked_steps[unit] + 1 if wishes[unit] else 0
+            waits = self._asked_steps[unit] <= self.notice_steps[unit]
+            if waits and self._planned and not was_on[unit]:
+                granted[unit] = 0
+        self._planned = True
+        return granted
+
+    def state(self) -> dict[str, Any]:
+        recent = max(self._fixed_until - self._scenario.agent.horizon_steps(self._scenario.time), 0)
+        return {
+            "planned": self._planned,
+            "starts": np.argwhere(self._starts).tolist(),
+            "committed": np.add(np.argwhere(self._committed[recent:]), (recent, 0)).tolist(),
+            "fixed_until": self._fixed_until,
+            "asked_steps": self._asked_steps[:],
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._planned, self._fixed_until = state["planned"], state["fixed_until"]
+        self._asked_steps = list(state["asked_steps"])
+        for flags, name in ((self._starts, "starts"), (self._committed, "committed")):
+            flags[:] = False
+            for step, column in state[name]:
+                flags[step, column] = True
+
+
+def _as_far_as_possible(unit: np.void, wishes: Flags, usable: Flags) -> list[bool]:
+    """The steps in which a unit runs, once failures and its minimum times have had their say."""
+    age, up, down = (
+        int(unit[name]) for name in ("initial_steps", "min_up_steps", "min_down_steps")
+    )
+    steps = []
+    for wish, in_service in zip(wishes.tolist(), usable.tolist(), strict=True):
+        on = in_service and (0 < age < up or (wish and not -down < age < 0))
+        age = max(age, 0) + 1 if on else min(age, 0) - 1
+        steps.append(on)
+    return steps

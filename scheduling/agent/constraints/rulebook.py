@@ -1,0 +1,183 @@
+"""All the rules of this folder: for a whole study, and for one window after another."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ....components.constraint import Flows
+from ....scenarios.outages import Outages, planned_outages
+from ....scenarios.scenario import Scenario
+from ...problem import (
+    Floats,
+    Plan,
+    Problem,
+    Records,
+    make_extras,
+    make_links,
+    make_terms,
+    with_links,
+)
+from .duties import Duties, write_security
+from .orders import Orders
+from .rationing import SEEN_DAYS, Curve, Sampler
+from .rows import Rows
+
+_RENEWALS = 8  # a sum's value is worked out again after this part of what is left of its period
+
+
+def uses_rules(scenario: Scenario) -> bool:
+    """Whether a scenario needs anything of this folder."""
+    return bool(
+        scenario.constraints
+        or scenario.reserve.covers_a_trip
+        or np.any(scenario.limits.min_running_units)
+        or any(
+            np.any(unit.must_run)
+            or unit.notice_hours
+            or unit.fuel_pieces
+            or unit.fuel_prices is not None
+            for unit in scenario.units
+        )
+    )
+
+
+def with_rules(scenario: Scenario, problem: Problem) -> Problem:
+    """A problem of the whole study, with all its rules. With hindsight, every notice is in time."""
+    if not uses_rules(scenario):
+        return problem
+    return Rulebook(scenario, planned_outages(scenario)).whole(problem)
+
+
+def approximations(scenario: Scenario) -> list[str]:
+    """What `with_rules` states only roughly."""
+    return [
+        f'the curved fuel use in the constraint "{constraint.name}"'
+        for constraint in scenario.constraints
+        if Rows(scenario, constraint).approximate
+    ]
+
+
+class Rulebook:
+    """`measure` each step, pass each window through `into`, and give its plan to `follow`."""
+
+    def __init__(self, scenario: Scenario, planned: Outages, optimises: bool = True) -> None:
+        """Only a method that `optimises` gets orders ahead, and the values of long sums."""
+        self._scenario, self._planned, self._optimises = scenario, planned, optimises
+        self._duties = Duties(scenario, planned.unit_usable)
+        self.orders = Orders(scenario) if any(u.notice_hours for u in scenario.units) else None
+        rows = [Rows(scenario, one) for one in scenario.constraints if one.terms]
+        self._by_step = [one for one in rows if one.constraint.over == "step"]
+        self._sums = [one for one in rows if one.constraint.over != "step"]
+        self.used = {one.constraint.name: 0.0 for one in self._sums}  # so far in their periods
+        self._curves: dict[str, tuple[int, Curve]] = {}  # each until a step
+        self._sampler: Sampler | None = None
+        self._seen_kw = np.zeros((scenario.steps * bool(self._sums), 1 + len(scenario.plants)))
+        self._seen_until = 0
+
+    def whole(self, problem: Problem) -> Problem:
+        at, load_kw = np.arange(self._scenario.steps), self._scenario.load_kw
+        problem = self._with_step_rules(problem, at, load_kw)
+        for rows in self._sums:
+            problem = rows.summed(problem, at, load_kw, self._links(rows, 0, len(at)))
+        return problem
+
+    def into(self, problem: Problem, power_kw: Floats) -> Problem:
+        """A window with this forecast, [step, load and plants]. Its records are written to."""
+        step, load_kw = problem.rules["first_step"].item(), power_kw[:, 0]
+        at, end = step + np.arange(len(load_kw)), step + len(load_kw)
+        duties = self.orders.duties(problem) if self.orders and self._optimises else None
+        problem = self._with_step_rules(problem, at, load_kw, duties)
+        if self._sums:
+            self._seen_kw[step:end], self._seen_until = power_kw, end
+        for rows in self._sums:
+            links = self._links(rows, step, end)
+            if rows.constraint.period(step)[1] > end and self._optimises:
+                problem = self._rationed(rows, problem, at, load_kw)
+            else:
+                problem = rows.summed(problem, at, load_kw, links)
+        return problem
+
+    def follow(self, problem: Problem, plan: Plan) -> None:
+        if self.orders and self._optimises:
+            self.orders.follow(problem, plan)
+
+    def measure(self, step: int, flows: Flows) -> None:
+        """Add a step that has passed to the sums."""
+        scenario = self._scenario
+        for rows in self._sums:
+            constraint = rows.constraint
+            used = self.used[constraint.name]
+            used += constraint.value(scenario.units, step, flows) * scenario.step_hours
+            self.used[constraint.name] = used * (constraint.period(step)[1] > step + 1)
+
+    def _with_step_rules(
+        self, problem: Problem, at: Records, load_kw: Floats, duties: Records | None = None
+    ) -> Problem:
+        if not problem.rules["largest_unit"] and not problem.rules["limits_rocof"]:
+            write_security(self._scenario, problem)
+        problem = self._duties.into(problem, at, duties)
+        for rows in self._by_step:
+            problem = rows.by_step(problem, at, load_kw)
+        return problem
+
+    def _links(self, rows: Rows, step: int, end: int) -> Records:
+        """One for each period in the window. One that the window cuts gets its share by time."""
+        constraint, spans = rows.constraint, []
+        for first, last in pairwise(constraint.edges):
+            if last > step and first < end:
+                used = self.used[constraint.name] * (first <= step)
+                first = max(first, step)
+                share = (min(last, end) - first) / (last - first)
+                bounds = (
+                    (bound - used) * share for bound in (constraint.at_least, constraint.at_most)
+                )
+                spans.append((*bounds, first - step, min(last, end) - step, constraint.price))
+        return np.array(spans, make_links().dtype)
+
+    def _rationed(self, rows: Rows, problem: Problem, at: Records, load_kw: Floats) -> Problem:
+        """The window's use shares the bounds with the rest's, which can be changed at a cost."""
+        constraint, step, end = rows.constraint, int(at[0]), int(at[-1]) + 1
+        used, last = self.used[constraint.name], constraint.period(step)[1]
+        least, most = float(constraint.at_least) - used, float(constraint.at_most) - used
+        until, curve = self._curves.get(constraint.name, (0, None))
+        if curve is None or step >= until:
+            if self._sampler is None:
+                self._sampler = Sampler(self._scenario, self._planned, self._with_step_rules)
+            day_steps = self._sampler.day_steps
+            seen_kw = self._seen_kw[max(end - SEEN_DAYS * day_steps, 0) : end]
+            each = least / (last - step), most / (last - step)
+            curve = self._sampler.curve(rows, end, last, seen_kw, each)
+            until = min(step + max(day_steps, (last - step) // _RENEWALS), last)
+            self._curves[constraint.name] = until, curve
+        uses, prices = curve.after(end), np.array(curve.prices)
+        signs = np.copysign(1.0, prices)
+        widths = -np.diff(np.minimum.accumulate(signs[0] * uses)) / rows.scale
+        link = make_links(
+            1, lower=least - uses[0], upper=most - uses[0], end=len(at), price=constraint.price
+        )
+        problem = rows.summed(problem, at, load_kw, link)
+        extras = make_extras(
+            len(widths), upper=widths, cost=np.abs(prices) * rows.scale, end=len(at)
+        )
+        terms = make_terms(len(widths), link=-1, index=np.arange(len(widths)), weight=-signs)
+        return with_links(problem, extras, make_links(), terms)
+
+    def state(self) -> dict[str, Any]:
+        recent = max(self._seen_until - round(SEEN_DAYS * 24 / self._scenario.step_hours) - 1, 0)
+        return {
+            "orders": self.orders and self.orders.state(),
+            "used": dict(self.used),
+            "curves": {name: [until, *curve] for name, (until, curve) in self._curves.items()},
+            "seen_until": self._seen_until,
+            "seen_kw": self._seen_kw[recent : self._seen_until].tolist(),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        if self.orders:
+            self.orders.restore(state["orders"])
+        self.used, self._seen_until = dict(state["used"]), state["seen_until"]
+        self._curves = {name: (one[0], Curve(*one[1:])) for name, one in state["curves"].items()}
+        if seen_kw := state["seen_kw"]:
+            self._seen_kw[self._seen_until - len(seen_kw) : self._seen_until] = seen_kw
