@@ -5,10 +5,12 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from operator import mul
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .generator import Unit
 from .operating_rules import at_step
+from .plant import Plant
+from .storage import Storage
 from .weather import Floats
 
 Period = Literal["step", "day", "month", "study"]
@@ -25,6 +27,22 @@ class Flows(NamedTuple):
     stored_kwh: Sequence[float]
     grid_kw: float
     load_kw: float
+
+    @staticmethod
+    def signals(plants: Sequence[Plant], storages: Sequence[Storage]) -> list[str]:
+        """The bus's signals that `measured` reads, beside `load_kw`."""
+        return [f"{one.name}.power_kw" for pieces in (plants, storages) for one in pieces]
+
+    @staticmethod
+    def measured(
+        plants: Sequence[Plant], storages: Sequence[Storage], bus: Mapping[str, Any], **rest: Any
+    ) -> "Flows":
+        return Flows(
+            plant_kw=[bus.get(f"{one.name}.power_kw", 0.0) for one in plants],
+            storage_kw=[bus.get(f"{one.name}.power_kw", 0.0) * one.sign for one in storages],
+            load_kw=bus.get("load_kw") or 0.0,
+            **rest,
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,11 +72,33 @@ class Constraint:
                 total += factor * units[index].fuel_l(flows.unit_kw[index])
         return float(total)
 
-    def excess(self, step: int, value: float) -> float:
-        """How far a step's value is above its bounds (+) or below them (-)."""
-        return value - min(max(value, at_step(self.at_least, step)), at_step(self.at_most, step))
-
     def period(self, step: int) -> tuple[int, int]:
         """The first step of the sum that holds `step`, and its end."""
         after = bisect_right(self.edges, step)
         return self.edges[after - 1], self.edges[after]
+
+
+class Tally:
+    """Follows constraints through a run. `used` has each sum so far in its period, by name."""
+
+    def __init__(
+        self, constraints: Sequence[Constraint], units: Sequence[Unit], hours: float
+    ) -> None:
+        self._constraints, self._units, self._hours = constraints, units, hours
+        self.used = {one.name: 0.0 for one in constraints if one.over != "step"}
+
+    def add(self, step: int, flows: Flows) -> float:
+        """Gives the step's penalty. A sum pays as it passes `at_most`, for a lack at its end."""
+        penalty = 0.0
+        for one in self._constraints:
+            value = one.value(self._units, step, flows)
+            least, most = at_step(one.at_least, step), at_step(one.at_most, step)
+            if one.over == "step":
+                penalty += one.price * self._hours * max(value - most, least - value, 0.0)
+                continue
+            (first, end), before = one.period(step), self.used[one.name]
+            used = before + value * self._hours
+            excess = max(used - most, 0.0) - max(before - most, 0.0) * (step > first)
+            penalty += one.price * (excess + max(least - used, 0.0) * (step + 1 == end))
+            self.used[one.name] = used * (step + 1 < end)
+        return penalty

@@ -76,9 +76,8 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
         doubtful = _search_by_beam(window) and window.clusters >= MANY_CLUSTERS
         constrained = window.constrained
         doubtful, near = doubtful or constrained, CLOSE if constrained else NEAR
-        if (small and not relaxed and (doubtful or proves)) or (
-            constrained and choices <= MOST_RELAXED_CHOICES
-        ):
+        affordable = small or (constrained and choices <= MOST_RELAXED_CHOICES)
+        if affordable and not relaxed and (doubtful or proves):
             cost = window.cost + constant_cost(problem)
             relaxed = RelaxedSearch(window, enough=cost - near * abs(cost))
             if doubtful and relaxed.gap > near and (counts := relaxed.dive()) is not None:

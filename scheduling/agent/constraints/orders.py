@@ -1,6 +1,7 @@
 """Units that need notice of a start, and their commitment on the day before."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class Orders:
             ]
         )
         self._noticed = np.flatnonzero(self.notice_steps)
-        self._planned = False
+        self._planned, self._step = False, 0  # of the last plan
         self._starts = np.zeros((scenario.steps, len(self._noticed)), bool)  # of the last plan
         self._committed = np.zeros_like(self._starts)
         self._fixed_until = 0  # the end of the committed steps
@@ -46,11 +47,21 @@ class Orders:
             usable[:fixed, unit] = on
         return duties
 
+    def duties_as_sent(self, problem: Problem, unit_on: list[int]) -> Records:
+        """For the bus's one step: units that need notice do as the agent says, if they can."""
+        duties, usable = make_duties(len(unit_on))[None], problem.unit_usable
+        for unit in self._noticed:
+            wish = np.array([unit_on[unit]], bool)
+            (on,) = _as_far_as_possible(problem.units[unit], wish, usable[:1, unit])
+            duties["must_run"][0, unit] = duties["may_start"][0, unit] = on
+        return duties
+
     def follow(self, problem: Problem, plan: Plan) -> None:
         """Take the orders from a plan that comes into force."""
         step, on = problem.rules["first_step"].item(), plan.unit_on[:, self._noticed]
         before = np.vstack([problem.units["initial_steps"][self._noticed] > 0, on[:-1]])
         self._starts[step : step + len(on)], self._planned = on & ~before, True
+        self._step = step
         first, end = max(self._fixed_until, step), min(self._fixed_by(step), step + len(on))
         if end > first:
             self._committed[first:end], self._fixed_until = on[first - step : end - step], end
@@ -66,26 +77,32 @@ class Orders:
         day = (due - np.timedelta64(60 * agent.commit_minute + 1, "s")).astype("datetime64[D]")
         return int(np.searchsorted(clock, day + np.timedelta64(2, "D")))
 
-    def grant(self, wishes: list[int], was_on: Flags) -> list[int]:
-        """For one step of a rule or a policy: a unit starts once it has been asked for so long."""
-        granted = list(wishes)
-        for unit in self._noticed:
-            self._asked_steps[unit] = self._asked_steps[unit] + 1 if wishes[unit] else 0
-            waits = self._asked_steps[unit] <= self.notice_steps[unit]
-            if waits and self._planned and not was_on[unit]:
-                granted[unit] = 0
+    def refuse(self, problem: Problem, unit_on: Sequence[int]) -> list[int]:
+        """The starts that come too soon, among a rule's or a policy's wishes for one step.
+
+        Such a wish is an order. It falls due after the notice, if it has been kept up until then.
+        """
+        refused = []
+        for unit in self._noticed.tolist():
+            self._asked_steps[unit] = self._asked_steps[unit] + 1 if unit_on[unit] else 0
+            waits = 0 < self._asked_steps[unit] <= self.notice_steps[unit] and self._planned
+            must_run = len(problem.duties) and problem.duties["must_run"][0, unit]
+            if waits and problem.units["initial_steps"][unit] < 0 and not must_run:
+                refused.append(unit)
         self._planned = True
-        return granted
+        return refused
 
     def state(self) -> dict[str, Any]:
-        recent = max(self._fixed_until - self._scenario.agent.horizon_steps(self._scenario.time), 0)
         return {
             "planned": self._planned,
-            "starts": np.argwhere(self._starts).tolist(),
-            "committed": np.add(np.argwhere(self._committed[recent:]), (recent, 0)).tolist(),
+            "starts": self._ahead(self._starts),
+            "committed": self._ahead(self._committed),
             "fixed_until": self._fixed_until,
             "asked_steps": self._asked_steps[:],
         }
+
+    def _ahead(self, flags: Flags) -> Any:
+        return np.add(np.argwhere(flags[self._step :]), (self._step, 0)).tolist()
 
     def restore(self, state: dict[str, Any]) -> None:
         self._planned, self._fixed_until = state["planned"], state["fixed_until"]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....components.constraint import Flows
+from ....components.constraint import Constraint, Flows
 from ....scenarios.outages import Outages
 from ....scenarios.scenario import Scenario
 from ...problem import Floats, Plan, Problem, Records, make_links
@@ -81,7 +81,8 @@ class Sampler:
             plan = make_planner("fast")(
                 rows.summed(problem, at, load_kw, link) if price else problem
             )
-            by_step = self._use(rows, at, load_kw, plan)
+            storage_kw = np.column_stack([plan.battery_kw, *(-one[at] for one in self._steady_kw)])
+            by_step = use_by_step(self._scenario, rows.constraint, at, load_kw, plan, storage_kw)
             return _Point(by_step.sum(), plan.objective - price * (by_step.sum() - bound), by_step)
 
         free, (least, most) = point(0.0, 0.0), np.multiply(left, len(at))
@@ -153,13 +154,20 @@ class Sampler:
             )
         return self._with_rules(problem, at, power_kw[:, 0]), power_kw[:, 0]
 
-    def _use(self, rows: Rows, at: Records, load_kw: Floats, plan: Plan) -> Floats:
-        """By step: what a plan adds to the sum."""
-        storage_kw = np.column_stack([plan.battery_kw, *(-one[at] for one in self._steady_kw)])
-        tables = plan.unit_on, plan.unit_kw, plan.plant_kw, storage_kw, plan.stored_kwh
-        steps = zip(*(table.tolist() for table in (*tables, plan.grid_kw, load_kw)), strict=True)
-        values = [
-            rows.constraint.value(self._scenario.units, step, Flows(*flows))
-            for step, flows in zip(at.tolist(), steps, strict=True)
-        ]
-        return np.array(values) * self._scenario.step_hours
+
+def use_by_step(
+    scenario: Scenario,
+    constraint: Constraint,
+    at: Records,
+    load_kw: Floats,
+    plan: Plan,
+    storage_kw: Floats,
+) -> Floats:
+    """What a plan of the study's steps `at` adds to a sum in each of them."""
+    tables = plan.unit_on, plan.unit_kw, plan.plant_kw, storage_kw, plan.stored_kwh
+    steps = zip(*(table.tolist() for table in (*tables, plan.grid_kw, load_kw)), strict=True)
+    values = [
+        constraint.value(scenario.units, step, Flows(*flows))
+        for step, flows in zip(at.tolist(), steps, strict=True)
+    ]
+    return np.array(values) * scenario.step_hours
