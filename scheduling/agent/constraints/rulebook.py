@@ -1,4 +1,4 @@
-"""All the rules of this folder: for a whole study, and for one window after another."""
+"""The rules in a run: for one window after another, with what has been ordered and used."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....components.constraint import Flows, Tally
-from ....scenarios.outages import Outages, planned_outages
+from ....scenarios.outages import Outages
 from ....scenarios.scenario import Scenario
 from ...problem import (
     Floats,
@@ -21,37 +21,16 @@ from ...problem import (
     with_links,
 )
 from ..window.state import State
-from .duties import Duties, write_security
 from .orders import Orders
 from .rationing import SEEN_DAYS, Curve, Sampler, use_by_step
 from .rows import Rows
 from .seen import observe_rules
+from .study import Rules, uses_rules
+
+__all__ = ["Rulebook", "approximations", "measured_signals", "uses_rules"]
 
 Message = dict[str, Any]  # plain JSON
 _RENEWALS = 8  # a sum's value is worked out again after this part of what is left of its period
-
-
-def uses_rules(scenario: Scenario) -> bool:
-    """Whether a scenario needs anything of this folder."""
-    return bool(
-        scenario.constraints
-        or scenario.reserve.covers_a_trip
-        or np.any(scenario.limits.min_running_units)
-        or any(
-            np.any(unit.must_run)
-            or unit.notice_hours
-            or unit.fuel_pieces
-            or unit.fuel_prices is not None
-            for unit in scenario.units
-        )
-    )
-
-
-def with_rules(scenario: Scenario, problem: Problem) -> Problem:
-    """A problem of the whole study, with all its rules. With hindsight, every notice is in time."""
-    if not uses_rules(scenario):
-        return problem
-    return Rulebook(scenario, planned_outages(scenario)).whole(problem)
 
 
 def measured_signals(scenario: Scenario) -> list[str]:
@@ -76,11 +55,9 @@ class Rulebook:
     def __init__(self, scenario: Scenario, planned: Outages, ahead: bool = True) -> None:
         """Only a method that plans `ahead` orders starts by its plans, and values long sums."""
         self._scenario, self._planned, self._ahead = scenario, planned, ahead
-        self._duties = Duties(scenario, planned.unit_usable)
+        self._rules = Rules(scenario, planned.unit_usable)
         self.orders = Orders(scenario) if any(u.notice_hours for u in scenario.units) else None
-        rows = [Rows(scenario, one) for one in scenario.constraints if one.terms]
-        self._by_step = [one for one in rows if one.constraint.over == "step"]
-        self._sums = [one for one in rows if one.constraint.over != "step"]
+        self._sums = self._rules.sums
         self.tally = Tally(
             [one.constraint for one in self._sums], scenario.units, scenario.step_hours
         )
@@ -89,14 +66,6 @@ class Rulebook:
         self._sampler: Sampler | None = None
         self._seen_kw = np.zeros((scenario.steps * bool(self._sums), 1 + len(scenario.plants)))
         self._seen_until = 0
-        self._written: Records | None = None
-
-    def whole(self, problem: Problem) -> Problem:
-        at, load_kw = np.arange(self._scenario.steps), self._scenario.load_kw
-        problem = self._with_step_rules(problem, at, load_kw)
-        for rows in self._sums:
-            problem = rows.summed(problem, at, load_kw, self._links(rows, 0, len(at)))
-        return problem
 
     def into(self, problem: Problem, power_kw: Floats, message: Message | None = None) -> Problem:
         """A window with this forecast, [step, load and plants]. Its records are written to.
@@ -109,7 +78,7 @@ class Rulebook:
             duties = self.orders.duties_as_sent(problem, message["unit_on"])
         elif self.orders and self._ahead:
             duties = self.orders.duties(problem)
-        problem = self._with_step_rules(problem, at, load_kw, duties)
+        problem = self._rules.by_step(problem, at, load_kw, duties)
         if self._sums:
             self._seen_kw[step:end], self._seen_until, self._rest = power_kw, end, {}
         for rows in self._sums:
@@ -187,17 +156,6 @@ class Rulebook:
                 problem = rows.summed(problem, at, load_kw, make_links(1, end=1, **bounds))
         return problem
 
-    def _with_step_rules(
-        self, problem: Problem, at: Records, load_kw: Floats, duties: Records | None = None
-    ) -> Problem:
-        if problem.rules is not self._written:  # a run's windows share their records
-            write_security(self._scenario, problem)
-            self._written = problem.rules
-        problem = self._duties.into(problem, at, duties)
-        for rows in self._by_step:
-            problem = rows.by_step(problem, at, load_kw)
-        return problem
-
     def _links(self, rows: Rows, step: int, end: int) -> Records:
         """One for each period in the window. One that the window cuts gets its share by time."""
         constraint, spans = rows.constraint, []
@@ -220,7 +178,7 @@ class Rulebook:
         until, curve = self._curves.get(constraint.name, (0, None))
         if curve is None or step >= until:
             if self._sampler is None:
-                self._sampler = Sampler(self._scenario, self._planned, self._with_step_rules)
+                self._sampler = Sampler(self._scenario, self._planned, self._rules.by_step)
             day_steps = self._sampler.day_steps
             seen_kw = self._seen_kw[max(end - SEEN_DAYS * day_steps, 0) : end]
             each = least / (last - step), most / (last - step)

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from ....scenarios.outages import true_outages
+from ....scenarios.outages import Outages, true_outages
 from ....scenarios.scenario import Scenario
 from ...problem import Floats, Problem
 from ..billing.choosing import Pricing
 from ..billing.linear import Key
 from ..billing.tariff_terms import Billing, TariffOutlook, Terms, accepted_offers
-from ..constraints.rulebook import with_rules
+from ..constraints.study import with_rules
 from . import records
 from .floors import with_storage_steps
 
@@ -24,9 +24,9 @@ def whole_problem(scenario: Scenario, grid_kw: Floats | None = None) -> Problem:
     return whole_pricing(scenario, problem, grid_kw)({}, None)[0]
 
 
-def unpriced_problem(scenario: Scenario) -> Problem:
+def unpriced_problem(scenario: Scenario, outages: Outages | None = None) -> Problem:
     """The whole study, but for its tariff."""
-    outages = true_outages(scenario)
+    outages = outages or true_outages(scenario)
     problem = records.blank_problem(scenario, scenario.steps)
     for index, plant in enumerate(scenario.plants):
         problem.available_kw[:, index] = plant.available_kw * outages.plant_share[:, index]
