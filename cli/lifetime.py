@@ -65,10 +65,12 @@ def lifetime(
 ) -> None:
     """Run every year of the project, with growth, ageing, building and retiring."""
     from ..studies.lifetime import lifetime as run_years
+    from ..studies.weather_years import listed_files
 
     with stdout_kept_clean(as_json):
         loaded = read_scenario(scenario, assignments)
-        inputs = [scenario, method.rpartition(":")[0] if method else None, *(weather or ())]
+        inputs = [scenario, method.rpartition(":")[0] if method else None]
+        inputs += listed_files(weather) if weather else []
         check_files(loaded, inputs, output, csv, excel)
         with progress_bar("draws" if weather or seeds > 1 else "years") as progress:
             study = run_years(

@@ -72,7 +72,9 @@ def size(
     ] = None,
     max_candidates: Annotated[
         int | None,
-        typer.Option("--max-candidates", metavar="N", help="Stop there. Default: 50 for each key."),
+        typer.Option(
+            "--max-candidates", metavar="N", help="Stop there. Default: 50 for each size."
+        ),
     ] = None,
     method: MethodOption = None,
     assignments: SetOption = None,
@@ -92,10 +94,12 @@ def size(
     from ..studies.bounds import parse_bounds
     from ..studies.ranges import parse_ranges
     from ..studies.size import size as run_search
+    from ..studies.weather_years import listed_files
 
     with stdout_kept_clean(as_json):
         ranges, loaded = parse_ranges(vary), read_scenario(scenario, assignments)
-        inputs = [scenario, method.rpartition(":")[0] if method else None, *(weather or ())]
+        inputs = [scenario, method.rpartition(":")[0] if method else None]
+        inputs += listed_files(weather) if weather else []
         check_files(loaded, inputs, output, csv, excel)
         with progress_bar("runs") as progress:
             study = run_search(

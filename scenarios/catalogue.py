@@ -82,12 +82,12 @@ def describe(scenario: Scenario) -> list[tuple[str, str]]:
         units = list(group)
         text = f"{len(units)} × {_kw(units[0].min_kw)} to {_kw(units[0].max_kw)}"
         lines.append((f'generator "{name}"', text))
-    for battery in scenario.batteries:
+    for battery in (one for one in scenario.storages if one.kind != "flexible_load"):
         text = (
             f"{battery.capacity_kwh:,.7g} kWh, "
             f"{_kw(battery.charge_kw)} in, {_kw(battery.discharge_kw)} out"
         )
-        lines.append((f'battery "{battery.name}"', text))
+        lines.append((f'{battery.kind} "{battery.name}"', text + _over_time(battery, time.hours)))
     for inverter in scenario.inverters:
         text = f"{_kw(inverter.max_kw)}, efficiency {inverter.efficiency:g}"
         lines.append((f'inverter "{inverter.name}"', text))
@@ -97,6 +97,16 @@ def describe(scenario: Scenario) -> list[tuple[str, str]]:
     grid = scenario.grid
     link = grid and f"{_kw(grid.import_limit_kw)} in, {_kw(grid.export_limit_kw)} out"
     return [*lines, ("grid", link or "none: an island")]
+
+
+def _over_time(storage: Any, hours: float) -> str:
+    if storage.kind == "vehicle":
+        due_kwh = sum(one.departure_kwh - one.arrival_kwh for one in storage.sessions)
+        return f", {len(storage.sessions):,} sessions that need {due_kwh:,.7g} kWh"
+    if storage.by_step is None:
+        return ""
+    mean_kw = storage.by_step["inflow_kwh"].sum() / hours
+    return f", mean {'inflow' if storage.balances else 'draw'} {_kw(abs(mean_kw))}"
 
 
 def _kw(power_kw: Any) -> str:

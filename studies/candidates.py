@@ -18,7 +18,8 @@ from .worth import System, burden, returns, saving
 
 _FAILURES_BORNE = 4  # candidates that may fail before any has run
 _OF_A_DRAW = (
-    *("net_present_cost", "present_penalty", "cost_per_year", "unserved_kwh", "equipment", "notes"),
+    *("net_present_cost", "present_penalty", "cost_per_year", "unserved_kwh"),
+    *("hours", "equipment", "notes"),
 )
 
 

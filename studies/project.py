@@ -33,15 +33,21 @@ class Project:
     def __init__(self, scenario: Scenario) -> None:
         self.terms = scenario.economics
         self.spans = _whole_years(scenario)
-        sections = list(_sections(scenario))
-        self._places = {one.name: place for place, one in sections}
-        self._sections = {one.name: one for _, one in sections}
         self.all_built = with_all_built(scenario)
-        self.equipment = [
-            (self._timed(asset), piece)
-            for asset, piece in pieces(self.all_built)
-            if asset.group in self._sections
-        ]
+        tables = {section.name: (place, section) for place, section in _sections(scenario)}
+        self._places: dict[str, str] = {}  # by each piece's name, like the next
+        self._sections: dict[str, Any] = {}
+        self.equipment = []
+        for asset, piece in pieces(self.all_built):
+            # A table may give several pieces, whose names are its own with an ending.
+            own = [name for name in tables if f"{asset.group}_".startswith(f"{name}_")]
+            if own := [name for name in own if tables[name][0].startswith(f"{asset.kind}.")]:
+                self._places[asset.name], keys = tables[max(own, key=len)]
+                self._sections[asset.name] = keys
+                timed = asset.investment.during(
+                    keys.built_in_year, keys.retired_in_year or math.inf
+                )
+                self.equipment.append((asset._replace(investment=timed), piece))
         self.ageing = [pair for pair in self.equipment if getattr(pair[1], "ages", False)]
 
     def run(self, run_all: RunAll, at_once: int = 1, sampled: bool = False) -> list[Outcome]:
@@ -80,11 +86,6 @@ class Project:
                 runs[done:] = years_between(samples)
         return runs
 
-    def _timed(self, asset: Asset) -> Asset:
-        keys = self._sections[asset.group]
-        times = keys.built_in_year, keys.retired_in_year or math.inf
-        return asset._replace(investment=asset.investment.during(*times))
-
     def _next_sample(self, runs: list[Outcome], samples: int) -> int | None:
         """A later year, with nothing built, retired or renewed on the way. None before that."""
         now, last = len(runs), self.terms.project_years
@@ -108,7 +109,7 @@ class Project:
         return tuple(fleet)
 
     def plant_fade(self, asset: Asset) -> float:
-        return self._sections[asset.group].fade_per_year if asset.kind in ("wind", "pv") else 0.0
+        return self._sections[asset.name].fade_per_year if asset.kind in ("wind", "pv") else 0.0
 
     def _looks(self, year: int, settings: dict[str, Any]) -> Hashable:
         """Equal for years whose scenarios are."""
@@ -128,14 +129,14 @@ class Project:
 
     def _settings(self, year: int, runs: Sequence[Outcome]) -> dict[str, Any]:
         """The state in which the years before leave each store that ages."""
-        settings = {}
+        settings: dict[str, Any] = {}
         for asset, store in self.ageing:
             if asset.investment.serves_in(year) and asset.investment.serves_in(year - 1):
-                section, keys = self._sections[asset.group], _worn(asset, store, runs[: year - 1])
+                section, keys = self._sections[asset.name], _worn(asset, store, runs[: year - 1])
                 for name in ("initial", "final"):
                     if f"{name}_kwh" in keys and section.given(f"{name}_share"):
                         keys[f"{name}_share"] = None
-                settings |= {f"{self._places[asset.group]}.{key}": keys[key] for key in keys}
+                settings |= {f"{self._places[asset.name]}.{key}": keys[key] for key in keys}
         return settings
 
 
@@ -205,7 +206,7 @@ def with_all_built(scenario: Scenario, settings: Mapping[str, Any] | None = None
             f"{place}.{key}": None
             for place, section in _sections(scenario)
             for key in section.given(*TIMES)
-        } | ({"economics.year": None} if scenario.economics.year > 1 else {})
+        } | ({"economics.year": 1} if scenario.economics.year > 1 else {})
         return scenario.with_settings(times) if times else scenario
 
 

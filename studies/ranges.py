@@ -73,7 +73,7 @@ def read_ranges(
             "be better. Give capital_cost_per_kw or capital_cost_per_kwh to what is sized."
         )
     ranges = {key: _with_usual_end(scenario, top, example, key, ranges[key]) for key in ranges}
-    return _with_lumps_marked(scenario, ranges), example
+    return _with_years_linked(_with_lumps_marked(scenario, ranges)), example
 
 
 def settings_at(ranges: Mapping[str, Range], point: Point) -> dict[str, float]:
@@ -150,7 +150,7 @@ def _with_usual_end(
             [sum(x for x in some if x and x < math.inf) for some in (ratings, energies)]
         )
 
-    flexible_kw = sum(load.max_kw for load in example.flexible_loads)
+    flexible_kw = sum(one.charge_kw for one in example.demands)
     usual = (float(example.load_kw.max()) + flexible_kw) * np.array(_USUAL_OVER_PEAK)
     growth = np.array([key.endswith("_kw"), key.endswith("_kwh")], float)  # for one of the key
     half = (top[key] + given.low) / 2
@@ -185,3 +185,13 @@ def _with_lumps_marked(scenario: Scenario, ranges: dict[str, Range]) -> dict[str
                 lumpy = _capital(some) - _capital(none) > 1e-3 * whole_capital
                 marked[key] = ranges[key]._replace(lumpy=lumpy)
     return marked
+
+
+def _with_years_linked(ranges: dict[str, Range]) -> dict[str, Range]:
+    """Building in the last year is much like doing without, so that is tried too, as a lump is."""
+    keys, linked = list(ranges), dict(ranges)
+    for key, one in ranges.items():
+        year = f"{key.rpartition('.')[0]}.built_in_year"
+        if year in ranges and one.low == 0 and not key.endswith(TIMES):
+            linked[key] = one._replace(built=keys.index(year), lumpy=True)
+    return linked

@@ -29,6 +29,7 @@ _MOST_FIRST_TRIES = 256
 _NEAR = 8  # points in a fit, for each dimension and one more
 _SHRINK = 0.62  # of the radius, after a round that finds nothing better
 _EDGE, _WIDER = 0.9, 8  # the place beyond which a range is widened, and by how much
+_LITTLE, _YEARS_TRIED = 0.15, 5  # a place, and at how many times of building it is tried
 _CALM = 2  # rounds in a row whose costs lie within the tolerance; they end a descent
 
 
@@ -38,6 +39,7 @@ class Range(NamedTuple):
     whole: bool = False
     lumpy: bool = False  # the first bit of it brings a fixed cost
     usual: float = math.inf  # the search keeps below this, until more proves better
+    built: int | None = None  # the place among the ranges of the year in which it is built
 
     @property
     def usual_high(self) -> float:
@@ -116,12 +118,28 @@ class Search:
         while best != (best := self.best) and best is not None:
             self._try_absences(best)
             if self.best == best:
+                self._try_other_years(best)
+            if self.best == best:
                 self._try_jumps(best)
             if self.best == best:
                 self._try_beyond(best)
             if self.best == best:
                 self._bisect(best)
         return best
+
+    def _try_other_years(self, best: Point) -> None:
+        """Without a thing its year tells nothing, yet a little of it may pay in another year."""
+        for axis, size in enumerate(self.ranges):
+            if size.built is not None and best[axis] == 0:
+                little = max(float(size.value(np.array(_LITTLE))), float(size.whole))
+                years = self.ranges[size.built].value(np.linspace(0, 1, _YEARS_TRIED)).tolist()
+                changes = ({axis: little, size.built: year} for year in years)
+                self._try(
+                    [tuple(one.get(n, x) for n, x in enumerate(best)) for one in changes], spare=0
+                )
+                if self.best != best:
+                    self._descend(self._absent(self.best or best), _FIRST_RADIUS)
+                    return
 
     def _bisect(self, best: Point) -> None:
         """Towards the nearest cheaper point that breaks a bound. No fit follows a figure's jump."""
@@ -197,9 +215,10 @@ class Search:
 
     def _try_jumps(self, best: Point) -> None:
         """One more or less of something, or none, may pay only once the other sizes follow."""
-        for axis, (low, high, whole, lumpy, _) in enumerate(self.ranges):
+        idle = [one.built for one, value in zip(self.ranges, best, strict=True) if value == 0]
+        for axis, (low, high, whole, lumpy, *_) in enumerate(self.ranges):
             values = (best[axis] - 1, best[axis] + 1) if whole else (0.0,) * lumpy
-            for value in values:
+            for value in () if axis in idle else values:
                 if low <= value <= high and value != best[axis]:
                     self._try([(*best[:axis], value, *best[axis + 1 :])])
                     fixed = self._absent(best) | {axis: value}

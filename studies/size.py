@@ -20,13 +20,13 @@ from .bounds import ADEQUACY, needs_base, outage_hours, read_bounds
 from .candidates import Candidates
 from .draws import Draws
 from .job import Job, pack_method
-from .project import TIMES, Project
+from .project import TIMES
 from .ranges import read_ranges, settings_at
 from .runner import Progress, Runner
 from .search import Range, Search
+from .size_remarks import left_out, remarks_on_best
 from .tasks import Life, Year
 from .worth import burden, warn_if_short, warn_if_years_differ
-from .year_rows import remarks_on
 
 # The search ends where the candidates around the best are within this share of its cost.
 _TOLERANCE, _ROUGH_TOLERANCE = 2e-4, 1e-3
@@ -87,7 +87,7 @@ def size(
     base : dict, optional
         The settings from which savings and returns are measured. Default: each range's low end.
     max_candidates : int, optional
-        The search stops after so many. Default: 50 for each key.
+        The search stops after so many. Default: 50 for each key, and 100 for a year.
     method : str or callable, optional
         A name from `chronogrid list`, a policy as "file.py:Name", or a policy's function or class.
         Default: the scenario's `agent.method`.
@@ -132,7 +132,7 @@ def size(
     start = load_scenario(scenario)
     ranges, example = read_ranges(start, vary, lifetime)
     bounds = read_bounds(example, at_most or {}, at_least or {})
-    most = _most_candidates(max_candidates, len(ranges))
+    most = _most_candidates(max_candidates, sum(1 + key.endswith(TIMES) for key in ranges))
     draws = Draws.of(start, weather, seeds, most)
     drawn = draws.scenarios
     base_settings = _base(start, ranges, base)
@@ -241,7 +241,7 @@ def _ranked(own: Candidates) -> list[Row]:
     rows = [row for row in own.rows.values() if "error" not in row and inside(row["settings"])]
     if not rows:
         own.check_some_ran()
-        raise InputError(f"no candidate in the ranges could be run. {_left_out(own)}")
+        raise InputError(f"no candidate in the ranges could be run. {left_out(own)}")
     return sorted(rows, key=lambda row: (own.score(row).rank, list(row["settings"].values())))
 
 
@@ -313,7 +313,7 @@ def _conclude(
         ranges={key: [one.low, one.high] for key, one in own.ranges.items()},
         at_most={one.figure: one.limit for one in own.bounds if one.sign > 0},
         at_least={one.figure: one.limit for one in own.bounds if one.sign < 0},
-        remarks=[*_remarks(own, leader, rest["schedule"]), *remarks],
+        remarks=[*remarks_on_best(own, leader, rest["schedule"]), *remarks],
         **rest,
     )
 
@@ -327,57 +327,3 @@ def _above(row: Row, best: Row) -> Row:
 
     paired = paired_difference(by_seed(row), by_seed(best))
     return {"above_best": burden(row) - burden(best), "above_best_interval": paired["interval"]}
-
-
-def _left_out(own: Candidates) -> str:
-    label, outcome = next(iter(own.refused.items()), ("", {"error": ""}))
-    return f"The first is {label}: {outcome['error']}" if label else ""
-
-
-def _remarks(own: Candidates, leader: Row, schedule: bool) -> list[str]:
-    remarks = []
-    if not leader["meets_bounds"]:
-        broken = [
-            f"{bound} (it has {'none' if value is None else format(value, '.6g')})"
-            for bound in own.bounds
-            if bound.excess(value := leader["bounded"][bound.figure]) > 0
-        ]
-        remarks.append(
-            f"No candidate meets the bounds. The nearest is {leader['label']}, which breaks "
-            f"{' and '.join(broken)}. Widen the ranges or ease the bounds."
-        )
-    for key, one in own.ranges.items():
-        value, reach = (
-            leader["settings"][key],
-            0 if one.whole else (one.usual_high - one.low) / 1000,
-        )
-        if key.endswith(TIMES):
-            last = own.scenarios[0].economics.project_years - key.endswith(TIMES[0])
-            if value == one.high < last:
-                end, cure = "high", "Later may be better: raise it."
-            elif value == one.low > key.endswith(TIMES[1]):
-                end, cure = "low", "Sooner may be better: lower it."
-            else:
-                continue
-        elif value >= one.high - reach:
-            end, cure = "high", "More may be better: raise it."
-        elif value == 0 == one.low:
-            end, cure = "low", "The design does without it."
-        elif one.low and value <= one.low + reach:
-            end, cure = "low", "Less may be better: lower it."
-        else:
-            continue
-        span = f"{one.low:g}..{one.high:g}"
-        remarks.append(f"{key} is {value:g}, at the {end} end of its range ({span}). {cure}")
-    if own.lifetime:
-        project = Project(own.scenarios[0].with_settings(leader["settings"]))
-        remarks += remarks_on(project, leader["years"], leader["events"], schedule)
-    if leader["interval"] and len(set(leader["net_present_cost_by_seed"])) == 1:
-        remarks.append(
-            "Every seed gives the same cost, so the interval says nothing. Seeds draw synthetic "
-            "series, forecast errors and failures, and leave measured series as they are."
-        )
-    if own.refused:
-        count = f"{len(own.refused)} of {len(own.refused) + len(own.rows)}"
-        remarks.append(f"{count} candidates are left out for bad input. {_left_out(own)}")
-    return remarks

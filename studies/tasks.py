@@ -1,5 +1,6 @@
 """What a study may ask of a worker beyond one run: further figures of it, or a project's life."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from ..analysis.economics import pieces
 from ..analysis.result import Result
 from ..components.investment import studies_per_year
+from ..errors import ChronogridError
+from .bounds import ADEQUACY
 from .job import Job, Outcome
 from .project import Project
 
@@ -31,12 +34,27 @@ class Year:
                 self.outage_hours, chances_of_survival(run, self.outage_hours), strict=True
             )
             outcome |= {f"survival_{hours}h": chance for hours, chance in chances}
+        if self.adequacy:
+            from .adequacy.quick import reliability_figures
+
+            found = reliability_figures(job.scenario)
+            for key in ADEQUACY:
+                outcome[key], outcome[f"{key}_standard_error"] = (
+                    found[key],
+                    found["standard_error"][key],
+                )
+                outcome[f"{key}_upper_bound"] = (found["upper_bound"] or {}).get(key)
         if self.pace:
             outcome["pace"] = _pace(run)
         return outcome
 
     def compile(self, job: Job) -> None:
         job.compile()
+        if self.adequacy:
+            from .adequacy.quick import reliability_figures
+
+            with suppress(ChronogridError):
+                reliability_figures(job.scenario, years=2)
 
 
 @dataclass(frozen=True)

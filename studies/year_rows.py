@@ -113,7 +113,7 @@ def remarks_on(
             if free_kwh > _NOTABLE_SHARE * first["load_kwh"]:
                 remarks.append(
                     f'{asset.kind} "{asset.name}" starts each run fuller than it ends, which gives '
-                    f"{free_kwh:,.0f} kWh a year for nothing. Give it final_kwh, or start it empty."
+                    f"{free_kwh:,.0f} kWh a year for nothing. Let it start as it ends."
                 )
         if getattr(piece, "ages", False) and piece.fade_per_year >= 1:
             rate = piece.fade_per_year

@@ -12,6 +12,7 @@ from .parts import Banner, Chart, Contents, Listing, Section, contents_of, witho
 from .saving import project_saving, worth_tiles
 from .studies import audit_banners
 from .style import ACCENT, COLOURS, MUTED, as_text, colours_of, money_title, new_figure, prefixed
+from .weather import weather_answer, weather_sections
 from .words import counted, listed, money, share
 
 _SOURCES = {
@@ -42,6 +43,7 @@ def lifetime_contents(study: Lifetime) -> Contents:
         _short(study.years) or _drift(study),
         _changes(study.events),
     ]
+    answer.append(weather_answer(row, currency).strip())
     banners = audit_banners(study, [one["label"] for one in study.rows])
     banners += [Banner("warning", in_words(text, currency)) for text in study.remarks]
     contents = Contents(study.name, subtitle, " ".join(filter(None, answer)), banners)
@@ -51,6 +53,7 @@ def lifetime_contents(study: Lifetime) -> Contents:
     notes = (note for one in study.rows for note in one.get("notes", ()))
     contents.sections = [
         *years_sections(row, currency),
+        *weather_sections(row, currency),
         *cash_flow_section(row, None, currency),
         assumptions([*_rates(study), *study.assumptions], notes),
     ]

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime
@@ -13,11 +14,8 @@ from .files import PathLike, replacing
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_TEXT = 32_767
 _CHART_ROWS, _CHART_CM = 19, (20, 9)
+_LINE_POINTS, _COLOUR = 15, "1F4E79"
 _WIDTHS = (13, 48)  # of a column, in characters
-
-
-class Share(float):
-    """A number that is shown as a percentage."""
 
 
 class Chart(NamedTuple):
@@ -78,22 +76,30 @@ def _fill(sheet: Any, tables: Sequence[Table]) -> None:
         sheet.column_dimensions[get_column_letter(column)].width = width
     if len(tables) == 1 and tables[0].headings:
         sheet.freeze_panes = "B3" if tables[0].title else "B2"
+    if tables[0].title:  # printed, it is one page wide
+        sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     heading = {
-        "font": Font(bold=True, color="FFFFFF"),
-        "fill": PatternFill("solid", fgColor="1F4E79"),
-        "alignment": Alignment(wrap_text=True, vertical="center"),
+        "font": Font("Calibri", 11, bold=True, color="FFFFFF"),
+        "fill": PatternFill("solid", fgColor=_COLOUR),
+        "alignment": Alignment("center", "center", wrap_text=True),
     }
     line, charts = 0, 0
     for table in tables:
         if table.title:
             sheet.sheet_view.showGridLines = False
-            sheet.append([_cell(sheet, table.title, font=Font(bold=True, size=13))])
+            sheet.append([_cell(sheet, table.title, font=Font("Calibri", 13, bold=True))])
         if table.headings:
+            lines = max(map(len, map(textwrap.wrap, table.headings, (w - 2 for w in widths))))
+            sheet.row_dimensions[line + bool(table.title) + 1].height = _LINE_POINTS * max(lines, 1)
             sheet.append([_cell(sheet, text, **heading) for text in table.headings])
         top = line = line + bool(table.title) + bool(table.headings)
         for row in table.rows:
             if table.title:
-                sheet.append([_cell(sheet, one, number_format=_format(one)) for one in row])
+                formats = (_format(one, column) for column, one in enumerate(row))
+                sheet.append(
+                    [_cell(sheet, x, number_format=f) for x, f in zip(row, formats, strict=True)]
+                )
             else:
                 sheet.append([_cell(sheet, one) for one in row])
             line += 1
@@ -120,11 +126,11 @@ def _widths(tables: Sequence[Table]) -> list[int]:
     return [min(width, _WIDTHS[1]) for width in wanted.values()]
 
 
-def _format(value: Any) -> str:
-    if not isinstance(value, float):
-        return "General"
-    if isinstance(value, Share):
-        return "0.0%" if abs(value) >= 0.01 or not value else "0.000%"
+def _format(value: Any, column: int) -> str:
+    if isinstance(value, str) and column:
+        return '"  "@'  # clear of a number to its left
+    if not isinstance(value, float) or value.is_integer():
+        return "#,##0" if isinstance(value, int | float) and column else "General"
     if abs(value) >= 1000 or abs(value) < 1e-9:
         return "#,##0"
     return "0.00" if abs(value) >= 1 else "0.000" if abs(value) >= 0.01 else "0.00E+00"
@@ -152,6 +158,8 @@ def _cell(sheet: Any, value: Any, **style: Any) -> Any:
 def _drawn(sheet: Any, chart: Chart, x_title: str, top: int, bottom: int) -> Any:
     """`top` is the line of the headings, and `bottom` the table's last."""
     from openpyxl.chart import BarChart, LineChart, Reference, ScatterChart, Series
+    from openpyxl.chart.marker import Marker
+    from openpyxl.chart.shapes import GraphicalProperties
 
     def column(index: int, first: int) -> Any:
         return Reference(sheet, min_col=index + 1, min_row=first, max_row=bottom)
@@ -161,7 +169,8 @@ def _drawn(sheet: Any, chart: Chart, x_title: str, top: int, bottom: int) -> Any
         x = column(chart.x, top + 1) if chart.kind == "points" else None
         series = Series(column(index, top), x, title_from_data=True)
         if chart.kind == "points":
-            series.marker.symbol, series.graphicalProperties.line.noFill = "circle", True
+            series.marker = Marker("circle", spPr=GraphicalProperties(solidFill=_COLOUR))
+            series.graphicalProperties.line.noFill = True
         elif chart.kind == "lines":
             series.smooth = False
         else:

@@ -208,7 +208,7 @@ def _by_equipment(scenario: Scenario, columns: Iterable[str]) -> list[str]:
     equipment: list[Any] = [
         *scenario.plants,
         *scenario.units,
-        *scenario.batteries,
+        *(one for one in scenario.storages if one.kind != "flexible_load"),
         *scenario.inverters,
     ]
     owners = ["load", *(item.name for item in equipment), "grid"]

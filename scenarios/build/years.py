@@ -37,6 +37,8 @@ def enter_year(file: ScenarioFile, context: Context) -> None:
     """
     terms = Economics(**dict(file.economics))
     _check(file, terms, context)
+    if not file.economics.given("year"):
+        _note_the_first_year(file, context)
     context.absent_plants = [
         p.name for p in context.plants if not p.investment.serves_in(terms.year)
     ]
@@ -56,6 +58,22 @@ def enter_year(file: ScenarioFile, context: Context) -> None:
         context.units = tuple(_with_dearer_fuel(unit, factor) for unit in context.units)
     if context.tariff is not None and (factor := terms.grown(terms.tariff_escalation)) != 1:
         context.tariff = escalated(context.tariff, factor)
+
+
+def _note_the_first_year(file: ScenarioFile, context: Context) -> None:
+    late = [f'"{one.name}"' for _, _, one in owned_sections(file) if one.built_in_year]
+    if late:
+        context.note(
+            "This is the project's first year, so what is built later is left out: "
+            f"{', '.join(late)}. Set economics.year for another."
+        )
+    retires = any(one.retired_in_year for _, _, one in owned_sections(file))
+    changes = late or retires or any(getattr(file.economics, rate) for rate in RATES)
+    if changes and studies_per_year(context.time.hours) <= 0.5:
+        context.note(
+            "A run of several years keeps the first one's equipment, and neither grows its load "
+            "nor escalates its prices. `lifetime` does."
+        )
 
 
 def _used(piece: Any, keys: Any, context: Context) -> Any:

@@ -205,3 +205,19 @@ def test_the_flows_sum_to_the_cost_and_every_life_is_paid_for(built, serves, lif
     assert -sum(study.cash_flow["pv"]) == pytest.approx(100 * years / life_years)
     assert sum(row["energy_kwh"]["pv"] > 0 for row in study.years) == years
     assert -np.sum(list(study.cash_flow.values())) == pytest.approx(study.net_present_cost)
+
+
+def test_any_kind_of_store_is_built_and_paid_for_in_its_year():
+    late = {"capacity_kwh": 50, "capital_cost": 70, "built_in_year": 1}
+    stores = {
+        "tank": [late | {"max_kw": 20, "draw_kw": 10}],
+        "reservoir": [late | {"discharge_kw": 30, "inflow_kw": 30, "fade_per_year": 0.1}],
+    }
+    study = lifetime(site(economics={"project_years": 3}, **stores), method="exact", schedule=True)
+    assert study.cash_flow["tank"] == study.cash_flow["reservoir"] == [0, -70, 0, 0]
+    assert [row["fuel_l"] / 2190 for row in study.years] == pytest.approx([100, 80, 80])
+    assert study.years[-1]["equipment"]["reservoir"]["health"] == pytest.approx(0.8)
+
+
+def test_a_plain_run_says_what_it_leaves_out():
+    assert 'built later is left out: "pv"' in chronogrid.load_scenario(late_plant()).notes[0]

@@ -283,3 +283,14 @@ def test_a_run_that_an_interrupt_brought_down_is_not_counted(island, monkeypatch
     with pytest.raises(KeyboardInterrupt) as stop:
         chronogrid.size(island, {COUNT: (0, 20)}, progress=interrupt, **QUICK)
     assert stop.value.__notes__[0].startswith("2 runs are done.")
+
+
+def test_what_does_not_pay_now_is_found_in_the_year_in_which_it_does():
+    # A kW saves 0.3 × 8760 × 0.5 = 1314 in year 1, and 10 % more each year. Without interest it
+    # costs 1800 a year: so it pays from year 5 on, and up to the whole load.
+    pv = {"rated_kw": 1, "available_per_kw": 0.5, "capital_cost_per_kw": 18_000, "life_years": 10}
+    terms = {"project_years": 7, "discount_rate": 0, "tariff_escalation": 0.1}
+    site = SUNNY | {"time": SUNNY["time"] | {"steps": 1}, "pv": [pv], "economics": terms}
+    vary = {"pv.pv.rated_kw": (0, 10), "pv.pv.built_in_year": (0, 6)}
+    found = chronogrid.size(site, vary, lifetime=True, **QUICK)
+    assert found.sizes == pytest.approx({"pv.pv.rated_kw": 2, "pv.pv.built_in_year": 4}, rel=0.02)
