@@ -48,7 +48,9 @@ def read_archive(
     now = np.arange(axis.steps)
     issues = archive.firsts.searchsorted(now, "right") - 1
     leads = np.minimum(now - archive.firsts[issues], archive.values.shape[1] - 1)
-    if (bare := np.isnan(archive.values[issues, leads])).all():
+    # A step's own price is published by then, and needs no forecast.
+    bare = np.isnan(archive.values[issues, leads]) & (quantity != "price")
+    if bare.all() or np.isnan(archive.values).all():
         raise InputError(
             f"{table.at(0)}: no step of the study has a whole forecast that is issued by its "
             "start. Check time.start, issued_column, timezone and step_minutes."
