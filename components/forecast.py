@@ -12,7 +12,7 @@ import numpy as np
 
 from .chance import correlated_noise, stream
 from .forecast_archive import Archive, LeadErrors
-from .prices import Publication
+from .prices import Publication, ToldPrices
 from .time_axis import TimeAxis
 from .weather import Floats
 
@@ -48,7 +48,7 @@ class Source:
 class Forecasting:
     sources: tuple[Source, ...]
     sun: Floats | None = None  # [step]: the sine of its height, where a source is learned
-    prices: Publication | None = None  # None where all are known from the start
+    prices: Publication | ToldPrices | None = None  # None where all are known from the start
 
     @cached_property
     def perfect(self) -> bool:

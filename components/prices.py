@@ -7,6 +7,7 @@ import numpy as np
 from .forecast_archive import Archive
 from .tariff import Floats, Ints, Tariff
 
+PRICES = ("import_price", "export_price")
 _DAYS = 7  # of published prices, from which the others are forecast
 
 
@@ -33,14 +34,14 @@ class Publication:
         issues = [one.archive.known_at(step)[0] for one in self.prices.values() if one.archive]
         return [self.known_steps.item(step), *issues]
 
-    def unpublished(self, name: str, step: int) -> Floats:
-        """The forecast at `step`, for the steps from its `known_steps` to the study's end."""
+    def as_known(self, name: str, true: Floats, step: int) -> Floats:
+        """One of the tariff's prices for the whole study, as known at this step's start."""
         price, known = self.prices[name], self.known_steps.item(step)
         later = self._usual(price.series, known) if price.given is None else price.given[known:]
         if price.archive is not None:
             issued = price.archive.ahead(step, len(price.series) - step)[known - step :]
             later = np.where(np.isnan(issued), later, issued)
-        return later + price.fixed[known:]
+        return np.append(true[:known], later + price.fixed[known:])
 
     def _usual(self, series: Floats, known: int) -> Floats:
         """Half the last price at the same time of day, and half that time's mean over a week."""
@@ -54,25 +55,47 @@ class Publication:
         return np.where(counts > 0, usual, prices.mean())[self.time_of_day[known:]]
 
 
+class ToldPrices:
+    """The prices that a controller is given as it goes, over those that it would know otherwise."""
+
+    def __init__(self, publication: Publication | None, told: dict[str, list[float]]) -> None:
+        self._publication, self._changes = publication, 0
+        self.told = told  # by step from the first; NaN where none was given
+
+    def tell(self, name: str, step: int, prices: list[float]) -> None:
+        told, end = self.told.setdefault(name, []), step + len(prices)
+        if told[step:end] != prices:
+            told += [np.nan] * (end - len(told))
+            told[step:end], self._changes = prices, self._changes + 1
+
+    def version(self, step: int) -> list[int]:
+        return [self._changes, *(self._publication.version(step) if self._publication else ())]
+
+    def as_known(self, name: str, true: Floats, step: int) -> Floats:
+        prices = self._publication.as_known(name, true, step) if self._publication else true.copy()
+        told = np.array(self.told.get(name, []))
+        np.copyto(prices[: len(told)], told, where=~np.isnan(told))
+        return prices
+
+
 class KnownTariff:
     """A tariff whose price arrays hold what is known. `update` writes over them as a run goes."""
 
-    def __init__(self, tariff: Tariff, publication: Publication | None) -> None:
-        self._true, self._publication = tariff, publication
+    def __init__(self, tariff: Tariff, prices: Publication | ToldPrices | None) -> None:
+        self._true, self._prices = tariff, prices
         self.tariff, self.version = tariff, list[int]()
-        if publication is not None:
-            own = {name: getattr(tariff, name).copy() for name in publication.prices}
-            self.tariff = replace(tariff, **own)
+        if prices is not None:
+            self.tariff = replace(tariff, **{name: getattr(tariff, name).copy() for name in PRICES})
             self.update(0)
 
     def update(self, step: int) -> bool:
         """Bring the prices to what is known at the step's start. True if any has changed."""
-        publication = self._publication
-        if publication is None or (version := publication.version(step)) == self.version:
+        if self._prices is None or (version := self._prices.version(step)) == self.version:
             return False
-        self.version, known = version, version[0]
-        for name in publication.prices:
-            prices = getattr(self.tariff, name)
-            prices[:known] = getattr(self._true, name)[:known]
-            prices[known:] = publication.unpublished(name, step)
+        self.version = version
+        for name in PRICES:
+            # What net metering saves is the price of import.
+            source = PRICES[0] if self._true.net_metering else name
+            known = self._prices.as_known(source, getattr(self._true, source), step)
+            getattr(self.tariff, name)[:] = known
         return True

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...components.forecast import Forecasting
 from ...components.investment import Economics
-from ...components.prices import MarketPrice, Publication
+from ...components.prices import PRICES, MarketPrice, Publication
 from ..schema.calendar import DAY_MINUTES, minute_of_day
 from ..schema.root import ScenarioFile
 from ..schema.series_file import ForecastFile
@@ -14,25 +14,23 @@ from .context import Context
 from .forecast_archive import build_archive
 from .tariffs.sources import complete_rate
 
-_PRICES = ("import_price", "export_price")
-
 
 def with_publication(forecast: Forecasting, file: ScenarioFile, context: Context) -> Forecasting:
     rate = file.tariff
     if rate is not None and rate.file is not None and context.tariff is not None:
         rate = complete_rate(rate, context)[0]
     if rate is None or rate.published_at is None or context.tariff is None:
-        for name in file.forecast.given(*_PRICES):
+        for name in file.forecast.given(*PRICES):
             context.fail(
                 f"forecast.{name}",
                 "has no effect while a run knows all prices. Set tariff.published_at.",
             )
         return forecast
-    if all(isinstance(getattr(rate, name), int | float) for name in _PRICES):
+    if all(isinstance(getattr(rate, name), int | float) for name in PRICES):
         context.warn("tariff.published_at", "has no effect: neither price is a series.")
     terms = Economics(**dict(file.economics))
     factor, prices = terms.grown(terms.tariff_escalation), {}
-    for name in _PRICES[: 2 - (context.tariff.net_metering is not None)]:
+    for name in PRICES:
         series = factor * context.series(getattr(rate, name), f"tariff.{name}", "price")
         # Rounded, so that no trace of the series is left in it.
         price = MarketPrice(series, (getattr(context.tariff, name) - series).round(10))
@@ -45,7 +43,6 @@ def with_publication(forecast: Forecasting, file: ScenarioFile, context: Context
                 price, given=factor * context.series(given, f"forecast.{name}", "price")
             )
         prices[name] = price
-    prices.setdefault("export_price", prices["import_price"])  # what net metering saves
     day, minute = np.divmod(
         context.time.wall_clock.astype("datetime64[m]").astype(int), DAY_MINUTES
     )
