@@ -21,14 +21,19 @@ def dodged_charge(scenario: Scenario, columns: Mapping[str, Any]) -> str | None:
         spare &= columns.get(name, 0) == 0
     shed = spare & (columns["load.unserved_kw"] > tolerance_kw)
     shed_kwh = columns["load.unserved_kw"][shed].sum() * hours
-    for load in scenario.flexible_loads:
-        taken_kw = columns[f"{load.name}.power_kw"]
-        could = spare & (taken_kw < load.most_kw - tolerance_kw)
-        for first, end, due_kwh in load.spans:
-            missing_kwh = due_kwh - taken_kw[first:end].sum() * hours
-            if missing_kwh > tolerance_kw and could[first:end].any():
-                shed[first:end] |= could[first:end]
+    for one in scenario.demands:
+        assert one.by_step is not None
+        power_kw, stored_kwh, first = one.sign * columns[f"{one.name}.power_kw"], one.initial_kwh, 0
+        could = spare & (
+            -power_kw < one.by_step["charge_kw"].clip(max=one.charge_kw) - tolerance_kw
+        )
+        for step, step_kw in enumerate(power_kw.tolist()):
+            stored_kwh, missing_kwh = one.after_step(step, stored_kwh, step_kw, hours)
+            if missing_kwh > tolerance_kw and could[first : step + 1].any():
+                shed[first : step + 1] |= could[first : step + 1]
                 shed_kwh += missing_kwh
+            if stored_kwh >= min(one.by_step["max_kwh"][step], one.max_kwh) - tolerance_kw:
+                first = step + 1  # no earlier step could have given it more
     if not shed.any():
         return None
     price = float(_dearest_kwh(scenario, scenario.tariff)[shed].max())

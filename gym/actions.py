@@ -14,7 +14,7 @@ from ..sim.base import Signals
 def action_names(scenario: Scenario) -> list[str]:
     """The equipment that each item of an action sets."""
     plants = [plant for plant in scenario.plants if plant.curtailable]
-    equipment: list[Any] = [*scenario.units, *scenario.batteries, *plants, *scenario.flexible_loads]
+    equipment: list[Any] = [*scenario.units, *scenario.balancing, *plants, *scenario.demands]
     return [each.name for each in equipment]
 
 
@@ -24,8 +24,9 @@ class Actor:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._count = scenario, len(action_names(scenario))
         self._batteries = []
-        for battery in scenario.batteries:
+        for battery in scenario.balancing:
             span_kwh, hours = battery.max_kwh - battery.min_kwh, scenario.step_hours
+            span_kwh += 0.0 if battery.by_step is None else battery.by_step["inflow_kwh"].max()
             charge_kw = min(battery.charge_kw, charge_kw_for(battery, span_kwh, hours))
             discharge_kw = min(battery.discharge_kw, discharge_kw_for(battery, span_kwh, hours))
             self._batteries.append((f"{battery.name}.setpoint_kw", charge_kw, discharge_kw))
@@ -57,10 +58,14 @@ class Actor:
                 used_kw *= 1 + min(share, 0.0)
                 signals[f"{plant.name}.setpoint_kw"] = used_kw if share < 0 else math.inf
             left_kw -= used_kw
-        for load, share in zip(scenario.flexible_loads, shares, strict=True):
-            signals[f"{load.name}.setpoint_kw"] = power_kw = (1 + share) / 2 * load.max_kw
-            owed_kw = inputs[f"{load.name}.owed_kwh"] / scenario.step_hours
-            left_kw += min(power_kw, owed_kw, load.most_kw.item(step))
+        for one, share in zip(scenario.demands, shares, strict=True):
+            drawn_kw = (1 + share) / 2 * one.charge_kw
+            if one.discharge_kw:  # as a battery, but positive charges, as for the other demands
+                drawn_kw = share * (one.charge_kw if share > 0 else one.discharge_kw)
+            signals[f"{one.name}.setpoint_kw"] = 0.0 - one.sign * drawn_kw
+            stored_kwh = one.measured_kwh(inputs, step)
+            low_kw, high_kw = one.power_range_kw(stored_kwh, 1.0, scenario.step_hours, step)
+            left_kw += max(min(drawn_kw, -low_kw), -high_kw)
         # The grid takes what the others leave, and so does not undo their set-points.
         low_kw, high_kw = scenario.grid.range_kw(step) if scenario.grid else (0.0, 0.0)
         signals["grid_kw"] = min(max(left_kw, low_kw), high_kw)

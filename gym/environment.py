@@ -136,7 +136,7 @@ class _Episode:
         place = list(simulators).index("agent")
         self._before, self._own, self._after = stages[:place], stages[place], stages[place + 1 :]
         simulators["bus"] = simulators[source_of(scenario, "bus", "grid_kw", "agent")]
-        paid_for = ("bus", "fleet", "battery", "flexible_load")
+        paid_for = ("bus", "fleet", *dict.fromkeys(one.kind for one in scenario.storages))
         self._paid_for = [(name, simulators[name]) for name in paid_for if name in simulators]
         self._outputs = {name: simulator.outputs for name, simulator in self._paid_for}
         meter = simulators["tariff"].meter if scenario.tariff else None

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..components.storage import Storage
 from ..scenarios.outages import planned_outages
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.window.records import unit_records
@@ -22,7 +23,7 @@ _CALENDAR = ("day_sin", "day_cos", "year_sin", "year_cos", "weekend")
 def layout_of(scenario: Scenario, horizon_steps: int) -> Layout:
     """The items in the order in which `Observer` gives them."""
     load_kw = _HEADROOM * float(scenario.load_kw.max())
-    site_kw = load_kw + sum(load.max_kw for load in scenario.flexible_loads)
+    site_kw = load_kw + sum(one.charge_kw for one in scenario.demands)
 
     def ahead(name: str, scale: float) -> Iterator[tuple[str, float]]:
         return ((f"{name}[{lead}]", scale) for lead in range(horizon_steps))
@@ -34,10 +35,14 @@ def layout_of(scenario: Scenario, horizon_steps: int) -> Layout:
     for unit in scenario.units:
         items += [(f"{unit.name}.{flag}", 1.0) for flag in ("on", "may_run", "must_run")]
         items.append((f"{unit.name}.power_kw", unit.max_kw))
-    for battery in scenario.batteries:
+    for battery in scenario.balancing:
         items += [(f"{battery.name}.{key}", battery.max_kwh) for key in ("stored_kwh", "max_kwh")]
-    for load in scenario.flexible_loads:
-        items += [(f"{load.name}.owed_kwh", load.energy_kwh), (f"{load.name}.hours_left", 24.0)]
+        if battery.by_step is not None:
+            items.append((f"{battery.name}.inflow_kwh", battery.by_step["inflow_kwh"].max()))
+    for one in scenario.demands:
+        items += [(f"{one.name}.owed_kwh", one.capacity_kwh), (f"{one.name}.hours_left", 24.0)]
+        if one.state_signal == "stored_kwh":
+            items.append((f"{one.name}.stored_kwh", one.capacity_kwh))
     if (tariff := scenario.tariff) is not None:
         price = float(np.abs([tariff.import_price, tariff.export_price]).max())
         items += [*ahead("import_price", price), *ahead("export_price", price)]
@@ -59,10 +64,6 @@ class Observer:
         self._plant_share = [None if share.all() else share for share in planned.plant_share.T]
         units = unit_records(scenario)
         self._least_steps = units[["min_up_steps", "min_down_steps"]].tolist()
-        self._span_end = np.zeros((scenario.steps, len(scenario.flexible_loads)), int)
-        for index, load in enumerate(scenario.flexible_loads):
-            for span in load.spans:
-                self._span_end[span.first : span.end, index] = span.end
         self._listed = [one.notice() for one in scenario.bidding.events] if scenario.bidding else []
 
     def observe(self, step: int, inputs: Signals) -> Vector:
@@ -83,12 +84,13 @@ class Observer:
         values.append(forecast["spread_kw"][0])
         if scenario.units:
             self._add_units(step, inputs, values)
-        for battery in scenario.batteries:
+        for battery in scenario.balancing:
             values.append(inputs[f"{battery.name}.stored_kwh"])
             values.append(inputs.get(f"{battery.name}.max_kwh", battery.max_kwh))
-        for index, load in enumerate(scenario.flexible_loads):
-            values.append(inputs[f"{load.name}.owed_kwh"])
-            values.append(max(self._span_end.item(step, index) - step, 0) * scenario.step_hours)
+            if battery.by_step is not None:
+                values.append(battery.by_step["inflow_kwh"].item(step))
+        for one in scenario.demands:
+            values += self._demand(one, step, inputs)
         if scenario.tariff is not None and scenario.grid is not None:
             values += self._padded(scenario.tariff.import_price[step:end].tolist())
             values += self._padded(scenario.tariff.export_price[step:end].tolist())
@@ -99,6 +101,17 @@ class Observer:
             values += self._baselines_kw(step, inputs)
         vector = np.array(values, np.float32) * self._factors
         return np.maximum(np.minimum(vector, 1.0, out=vector), -1.0, out=vector)
+
+    def _demand(self, one: Storage, step: int, inputs: Signals) -> list[float]:
+        hours, reading_kwh = self._scenario.step_hours, inputs[f"{one.name}.{one.state_signal}"]
+        stored_kwh, session = one.stored_kwh_from(reading_kwh, step), one.session_at(step)
+        owed_kwh, hours_left = one.due(stored_kwh, step, hours)
+        if session is not None:
+            hours_left = (session.end - step) * hours
+            stored_kwh += session.arrival_kwh * (step == session.first)
+        if one.state_signal == "owed_kwh":
+            return [reading_kwh, hours_left]
+        return [owed_kwh, hours_left, stored_kwh]
 
     def _padded(self, ahead: list[float]) -> list[float]:
         """Past the study's end, the last value stands."""

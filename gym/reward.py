@@ -22,7 +22,6 @@ class Accounts:
         self._bill = None if meter is None else _Bill(meter)
         self._off_hours = [max(-unit.initial_hours, 0.0) for unit in scenario.units]
         self._priced_plants = [one for one in scenario.plants if one.price or one.curtailment_price]
-        self._span_ends = [{span.end for span in load.spans} for load in scenario.flexible_loads]
         reserve = scenario.reserve
         self._reserved = reserve.shortfall_price and (reserve.up.asked or reserve.down.asked)
 
@@ -36,17 +35,15 @@ class Accounts:
             used_kw = bus[f"{plant.name}.power_kw"]
             spare_kw = bus[f"{plant.name}.available_kw"] - used_kw
             cost += (plant.price * used_kw + plant.curtailment_price * spare_kw) * hours
-        for battery in scenario.batteries:
-            power_kw = now["battery"][f"{battery.name}.power_kw"]
-            cost += physics.throughput_cost(battery, power_kw) * hours
+        lost_kwh = (bus["unserved_kw"] + bus["dumped_kw"]) * hours
+        for one in scenario.storages:
+            power_kw = one.sign * now[one.kind][f"{one.name}.power_kw"]
+            cost += physics.throughput_cost(one, power_kw) * hours
+            if not one.balances:
+                stored_kwh = one.measured_kwh(before[one.kind], step)
+                lost_kwh += one.after_step(step, stored_kwh, power_kw, hours)[1]
         if self._bill is not None:
             cost += self._bill.added(reports)
-
-        lost_kwh = (bus["unserved_kw"] + bus["dumped_kw"]) * hours
-        for load, ends in zip(scenario.flexible_loads, self._span_ends, strict=True):
-            if step + 1 in ends:
-                given_kwh = now["flexible_load"][f"{load.name}.power_kw"] * hours
-                lost_kwh += before["flexible_load"][f"{load.name}.owed_kwh"] - given_kwh
         penalty = scenario.unserved_price * lost_kwh
         if self._reserved:
             penalty += scenario.reserve.shortfall_price * self._short_kw(step, before, now) * hours
@@ -90,9 +87,9 @@ class Accounts:
         """What the batteries behind an inverter, or behind none, hold up and down."""
         scenario, hours, place = self._scenario, self._hours, inverter and inverter.name
         up_kw = down_kw = dc_kw = 0.0
-        for battery in scenario.batteries:
+        for battery in scenario.balancing:
             if battery.inverter == place:
-                signals, name = now["battery"], battery.name
+                signals, name = now[battery.kind], battery.name
                 power_kw, stored_kwh = signals[f"{name}.power_kw"], signals[f"{name}.stored_kwh"]
                 floor_kwh = battery.floor_kwh if now["bus"]["grid_usable"] else battery.min_kwh
                 more_kw, less_kw = physics.storage_reserve_kw(

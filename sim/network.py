@@ -46,7 +46,7 @@ class NetworkSim(Dispatcher):
         self.network = network
         try:
             net = shared_net(network.text)
-            self.coupling = Coupling(network, net, self.bus, scenario.batteries)
+            self.coupling = Coupling(network, net, self.bus, scenario.balancing)
             circuit = self.coupling.circuit(self._usual_former())
         except Exception as error:  # pandapower raises all kinds for a net that it cannot use
             raise InputError(
@@ -78,7 +78,7 @@ class NetworkSim(Dispatcher):
         if scenario.grid:
             return None
         sizes_kw = [unit.max_kw for unit in scenario.units]
-        sizes_kw = sizes_kw or [battery.discharge_kw for battery in scenario.batteries]
+        sizes_kw = sizes_kw or [battery.discharge_kw for battery in scenario.balancing]
         return connections[len(scenario.plants) + int(np.argmax(sizes_kw))].bus
 
     def try_first_step(self) -> None:
@@ -86,7 +86,7 @@ class NetworkSim(Dispatcher):
         scenario = self.scenario
         most_kw = [plant.available_kw[0] for plant in scenario.plants]
         most_kw += [unit.max_kw for unit in scenario.units]
-        most_kw += [battery.discharge_kw for battery in scenario.batteries]
+        most_kw += [battery.discharge_kw for battery in scenario.balancing]
         load_kw, former = scenario.load_kw.item(0), self._usual_former()
         if not can_solve(self.coupling, load_kw, np.array(most_kw), former):
             self._refuse(load_kw, former)
@@ -238,7 +238,7 @@ class NetworkSim(Dispatcher):
             rate += prices[step] * dispatch.grid_kw
         for plant, power_kw in zip(scenario.plants, dispatch.plant_kw, strict=True):
             rate += (plant.price - plant.curtailment_price) * power_kw
-        for battery, power_kw in zip(scenario.batteries, dispatch.battery_kw, strict=True):
+        for battery, power_kw in zip(scenario.balancing, dispatch.battery_kw, strict=True):
             rate += throughput_cost(battery, power_kw)
             rate -= worth * stored_after(battery, 0.0, power_kw, 1.0)
         switching = 0.0

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from ..components.battery import Battery
 from ..components.generator import Unit
 from ..components.inverter import Inverter
 from ..components.physics import charge_kw_for, discharge_kw_for, drained_kwh, gained_kwh
+from ..components.storage import Storage
 from ..components.weather import Floats
 from ..scenarios.scenario import Scenario
 
@@ -57,7 +57,8 @@ class Island:
 
     def __init__(self, scenario: Scenario, columns: Mapping[str, Floats]) -> None:
         self.steps, self.hours = scenario.steps, scenario.step_hours
-        self.units, self.batteries = scenario.units, scenario.batteries
+        self.units = scenario.units
+        self.batteries = [one for one in scenario.storages if one.balances or one.discharge_kw]
         self.load_kw = scenario.critical_share * columns["load.power_kw"]
         self.slack_kw = _ROUNDING * float(self.load_kw.max())
         recalled = min(math.ceil(_RECALLED_HOURS / self.hours), self.steps)
@@ -85,6 +86,12 @@ class Island:
         def shifted(name: str, first: float) -> Floats:
             return np.append(first, columns[name][:-1])
 
+        def held_kwh(one: Storage) -> Floats:
+            stored_kwh = shifted(f"{one.name}.stored_kwh", one.initial_kwh)
+            if one.by_step is not None:  # a car has taken its energy with it
+                stored_kwh[1:] = np.minimum(stored_kwh[1:], one.by_step["max_kwh"][:-1])
+            return stored_kwh
+
         held_hours, unit_kw = [], []
         for unit in self.units:
             on = shifted(f"{unit.name}.on", unit.initial_hours > 0) > 0
@@ -101,9 +108,7 @@ class Island:
             held_hours=table(held_hours),
             unit_kw=table(unit_kw),
             fuel_l=table([np.full(self.steps, litres) for litres in tanks_l]),
-            stored_kwh=table(
-                [shifted(f"{one.name}.stored_kwh", one.initial_kwh) for one in self.batteries]
-            ),
+            stored_kwh=table([held_kwh(one) for one in self.batteries]),
             ceiling_kwh=table(
                 [
                     shifted(f"{one.name}.max_kwh", one.max_kwh)
@@ -144,9 +149,8 @@ class Island:
             rated_kw += _bus_kw(inverter, available_kw[step] + stores_kw)
         causes = np.full(len(step), CAUSES.index("power"))
         for battery, stored_kwh in zip(self.batteries, state.stored_kwh, strict=True):
-            causes[stored_kwh <= battery.min_kwh + self.slack_kw * self.hours] = CAUSES.index(
-                "storage"
-            )
+            least_kwh = drained_kwh(battery, battery.min_discharge_kw + self.slack_kw, self.hours)
+            causes[stored_kwh <= battery.min_kwh + least_kwh] = CAUSES.index("storage")
         for unit, tank in zip(self.units, self.tank, strict=True):
             if math.isfinite(unit.tank_l):
                 fuelled_kw = _fuelled_kw(unit, state.fuel_l[tank] / self.hours)
@@ -182,12 +186,20 @@ class Island:
                         state.stored_kwh[index] += self._gain_kwh(
                             self.batteries[index], given, taken
                         )
+        for index, one in enumerate(self.batteries):
+            if one.by_step is not None:  # the rest is spilt, or driven away
+                most_kwh = np.minimum(state.ceiling_kwh[index], one.by_step["max_kwh"][state.step])
+                state.stored_kwh[index] = state.stored_kwh[index].clip(0.0, most_kwh)
         state.lasts_steps -= 1
         state.step += 1
         state.step[state.step == self.steps] = 0
         return units_kw >= least_kw - self.slack_kw
 
-    def _gain_kwh(self, battery: Battery, given_kw: Floats, taken_kw: Floats) -> Floats:
+    def _gain_kwh(self, battery: Storage, given_kw: Floats, taken_kw: Floats) -> Floats:
+        if battery.min_discharge_kw:  # what the load does not take of it is dumped
+            given_kw = np.maximum(given_kw, battery.min_discharge_kw * (given_kw > self.slack_kw))
+        if battery.min_charge_kw:
+            taken_kw = taken_kw * (taken_kw >= battery.min_charge_kw)
         return gained_kwh(battery, taken_kw, self.hours) - drained_kwh(
             battery, given_kw, self.hours
         )
@@ -198,10 +210,22 @@ class Island:
         for index, battery in enumerate(self.batteries):
             stored_kwh = state.stored_kwh[index]
             stored_kwh *= battery.kept(self.hours)
-            room_kwh = charge_kw_for(battery, state.ceiling_kwh[index] - stored_kwh, 1.0)
-            usable_kwh = discharge_kw_for(battery, stored_kwh - battery.min_kwh, 1.0)
-            takes_kw[index] = np.clip(room_kwh / self.hours, 0, battery.charge_kw)
-            gives_kw[index] = np.clip(usable_kwh / self.hours, 0, battery.discharge_kw)
+            floor_kwh, ceiling_kwh = battery.min_kwh, state.ceiling_kwh[index]
+            in_kw, out_kw = battery.charge_kw, battery.discharge_kw
+            if battery.by_step is not None:
+                now = battery.by_step[state.step]
+                stored_kwh += now["inflow_kwh"]
+                floor_kwh = now["min_kwh"] - now["missing_kwh"]
+                ceiling_kwh = np.minimum(ceiling_kwh, now["max_kwh"]) + now["spill_kwh"]
+                in_kw = np.minimum(now["charge_kw"], in_kw)
+                out_kw = np.minimum(now["discharge_kw"], out_kw)
+            room_kwh = charge_kw_for(battery, ceiling_kwh - stored_kwh, 1.0)
+            usable_kwh = discharge_kw_for(battery, stored_kwh - floor_kwh, 1.0)
+            takes_kw[index] = np.clip(room_kwh / self.hours, 0, in_kw)
+            gives_kw[index] = np.clip(usable_kwh / self.hours, 0, out_kw)
+            if battery.min_charge_kw or battery.min_discharge_kw:
+                takes_kw[index] *= takes_kw[index] >= battery.min_charge_kw
+                gives_kw[index] *= gives_kw[index] >= battery.min_discharge_kw
             charge[index] = usable_kwh / (battery.discharge_kw or math.inf)
         return takes_kw, gives_kw, charge
 

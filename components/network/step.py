@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..battery import Battery
 from ..bus.dispatch import Dispatch, Room, Setpoints
-from ..bus.settle import Bus
+from ..storage import Storage
+from ..storage_bus import StorageBus
 from .layout import Feed, Floats, Flow, Network, Phasors, Taps, no_flow, reactive_per_kw
 from .power_flow import Circuit
 
@@ -77,7 +77,9 @@ def _breaches(network: Network, flow: Flow) -> Breaches:
 class Coupling:
     """The equipment of a `Bus`, spread over a network. Steps do not depend on each other."""
 
-    def __init__(self, network: Network, net: Any, bus: Bus, batteries: Sequence[Battery]) -> None:
+    def __init__(
+        self, network: Network, net: Any, bus: StorageBus, batteries: Sequence[Storage]
+    ) -> None:
         self.network, self.bus = network, bus
         self._net = net
         self._circuits: dict[int | None, Circuit] = {}
@@ -95,6 +97,10 @@ class Coupling:
         self.behind = np.array(bus.plant_inverter + [-1] * units + bus.battery_inverter, int)
         self._losing = np.zeros((len(network.bus_names), len(bus.inverters)))
         self._losing[self.buses[self.behind >= 0], self.behind[self.behind >= 0]] = 1
+        self._demand_buses = np.array([one.bus for one in network.demands], int)
+        self._drawing = np.zeros((len(network.bus_names), len(network.demands)), complex)
+        for index, one in enumerate(network.demands):
+            self._drawing[one.bus, index] = 1 + 1j * reactive_per_kw(one.power_factor)
         self._stated_shares = network.load_share + 1j * network.load_reactive_share
         self.turn_to(0)
 
@@ -115,7 +121,7 @@ class Coupling:
     @property
     def shed_kva_per_kw(self) -> Phasors:
         shares = self.given.load_kva_per_kw
-        return shares / np.where(shares.real, shares.real, 1)
+        return np.where(shares.real, shares, 1) / np.where(shares.real, shares.real, 1)
 
     def circuit(self, former: int | None = None) -> Circuit:
         """The network as fed from the grid, or from the bus `former`."""
@@ -193,7 +199,13 @@ class Coupling:
         """Take the load and the equipment that no source reaches out of `room`."""
         live = circuit.live if circuit else np.zeros(len(self.network.bus_names), bool)
         share = float(self.given.load_kva_per_kw.real[~live].sum())
-        room.unserved_min_kw = room.load_kw * max(share, 0.0)
+        spread_kw = room.load_kw
+        if count := len(self._demand_buses):
+            placed_kw = np.array(room.flexible_kw[-count:])
+            spread_kw, placed_kw = spread_kw - placed_kw.sum(), placed_kw * live[self._demand_buses]
+            room.flexible_kw = room.flexible_kw[:-count] + placed_kw.tolist()
+            room.load_kw = float(spread_kw + placed_kw.sum())
+        room.unserved_min_kw = float(spread_kw) * max(share, 0.0)
         for part, idle in (
             (self.plants, {"plant_min_kw": 0.0, "plant_max_kw": 0.0}),
             (self.units, {"unit_may_run": 0, "unit_may_rest": 1}),
@@ -213,19 +225,42 @@ class Coupling:
         flow = no_flow(self.network, Feed(nothing.astype(complex)), taps, diverged=False)
         return Settled(room, dispatch, flow, None, nothing, False, _breaches(self.network, flow))
 
+    def _cut_demands(
+        self, room: Room, dispatch: Dispatch, shed_kw: Floats | None, lacking_kw: float
+    ) -> tuple[Floats | None, float]:
+        """Vehicles and tanks wait before their bus's load is shed. Gives what is left of both."""
+        drawn_kw = np.maximum(room.flexible_kw, dispatch.flexible_kw)
+        buses = np.append(np.full(len(drawn_kw) - len(self._demand_buses), -1), self._demand_buses)
+        if shed_kw is not None:
+            shed_kw = shed_kw.copy()
+            for bus in np.intersect1d(buses, shed_kw.nonzero()):
+                here_kw = drawn_kw * (buses == bus)
+                cut_kw = here_kw - self.bus.after_cuts(room, here_kw.tolist(), shed_kw[bus])
+                drawn_kw, shed_kw[bus] = drawn_kw - cut_kw, max(shed_kw[bus] - cut_kw.sum(), 0.0)
+        dispatch.flexible_kw = self.bus.after_cuts(room, drawn_kw.tolist(), lacking_kw)
+        return shed_kw, lacking_kw - float((drawn_kw - dispatch.flexible_kw) @ (buses >= 0))
+
     def _flow(
         self, order: Order, room: Room, dispatch: Dispatch, circuit: Circuit, unformed: bool
     ) -> Settled:
         """Load that is shed for lack of supply is spread evenly. A source takes what is dumped."""
         given = self.given
-        load_kva = room.load_kw * given.load_kva_per_kw * circuit.live
+        spread_kw, shed_kw, placed_kva = room.load_kw, order.shed_kw, None
+        lacking_kw = dispatch.unserved_kw - room.unserved_min_kw
+        if count := len(self._demand_buses):
+            spread_kw -= sum(room.flexible_kw[-count:])
+            shed_kw, lacking_kw = self._cut_demands(room, dispatch, shed_kw, lacking_kw)
+            placed_kva = self._drawing @ dispatch.flexible_kw[-count:]
+        load_kva = spread_kw * given.load_kva_per_kw * circuit.live
         served_kw = load_kva.real
-        if order.shed_kw is not None:
-            served_kw = served_kw - order.shed_kw
-            load_kva = load_kva - order.shed_kw * self.shed_kva_per_kw
-        if (lacking_kw := dispatch.unserved_kw - room.unserved_min_kw) > 0:
+        if shed_kw is not None:
+            served_kw = served_kw - shed_kw
+            load_kva = load_kva - shed_kw * self.shed_kva_per_kw
+        if lacking_kw > 0:
             share = max(1 - lacking_kw / (served_kw.sum() or 1.0), 0.0)
             served_kw, load_kva = served_kw * share, load_kva * share
+        if placed_kva is not None:
+            served_kw, load_kva = served_kw + placed_kva.real, load_kva + placed_kva
         power_kw = dispatch.plant_kw + dispatch.unit_kw + dispatch.battery_kw
         injection_kva = self.feeding @ power_kw - load_kva
         if dispatch.inverter_loss_kw:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...components.bus.dispatch import Setpoints
 from ...components.storage import Storage
+from ...components.tank import Tank
 from ...scenarios.scenario import Scenario
 from ..problem import Floats, Problem, unit_range_kw
 
@@ -40,6 +41,9 @@ class BatteryObservation:
     max_kwh: float  # after ageing
     charge_kw: float  # the most that it can take in this step
     discharge_kw: float  # the most that it can give in this step
+    inflow_kw: float = 0.0  # of a reservoir in this step, as stored energy
+    min_charge_kw: float = 0.0  # less than these counts as nothing
+    min_discharge_kw: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,24 @@ class FlexibleLoadObservation:
     owed_kwh: float  # in the span that is open; 0 between spans
     hours_left: float  # of that span, with this step
     max_kw: float  # the most that it can take in this step
+
+
+@dataclass(frozen=True)
+class VehicleObservation:
+    stored_kwh: float  # 0 while it is away, as are the others
+    departure_kwh: float
+    hours_left: float  # of its session, with this step
+    charge_kw: float  # the most that it can take in this step
+    discharge_kw: float
+
+
+@dataclass(frozen=True)
+class TankObservation:
+    stored_kwh: float
+    min_kwh: float
+    max_kwh: float
+    max_kw: float  # the most that it can take in this step
+    draw_kw: Floats  # over the horizon, as stored energy
 
 
 @dataclass(frozen=True)
@@ -66,9 +88,11 @@ class Observation:
     export_limit_kw: float
     reserve_up_kw: float  # asked in this step, if all wind and PV is used
     units: dict[str, UnitObservation]
-    batteries: dict[str, BatteryObservation]
+    batteries: dict[str, BatteryObservation]  # and reservoirs
     network_limits: Any = None  # what a controlled network has refused so far
     flexible_loads: dict[str, FlexibleLoadObservation] = field(default_factory=dict)
+    vehicles: dict[str, VehicleObservation] = field(default_factory=dict)
+    tanks: dict[str, TankObservation] = field(default_factory=dict)
 
 
 def observe(
@@ -83,16 +107,20 @@ def observe(
         stored_kwh, max_kwh = float(record["initial_kwh"]), float(record["max_kwh"])
         health = max_kwh / battery.max_kwh if battery.max_kwh else 1.0
         low_kw, high_kw = battery.power_range_kw(stored_kwh, health, scenario.step_hours, step)
-        floor_kwh = battery.min_kwh
+        floor_kwh, inflow_kwh, hours = battery.min_kwh, 0.0, scenario.step_hours
         if len(problem.storage_steps):
-            floor_kwh = problem.storage_steps["min_kwh"].item(0, index)
-        high_kw = max(
-            min(high_kw, battery.most_above_kw(stored_kwh, floor_kwh, scenario.step_hours)),
-            min(low_kw, high_kw),
-        )
+            floor_kwh, inflow_kwh = problem.storage_steps[["min_kwh", "inflow_kwh"]].item(0, index)
+        above_kw = battery.most_above_kw(stored_kwh, floor_kwh - inflow_kwh, hours)
+        high_kw = max(battery.possible_kw(min(high_kw, above_kw)), min(low_kw, high_kw))
         batteries[battery.name] = BatteryObservation(
-            stored_kwh, floor_kwh, max_kwh, max(0.0, -low_kw), high_kw
+            *(stored_kwh, floor_kwh, max_kwh, max(0.0, -low_kw), high_kw, inflow_kwh / hours),
+            *(battery.min_charge_kw, battery.min_discharge_kw),
         )
+    demands: dict[str, dict[str, Any]] = {}
+    for one, stored_kwh in zip(scenario.storages, problem.batteries["initial_kwh"], strict=True):
+        if not one.balances:
+            seen = _observe_demand(one, step, len(steps), float(stored_kwh), scenario.step_hours)
+            demands.setdefault(f"{one.kind}s", {})[one.name] = seen
     return Observation(
         step=step,
         time=scenario.time.wall_clock[step].item(),
@@ -119,29 +147,22 @@ def observe(
         },
         batteries=batteries,
         network_limits=copy.deepcopy(network_limits),
-        flexible_loads={
-            load.name: _observe_demand(load, step, stored_kwh, scenario.step_hours)
-            for load, stored_kwh in zip(
-                scenario.storages, problem.batteries["initial_kwh"].tolist(), strict=True
-            )
-            if not load.balances
-        },
+        **demands,
     )
 
 
-def _observe_demand(
-    load: Storage, step: int, stored_kwh: float, hours: float
-) -> FlexibleLoadObservation:
-    most_kw, owed_kwh, hours_left = (
-        0.0 - load.power_range_kw(stored_kwh, 1, hours, step)[0],
-        0.0,
-        0.0,
-    )
-    if load.by_step is not None and (session := load.session_at(step)):
-        left = load.by_step[step : session.end]
-        owed_kwh = max(-float(left["inflow_kwh"].sum()) - stored_kwh, 0.0)
-        hours_left = float(left["charge_kw"].sum()) * hours / load.charge_kw
-    return FlexibleLoadObservation(owed_kwh, hours_left, most_kw)
+def _observe_demand(one: Storage, step: int, count: int, stored_kwh: float, hours: float) -> Any:
+    low_kw, high_kw = one.power_range_kw(stored_kwh, 1, hours, step)
+    if isinstance(one, Tank):
+        draw_kw = one.draw_kwh[step : step + count] / hours
+        return TankObservation(stored_kwh, one.min_kwh, one.max_kwh, 0.0 - low_kw, draw_kw)
+    owed_kwh, hours_left = one.due(stored_kwh, step, hours)
+    if one.kind == "flexible_load":
+        return FlexibleLoadObservation(owed_kwh, hours_left, 0.0 - low_kw)
+    if (session := one.session_at(step)) is None:
+        return VehicleObservation(0.0, 0.0, 0.0, 0.0, 0.0)
+    stored_kwh += session.arrival_kwh * (step == session.first)
+    return VehicleObservation(stored_kwh, session.departure_kwh, hours_left, 0.0 - low_kw, high_kw)
 
 
 def _observe_unit(unit: np.void, usable: bool) -> UnitObservation:
@@ -174,6 +195,7 @@ def read_answer(scenario: Scenario, problem: Problem, answer: Any) -> tuple[Setp
         )
     seen = observe(scenario, problem, np.zeros(0))  # afresh: the policy may have changed its copy
     names = [*seen.units, *seen.batteries, *seen.available_kw, *seen.flexible_loads]
+    names += [*seen.vehicles, *seen.tanks]
     names += ["grid"] if scenario.grid else []
     for name, value in answer.items():
         if name not in names:
@@ -200,12 +222,18 @@ def read_answer(scenario: Scenario, problem: Problem, answer: Any) -> tuple[Setp
         within(plant.name, 0.0 if plant.curtailable else math.inf, math.inf, math.inf)
         for plant in scenario.plants
     ]
-    battery_kw = [
-        within(name, -battery.charge_kw, battery.discharge_kw, 0.0)
-        for name, battery in seen.batteries.items()
-    ]
+    battery_kw = []
+    for battery, can in zip(scenario.balancing, seen.batteries.values(), strict=True):
+        power_kw = within(battery.name, -can.charge_kw, can.discharge_kw, 0.0)
+        battery_kw.append(battery.possible_kw(power_kw))
+        clipped += battery_kw[-1] != power_kw
     flexible_kw = [
-        within(name, 0.0, load.max_kw, load.max_kw) for name, load in seen.flexible_loads.items()
+        *(within(name, 0.0, one.max_kw, one.max_kw) for name, one in seen.flexible_loads.items()),
+        *(
+            0.0 - within(name, -car.charge_kw, car.discharge_kw, -car.charge_kw)
+            for name, car in seen.vehicles.items()
+        ),
+        *(within(name, 0.0, one.max_kw, one.max_kw) for name, one in seen.tanks.items()),
     ]
     # Left alone, the grid takes what the others leave, and so does not undo their set-points.
     left_kw = seen.load_kw[0] - np.minimum(plant_kw, problem.available_kw[0]).sum()
