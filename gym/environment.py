@@ -1,5 +1,6 @@
 """The environment: the direct engine, paused in each step where the agent decides."""
 
+import copy
 import math
 from collections.abc import Callable
 from numbers import Integral
@@ -33,6 +34,8 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         A scenario, its TOML file, or a built-in's name.
     episode_steps : int, optional
         The length of an episode, which then starts at a random whole hour. Default: all steps.
+    render_mode : None
+        Gymnasium's argument. The environment draws nothing.
 
     Attributes
     ----------
@@ -50,7 +53,11 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
     True
     """
 
-    def __init__(self, scenario: Source, episode_steps: int | None = None) -> None:
+    def __init__(
+        self, scenario: Source, episode_steps: int | None = None, render_mode: None = None
+    ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode is {render_mode!r}, but nothing is drawn. Give None.")
         self.scenario = whole = load_scenario(scenario)
         for section in whole.simulators:
             refuse(whole, section, "needs mosaik, and the environment runs on the direct engine.")
@@ -67,6 +74,14 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         self.observation_space = gymnasium.spaces.Box(-1, 1, (len(self.observation_names),))
         self.action_space = gymnasium.spaces.Box(-1, 1, (len(self.action_names),))
         self._episode: _Episode | None = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "MicrogridEnv":
+        """The copy goes on from here by itself. Scenarios never change, and so are shared."""
+        for scenario in (self.scenario, self._episode and self._episode.scenario):
+            memo[id(scenario)] = scenario
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -123,7 +138,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
 
 class _Episode:
     def __init__(self, scenario: Scenario, coding: Coding) -> None:
-        self.step, self.ended, self._steps = 0, False, scenario.steps
+        self.scenario, self.step, self.ended, self._steps = scenario, 0, False, scenario.steps
         self._writer = ResultWriter(scenario, None, kind="run", method="learner")
         self._agent, self._recorder = LearnerSim(), RecorderSim()
         choice = Choice("learner", {}, Learner(None, coding, "learner"))

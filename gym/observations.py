@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..components.prices import KnownTariff
 from ..components.storage import Storage
 from ..scenarios.outages import planned_outages
 from ..scenarios.scenario import Scenario
@@ -64,6 +65,7 @@ class Observer:
         self._plant_share = [None if share.all() else share for share in planned.plant_share.T]
         units = unit_records(scenario)
         self._least_steps = units[["min_up_steps", "min_down_steps"]].tolist()
+        self._known = scenario.tariff and KnownTariff(scenario.tariff, scenario.forecast.prices)
         self._listed = [one.notice() for one in scenario.bidding.events] if scenario.bidding else []
 
     def observe(self, step: int, inputs: Signals) -> Vector:
@@ -91,9 +93,10 @@ class Observer:
                 values.append(battery.by_step["inflow_kwh"].item(step))
         for one in scenario.demands:
             values += self._demand(one, step, inputs)
-        if scenario.tariff is not None and scenario.grid is not None:
-            values += self._padded(scenario.tariff.import_price[step:end].tolist())
-            values += self._padded(scenario.tariff.export_price[step:end].tolist())
+        if self._known is not None and scenario.grid is not None:
+            self._known.update(step)
+            values += self._padded(self._known.tariff.import_price[step:end].tolist())
+            values += self._padded(self._known.tariff.export_price[step:end].tolist())
             usable = _expected(self._grid_usable, step, inputs.get("grid_usable", 1))
             low_kw, high_kw = scenario.grid.range_kw(step) if usable else (0.0, 0.0)
             values += [high_kw, -low_kw, inputs["peak_kw"]]

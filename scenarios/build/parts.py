@@ -21,6 +21,7 @@ from .flexible_load import build_flexible_load
 from .forecast import build_forecast
 from .generator import build_units
 from .plants import build_plants
+from .prices import with_publication
 from .reservoir import build_reservoir
 from .security import build_limits, build_reserve, check_commitment
 from .synthetic import drawn
@@ -66,7 +67,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     context.inverters = tuple(build_inverter(one) for one in file.inverter)
     context.limits = build_limits(file.limits, context)
     enter_year(file, context)
-    forecast = build_forecast(file.forecast, context)
+    forecast = with_publication(build_forecast(file.forecast, context), file, context)
     parts = dict(  # noqa: C408 (keywords read like the fields that they fill)
         name=file.name or "scenario",
         description=file.description,

@@ -93,6 +93,7 @@ class Observation:
     flexible_loads: dict[str, FlexibleLoadObservation] = field(default_factory=dict)
     vehicles: dict[str, VehicleObservation] = field(default_factory=dict)
     tanks: dict[str, TankObservation] = field(default_factory=dict)
+    signals: dict[str, Any] = field(default_factory=dict)  # other simulators', of the step before
 
 
 def observe(
