@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..components import physics
-from ..components.generator import running_cost
+from ..components.constraint import Flows, Tally
 from ..components.meter import Meter
 from ..components.operating_rules import at_step
+from ..components.security import trip_shortfall_kw
 from ..scenarios.scenario import Scenario
 from ..sim.base import Signals
 
@@ -23,14 +24,17 @@ class Accounts:
         self._off_hours = [max(-unit.initial_hours, 0.0) for unit in scenario.units]
         self._priced_plants = [one for one in scenario.plants if one.price or one.curtailment_price]
         reserve = scenario.reserve
-        self._reserved = reserve.shortfall_price and (reserve.up.asked or reserve.down.asked)
+        self._reserved = reserve.shortfall_price and (
+            reserve.up.asked or reserve.down.asked or reserve.covers_a_trip
+        )
+        self._tally = Tally(scenario.constraints, scenario.units, scenario.step_hours)
 
     def share(
         self, step: int, before: Outputs, now: Outputs, reports: Signals
     ) -> tuple[float, float]:
         """The step's cost and its penalty."""
         scenario, bus, hours = self._scenario, now["bus"], self._hours
-        cost = self._units(before["fleet"], now["fleet"]) if scenario.units else 0.0
+        cost = self._units(step, before["fleet"], now["fleet"]) if scenario.units else 0.0
         for plant in self._priced_plants:
             used_kw = bus[f"{plant.name}.power_kw"]
             spare_kw = bus[f"{plant.name}.available_kw"] - used_kw
@@ -47,14 +51,26 @@ class Accounts:
         penalty = scenario.unserved_price * lost_kwh
         if self._reserved:
             penalty += scenario.reserve.shortfall_price * self._short_kw(step, before, now) * hours
+        if scenario.constraints:
+            fleet, storages = now.get("fleet", {}), scenario.storages
+            flows = Flows.measured(
+                scenario.plants,
+                storages,
+                bus,
+                unit_on=fleet.get("on", ()),
+                unit_kw=fleet.get("power_kw", ()),
+                stored_kwh=[one.measured_kwh(now[one.kind], step + 1) for one in storages],
+                grid_kw=bus["grid_kw"],
+            )
+            penalty += self._tally.add(step, flows)
         return cost, penalty
 
-    def _units(self, before: Signals, now: Signals) -> float:
+    def _units(self, step: int, before: Signals, now: Signals) -> float:
         cost, off_hours = 0.0, self._off_hours
         for index, unit in enumerate(self._scenario.units):
             was_on = before["on"][index]
             if now["on"][index]:
-                cost += running_cost(unit, now["power_kw"][index]) * self._hours
+                cost += unit.cost_at(step, now["power_kw"][index]) * self._hours
                 if not was_on:
                     cold = off_hours[index] > unit.cold_after_hours + 1e-9
                     cost += unit.cold_start_cost if cold else unit.start_cost
@@ -68,11 +84,13 @@ class Accounts:
         """The reserve that is asked for and not held, up and down together."""
         scenario, bus = self._scenario, now["bus"]
         held_kw = [self._stored_reserve_kw(now, one) for one in (None, *scenario.inverters)]
+        running = []
         for index, unit in enumerate(scenario.units):
             if now["fleet"]["on"][index]:
                 room, power_kw = before["fleet"]["room"], now["fleet"]["power_kw"][index]
                 range_kw = room["unit_min_kw"][index], room["unit_max_kw"][index]
                 held_kw.append(physics.headroom_kw(power_kw, *range_kw, unit.max_reserve_kw))
+                running.append((unit, power_kw, held_kw[-1][0]))
         if (grid := scenario.grid) is not None and bus["grid_usable"]:
             range_kw = grid.range_kw(step)
             held_kw.append(physics.headroom_kw(bus["grid_kw"], *range_kw, grid.max_reserve_kw))
@@ -80,7 +98,11 @@ class Accounts:
         short_kw = 0.0
         for side, need in enumerate((scenario.reserve.up, scenario.reserve.down)):
             need_kw = physics.reserve_need_kw(need, at_step(need.kw, step), bus["load_kw"], used_kw)
-            short_kw += max(need_kw - sum([each[side] for each in held_kw]), 0.0)
+            all_kw = sum([each[side] for each in held_kw])
+            short_kw += max(need_kw - all_kw, 0.0)
+            if side == 0 and scenario.reserve.covers_a_trip:
+                trip_kw = trip_shortfall_kw(scenario.reserve, running, scenario.storages, all_kw)
+                short_kw = max(short_kw, trip_kw)
         return short_kw
 
     def _stored_reserve_kw(self, now: Outputs, inverter: Any) -> tuple[float, float]:

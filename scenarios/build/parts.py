@@ -23,7 +23,7 @@ from .generator import build_units
 from .plants import build_plants
 from .prices import with_publication
 from .reservoir import build_reservoir
-from .security import build_limits, build_reserve, check_commitment
+from .security import build_agent, build_limits, build_reserve
 from .synthetic import drawn
 from .tank import build_tank
 from .tariffs.programme import build_bidding
@@ -95,7 +95,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         economics=Economics(**dict(file.economics)),
         tariff=context.tariff,
         bidding=build_bidding(file.bidding, context) if file.bidding else None,
-        agent=file.agent,
+        agent=build_agent(file.agent, context),
         forecast=forecast,
         network=network.build() if network else None,
         simulators=tuple(file.simulator),
@@ -105,7 +105,6 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     parts["constraints"] = build_constraints(file, parts, context)
     check_rules(context)
     check_vehicle_names(file, context)
-    check_commitment(file, context)
     inputs.known.clear()
     return parts
 

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...components.bus.dispatch import Setpoints
+from ...components.generator import Unit
 from ...components.storage import Storage
 from ...components.tank import Tank
 from ...scenarios.scenario import Scenario
 from ..problem import Floats, Problem, unit_range_kw
+from .constraints.seen import RulesObservation
 
 _ROUNDING = 1e-9  # a set-point within this share of a limit is not counted as clipped
 
@@ -26,12 +28,15 @@ class UnitObservation:
     min_kw: float  # if it runs in this step, ramps included
     max_kw: float
     may_run: bool  # false within its minimum down time, in maintenance, or after a failure
-    must_run: bool  # within its minimum up time
+    must_run: bool  # within its minimum up time, or by its `must_run`
     max_reserve_kw: float
     cost_per_hour: float
     cost_per_kwh: float
     cost_per_kw2h: float
     start_cost: float
+    rated_kw: float = math.nan
+    notice_hours: float = 0.0  # it starts once it has been asked to run for so long
+    inertia_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,13 @@ class BatteryObservation:
     max_kwh: float  # after ageing
     charge_kw: float  # the most that it can take in this step
     discharge_kw: float  # the most that it can give in this step
+    capacity_kwh: float = math.nan
+    rated_charge_kw: float = math.inf
+    rated_discharge_kw: float = math.inf
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    grid_forming: bool = False
+    inertia_s: float = 0.0
     inflow_kw: float = 0.0  # of a reservoir in this step, as stored energy
     min_charge_kw: float = 0.0  # less than these counts as nothing
     min_discharge_kw: float = 0.0
@@ -94,6 +106,7 @@ class Observation:
     vehicles: dict[str, VehicleObservation] = field(default_factory=dict)
     tanks: dict[str, TankObservation] = field(default_factory=dict)
     signals: dict[str, Any] = field(default_factory=dict)  # other simulators', of the step before
+    rules: RulesObservation = field(default_factory=RulesObservation)
 
 
 def observe(
@@ -114,8 +127,21 @@ def observe(
         above_kw = battery.most_above_kw(stored_kwh, floor_kwh - inflow_kwh, hours)
         high_kw = max(battery.possible_kw(min(high_kw, above_kw)), min(low_kw, high_kw))
         batteries[battery.name] = BatteryObservation(
-            *(stored_kwh, floor_kwh, max_kwh, max(0.0, -low_kw), high_kw, inflow_kwh / hours),
-            *(battery.min_charge_kw, battery.min_discharge_kw),
+            stored_kwh,
+            floor_kwh,
+            max_kwh,
+            max(0.0, -low_kw),
+            high_kw,
+            battery.capacity_kwh,
+            battery.charge_kw,
+            battery.discharge_kw,
+            battery.charge_efficiency,
+            battery.discharge_efficiency,
+            battery.grid_forming,
+            battery.inertia_s,
+            inflow_kwh / hours,
+            battery.min_charge_kw,
+            battery.min_discharge_kw,
         )
     demands: dict[str, dict[str, Any]] = {}
     for one, stored_kwh in zip(scenario.storages, problem.batteries["initial_kwh"], strict=True):
@@ -141,10 +167,8 @@ def observe(
             steps["reserve_up_kw"][0] + rules["up_renewable_fraction"] * renewable_kw[0]
         ),
         units={
-            unit.name: _observe_unit(record, bool(usable))
-            for unit, record, usable in zip(
-                scenario.units, problem.units, problem.unit_usable[0], strict=True
-            )
+            unit.name: _observe_unit(problem, index, unit)
+            for index, unit in enumerate(scenario.units)
         },
         batteries=batteries,
         network_limits=copy.deepcopy(network_limits),
@@ -166,7 +190,9 @@ def _observe_demand(one: Storage, step: int, count: int, stored_kwh: float, hour
     return VehicleObservation(stored_kwh, session.departure_kwh, hours_left, 0.0 - low_kw, high_kw)
 
 
-def _observe_unit(unit: np.void, usable: bool) -> UnitObservation:
+def _observe_unit(problem: Problem, index: int, keys: Unit) -> UnitObservation:
+    unit, usable = problem.units[index], bool(problem.unit_usable[0, index])
+    asked = len(problem.duties) and problem.duties["must_run"][0, index]
     held = int(unit["initial_steps"])
     low_kw, high_kw = unit_range_kw(unit)
     may_run = usable and low_kw <= high_kw and bool(held > 0 or -held >= unit["min_down_steps"])
@@ -176,12 +202,15 @@ def _observe_unit(unit: np.void, usable: bool) -> UnitObservation:
         min_kw=low_kw,
         max_kw=high_kw,
         may_run=may_run,
-        must_run=may_run and bool(0 < held < unit["min_up_steps"]),
+        must_run=may_run and bool(asked or 0 < held < unit["min_up_steps"]),
         max_reserve_kw=float(unit["max_reserve_kw"]),
         cost_per_hour=float(unit["cost_per_hour"]),
         cost_per_kwh=float(unit["cost_per_kwh"]),
         cost_per_kw2h=float(unit["cost_per_kw2h"]),
         start_cost=float(unit["start_cost"]),
+        rated_kw=keys.max_kw,
+        notice_hours=keys.notice_hours,
+        inertia_s=keys.inertia_s,
     )
 
 

@@ -86,6 +86,13 @@ def refuse(method: str, problem: Problem, *lacking: str) -> None:
                 "backup_kwh or a start below min_kwh, or an inflow",
                 len(problem.storage_steps) and balances.all(),
             ),
+            ("a [[constraint]]", np.isfinite(problem.links["price"]).any()),
+            ("must_run or commit_at", problem.duties["must_run"].any()),
+            ("notice_hours", not problem.duties["may_start"].all()),
+            ("a fuel_price that varies", np.diff(problem.duties["fuel_price"], axis=0).any()),
+            ("min_running_units", steps["min_running"].any()),
+            ("largest_unit", problem.rules["largest_unit"][0]),
+            ("max_rocof_hz_per_s", problem.rules["limits_rocof"][0]),
             ("charge_from_grid = false", not problem.batteries["charge_from_grid"].all()),
             ("discharge_to_grid = false", not problem.batteries["discharge_to_grid"].all()),
         )
