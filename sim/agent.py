@@ -14,6 +14,7 @@ from ..scheduling.agent.deciders import MethodDecider, PolicyDecider
 from ..scheduling.agent.policy import Choice, Policy, resolve
 from ..scheduling.agent.rule.decider import RuleDecider
 from ..scheduling.agent.window.state import State, initial_state, surprises
+from ..scheduling.problem import Plan
 from ..scheduling.registry import METHODS
 from .base import CHECKPOINT_STEPS, Signals, Simulator, Wire
 from .present import present_of, present_wires
@@ -40,7 +41,8 @@ class AgentSim(Simulator):
         for plant in scenario.plants:
             if surprises(plant.reliability):
                 sources["bus"].append(f"{plant.name}.usable_share")
-        sources["bus"] += [f"{name}.available_kw" for name in _noisy_farms(scenario)]
+        if not scenario.forecast.perfect:
+            sources["bus"] += ["load_kw", *(f"{one.name}.available_kw" for one in scenario.plants)]
         if scenario.limits.wind_fluctuation:
             sources["bus"].append("wind_kw")
         if scenario.grid is not None:
@@ -74,7 +76,7 @@ class AgentSim(Simulator):
             decider = MethodDecider if METHODS[choice.name].looks_ahead else RuleDecider
         self._decider = decider(scenario, choice, self.totals)
         self._windows = self._decider.windows
-        self._farms = _noisy_farms(scenario)
+        self._adviser = getattr(self._decider, "adviser", None)
         self._initial = initial_state(scenario)
         names = [one.name for one in scenario.plants] + [one.name for one in scenario.storages]
         self._setpoint_signals = [f"{name}.setpoint_kw" for name in names]
@@ -89,36 +91,41 @@ class AgentSim(Simulator):
         state, bill = self._measured(step, inputs), self._windows.bill
         if bill is not None and step:
             asked_kw: float = self.outputs["grid_kw"] or 0.0
-            bill.record(metered_kw := inputs.get("metered_kw", asked_kw))
-            if (steering := self._decider.steering) is not None:
-                steering.days.measure(
-                    step, metered_kw, state.stored_kwh[: len(self.scenario.balancing)]
-                )
+            bill.record(inputs.get("metered_kw", asked_kw))
         if step and step % CHECKPOINT_STEPS == 0:
             self._decider.checkpoint()
+            if self._adviser is not None:  # its programme starts from a window
+                self._queue = []
         if isinstance(self._decider, RuleDecider):
             present, limits = present_of(self.scenario, inputs), inputs.get("network_limits")
             answer = self._decider.answer(step, inputs["forecast"], state, present, limits)
             return self._signals(answer)
+        limits, adviser = inputs.get("network_limits"), self._adviser
+        if adviser is not None:
+            adviser.measure(step, inputs)
         if not self._queue or self._surprised(step, state, inputs):
             count, sent = self._decider.window_steps, inputs["forecast"]
             forecast = Forecast(
                 np.array(sent["power_kw"], float).T[:count],
                 np.array(sent["spread_kw"][:count], float),
             )
-            if self._farms and self._decider.hedge is not None:
-                wind_kw = [
-                    (index, inputs.get(f"{name}.available_kw", 0.0))
-                    for name, index in self._farms.items()
-                ]
-                forecast = self._decider.hedge.unbiased(forecast, wind_kw)
             problem = self._windows.problem(step, forecast, state)
-            limits = inputs.get("network_limits")
             decided = self._decider.decide(problem, forecast.spread_kw, limits)
             self._queue = [self._signals(setpoints) for setpoints in decided]
             if len(self._queue) > 1:
                 self._news = self._windows.news(step, state)
-        return self._queue.pop(0)
+        signals = self._queue.pop(0)
+        if isinstance(self._decider, MethodDecider):
+            arrivals = self._windows.arrivals
+            signals = arrivals.urged(signals, step, state.stored_kwh, inputs["forecast"])
+        if adviser is not None and signals["values"] is not None:
+            return signals | {"values": adviser.advice(step, state, limits, signals["values"])}
+        return signals
+
+    @property
+    def plan(self) -> Plan | None:
+        """The last that a method made."""
+        return getattr(self._decider, "plan", None)
 
     def _measured(self, step: int, inputs: Signals) -> State:
         scenario, initial, get = self.scenario, self._initial, inputs.get
@@ -164,7 +171,7 @@ class AgentSim(Simulator):
             "queue": self._queue,
             "news": self._news,
             "decider": self._decider.state(),
-            "peaks": self._decider.steering and self._decider.steering.days.state(),
+            "past": self._adviser and self._adviser.state(),
             **self._windows.state(),
         }
 
@@ -175,15 +182,5 @@ class AgentSim(Simulator):
         if isinstance(self._decider, RuleDecider):
             self._decider.restore(state["decider"], state.get("peaks"))
         self._windows.restore(state)
-        if (steering := self._decider.steering) is not None and state.get("peaks"):
-            steering.days.restore(state["peaks"])
-
-
-def _noisy_farms(scenario: Scenario) -> dict[str, int]:
-    """The wind farms that have a noisy forecast, and the index of each among its sources."""
-    sources = scenario.forecast.sources
-    return {
-        plant.name: index
-        for index, plant in enumerate(scenario.plants, start=1)
-        if plant.kind == "wind" and sources[index].kind == "noisy"
-    }
+        if self._adviser is not None and state.get("past"):
+            self._adviser.restore(state["past"])

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from ..components.bus.dispatch import Dispatch, Room, Setpoints
-from ..components.bus.settle import Bus
 from ..components.storage import Storage
+from ..components.storage_bus import StorageBus
 from ..errors import RunError
 from ..scenarios.scenario import Scenario
 from .base import Signals, Simulator, Wire
@@ -27,7 +27,8 @@ class Dispatcher(Simulator):
 
     def prepare(self) -> Signals:
         scenario = self.scenario
-        self.bus = Bus(
+        self._scheduled = scenario.storages[len(scenario.balancing) :]
+        self.bus = StorageBus(
             scenario.units,
             scenario.plants,
             scenario.balancing,
@@ -35,10 +36,12 @@ class Dispatcher(Simulator):
             float(scenario.load_kw.max()),
             scenario.reserve,
             scenario.grid.max_reserve_kw if scenario.grid else 0.0,
+            scheduled=self._scheduled,
+            hours=scenario.step_hours,
+            surplus_only=scenario.grid is not None and scenario.grid.export_surplus_only,
         )
         self.totals["bus_clipped_setpoints"] = 0
         self._power_signals = [f"{name}.power_kw" for name in _plants_and_batteries(scenario)]
-        self._scheduled = scenario.storages[len(scenario.balancing) :]
         self._flexible_signals = [f"{load.name}.power_kw" for load in self._scheduled]
         self._loss_columns = [f"{inverter.name}.loss_kw" for inverter in scenario.inverters]
         # What the equipment reported is passed on, so that the agent has one source for it.
@@ -70,13 +73,12 @@ class Dispatcher(Simulator):
             zip(self._power_signals, dispatch.plant_kw + dispatch.battery_kw, strict=True)
         )
         load_kw, unserved_kw, row = room.load_kw, dispatch.unserved_kw, self.row
-        for index, asked_kw in enumerate(room.flexible_kw):
-            waiting_kw = min(max(asked_kw, 0.0), unserved_kw)  # what can wait is shed first
-            sign = self._scheduled[index].sign
-            powers_kw[self._flexible_signals[index]] = 0.0 + sign * (waiting_kw - asked_kw)
-            unserved_kw -= waiting_kw
+        for index, drawn_kw in enumerate(dispatch.flexible_kw):
+            powers_kw[self._flexible_signals[index]] = 0.0 - self._scheduled[index].sign * drawn_kw
+            unserved_kw -= max(room.flexible_kw[index] - drawn_kw, 0.0)  # what can wait is not shed
         if room.flexible_kw:
             load_kw = max(load_kw - sum(room.flexible_kw), 0.0)
+            unserved_kw = unserved_kw if unserved_kw > self.bus.nothing_kw else 0.0
         row["load.power_kw"] = load_kw
         row["load.unserved_kw"] = unserved_kw
         row["load.dumped_kw"] = dispatch.dumped_kw
@@ -129,6 +131,7 @@ class BusSim(Dispatcher):
 
     def prepare(self) -> Signals:
         signals, scenario = super().prepare(), self.scenario
+        self._settler: Any = None
         self._plant_setpoints = [f"{plant.name}.setpoint_kw" for plant in scenario.plants]
         self._battery_setpoints = [f"{each.name}.setpoint_kw" for each in scenario.balancing]
         if scenario.network is None:
@@ -152,11 +155,24 @@ class BusSim(Dispatcher):
                     f"step {step}: the bus was sent {values!r} for its {count} units. "
                     "Send a list with a value for each."
                 )
+        if setpoints.values is not None:
+            setpoints = self._by_value(room, setpoints, setpoints.values)
         dispatch = self.bus.settle(room, setpoints)
         if self.scenario.network is None:
             return self.publish(step, room, dispatch)
         request = {"room": vars(room), "setpoints": vars(setpoints), "dispatch": vars(dispatch)}
         return {"request": {**request, "available_kw": self._available_kw, "usable": self._usable}}
+
+    def _by_value(self, room: Room, planned: Setpoints, values: dict[str, Any]) -> Setpoints:
+        """The set-points that serve the true step best. `room` gets their storages' load."""
+        if self._settler is None:
+            from ..scheduling.agent.uncertainty.settling import Settler  # it loads the core
+
+            self._settler = Settler(self.scenario)
+        setpoints = self._settler.settle(room, planned, values)
+        room.load_kw += sum(setpoints.flexible_kw or ()) - sum(room.flexible_kw)
+        room.flexible_kw = setpoints.flexible_kw or []
+        return setpoints
 
     def _room(self, step: int, inputs: Signals) -> Room:
         scenario = self.scenario
@@ -164,7 +180,7 @@ class BusSim(Dispatcher):
         self._available_kw = {signal: inputs[signal] for signal in self._available_kw}
         self._usable = {signal: inputs.get(signal, 1) for signal in self._usable}
         plant_max_kw = list(self._available_kw.values())
-        battery_min_kw, battery_max_kw, flexible_kw = [], [], []
+        battery_min_kw, battery_max_kw, flexible_kw, laxity_hours = [], [], [], []
         for storage in scenario.storages:
             low_kw, high_kw = self._range_kw(storage, step, inputs)
             if storage.balances:
@@ -174,12 +190,17 @@ class BusSim(Dispatcher):
                 wish_kw = inputs.get(f"{storage.name}.setpoint_kw")
                 wish_kw = low_kw if wish_kw is None else storage.sign * wish_kw
                 flexible_kw.append(0.0 - max(min(high_kw, wish_kw), low_kw))
+                laxity_hours.append(0.0)
+                if flexible_kw[-1] > 0:
+                    stored_kwh = storage.measured_kwh(inputs, step)
+                    laxity_hours[-1] = storage.laxity_hours(stored_kwh, step, scenario.step_hours)
         grid = scenario.grid if self._usable["grid_usable"] else None
         grid_min_kw, grid_max_kw = grid.range_kw(step) if grid else (0.0, 0.0)
         return Room(
             step=step,
             load_kw=load_kw + sum(flexible_kw),
             flexible_kw=flexible_kw,
+            flexible_laxity_hours=laxity_hours,
             plant_min_kw=[
                 0.0 if plant.curtailable else high_kw
                 for plant, high_kw in zip(scenario.plants, plant_max_kw, strict=True)

@@ -7,6 +7,7 @@ or battery behind an inverter is measured on its DC side. `vars()` of each is fi
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass
@@ -29,6 +30,8 @@ class Setpoints:
     batteries_first: bool = False  # batteries take a forecast's error before the running units
     flexible_kw: list[float] | None = None  # what the other storages draw; None: all they can
     rescue_kw: float = math.inf  # a unit starts if it wins back more up reserve than this
+    # What the step leaves behind is worth, for a bus that settles by value. Its form may change.
+    values: dict[str, Any] | None = None
 
 
 def ceiling_at(curve_kw: list[list[float]], demand_kw: float) -> float:
@@ -62,6 +65,7 @@ class Room:
     loss_kw: float = 0.0  # in the network, less its own power; supplied on top of the load
     unserved_min_kw: float = 0.0  # load that the network cannot reach or carry
     flexible_kw: list[float] = field(default_factory=list)  # the parts of the load that can wait
+    flexible_laxity_hours: list[float] = field(default_factory=list)  # and how long each can
     step: int = 0
 
 
@@ -79,3 +83,5 @@ class Dispatch:
     inverter_loss_kw: list[float] = field(default_factory=list)
     failed_starts: list[int] = field(default_factory=list)  # the units' indices
     clipped: int = 0  # set-points that the equipment could not follow
+    # What the parts of the load that can wait were given. What they were not is in `unserved_kw`.
+    flexible_kw: list[float] = field(default_factory=list)

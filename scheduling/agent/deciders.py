@@ -1,7 +1,6 @@
 """The two ways from a window to set-points: a method's plan, and a user's policy."""
 
 import json
-import math
 import time
 from typing import Any
 
@@ -16,14 +15,12 @@ from .observation import observe, read_answer
 from .planning import plan_whole, timed_plan
 from .policy import Choice, start_policy
 from .setpoints import setpoints_of
-from .uncertainty.choice import steering_for
+from .uncertainty.advice import Adviser
 from .uncertainty.hedge import Hedge
 from .window.floors import plan_above_floors
 from .window.network_limits import restrict
 from .window.state import surprises
 from .window.windows import Sight, Windows
-
-_LEARNED_HOURS = 12
 
 
 class MethodDecider:
@@ -42,16 +39,15 @@ class MethodDecider:
         )
         self._whole_study_checked = False
         method = METHODS[choice.name]
-        self.hedge = Hedge(scenario, scenario.agent.hedge if method.hedges else 0.0)
+        hedge = Hedge(scenario, scenario.agent.hedge if method.hedges else 0.0)
         self.window_steps = scenario.agent.horizon_steps(scenario.time)
-        if not method.looks_ahead:
-            self.window_steps = scenario.agent.replan_every_steps
-        elif method.optimises:
-            self.window_steps = min(self.window_steps, _useful_steps(scenario))
         self._optimises = method.optimises
-        sight: Sight = "values" if method.optimises else "prices" if method.looks_ahead else "none"
-        self.windows = Windows(scenario, self.window_steps, self.hedge, sight)
-        self.steering = steering_for(scenario, choice, self.windows.bill)
+        sight: Sight = "values" if method.optimises else "prices"
+        self.windows = Windows(scenario, self.window_steps, hedge, sight)
+        self.plan: Plan | None = None  # the last
+        self.adviser = None
+        if not scenario.forecast.perfect:
+            self.adviser = Adviser(scenario, self.windows, method.optimises)
 
     def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
         """The set-points from now until the next plan is due."""
@@ -78,15 +74,11 @@ class MethodDecider:
         if self._certain and not plan.feasible and not self._whole_study_checked:
             self._check_whole_study()
         count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
-        hedge = None if self._certain else self.hedge
-        if self.steering is None:
-            return [setpoints_of(problem, plan, step, hedge) for step in range(count)]
-        setpoints = setpoints_of(problem, plan, 0, hedge)
-        count = len(self._scenario.balancing)
-        problem = problem._replace(batteries=problem.batteries[:count])
-        plan = plan._replace(battery_kw=plan.battery_kw[:, :count])
-        self.steering.steer(problem, plan, spread_kw, setpoints)
-        return [setpoints]
+        self.plan = plan
+        decided = [setpoints_of(problem, plan, step, self._certain) for step in range(count)]
+        if self.adviser is not None:
+            self.adviser.add_plan(problem, plan, spread_kw, decided)
+        return decided
 
     def _check_whole_study(self) -> None:
         """Tell rules that cannot be met, which are bad input, from a horizon that is too short."""
@@ -108,24 +100,8 @@ class MethodDecider:
         """Forget what a resumed run would not know."""
         self.restore(self.state())
         self.windows.checkpoint()
-
-
-def _useful_steps(scenario: Scenario) -> int:
-    """How far it pays to plan in detail, unless the user has said.
-
-    Half a day ahead, learned forecasts are little more than the typical days of the coarse plan.
-    On a grid the whole day's prices are known, and so are worth the longer window.
-    """
-    forecast, agent = scenario.forecast, scenario.agent
-    if (
-        scenario.grid
-        or agent.given("horizon_hours")
-        or len(forecast.learned) < len(forecast.sources)
-    ):
-        return scenario.steps
-    if len(scenario.storages) > len(scenario.balancing) or agent.replan_every_steps > 1:
-        return scenario.steps
-    return math.ceil(_LEARNED_HOURS / scenario.step_hours)
+        if self.adviser is not None:
+            self.adviser.values.forget()
 
 
 class PolicyDecider:
@@ -137,8 +113,6 @@ class PolicyDecider:
         self._keeps_state = all(
             callable(getattr(self._policy, name, None)) for name in ("state", "restore")
         )
-        self.hedge = None  # a policy is told the forecast's spread, and hedges as it sees fit
-        self.steering = None
         self.window_steps = scenario.agent.horizon_steps(scenario.time)
         self.windows = Windows(scenario, self.window_steps)
 

@@ -4,12 +4,12 @@ import math
 
 from ...components.bus.dispatch import Setpoints
 from ..problem import Plan, Problem
-from .uncertainty.band import ALL
-from .uncertainty.hedge import Hedge
+
+ALL = 1 - 1e-7  # a plant planned at this share of its forecast is not curtailed
 
 
-def setpoints_of(problem: Problem, plan: Plan, step: int, hedge: Hedge | None) -> Setpoints:
-    """The set-points for a step of a window. Without a `hedge` it is sure to go as planned."""
+def setpoints_of(problem: Problem, plan: Plan, step: int, certain: bool) -> Setpoints:
+    """The set-points for a step of a window, which is `certain` to go as planned or not."""
     available_kw = problem.available_kw[step].tolist()
     storage_kw = plan.battery_kw[step].tolist()
     balancing = sum(problem.batteries["balances"].tolist())
@@ -24,13 +24,11 @@ def setpoints_of(problem: Problem, plan: Plan, step: int, hedge: Hedge | None) -
         grid_kw=float(plan.grid_kw[step]),
         flexible_kw=[0.0 - power_kw for power_kw in storage_kw[balancing:]],
     )
-    if hedge is None:
+    if certain:
         setpoints.unserved_kw = float(plan.unserved_kw[step])
         setpoints.dumped_kw = float(plan.dumped_kw[step])
     else:  # the bus sheds only if it turns out that it must
         setpoints.import_ceiling_kw = _import_ceiling_kw(problem, plan, step)
-        setpoints.plants_ceiling_kw, setpoints.others_floor_kw = hedge.band_kw(problem, plan, step)
-        setpoints.rescue_kw = hedge.rescue_kw
     return setpoints
 
 

@@ -85,6 +85,12 @@ class DemandTerms:
             (piece for piece in zip(prices, starts_kw, strict=True) if piece[0]), (0.0, 0.0)
         )
 
+    def open_reading(self) -> tuple[float, float]:
+        """The coming reading is the first plus the second times the import from now to its end."""
+        step = self._meter.steps_read
+        first, end = self._interval_edges[self._meter.tariff.interval[step] :][:2].tolist()
+        return self._meter.open_sum_kw / (end - first), (end - step) / (end - first)
+
     def _tiers(
         self, index: int, period: int, seen_kw: Floats | None
     ) -> tuple[float, list[float], list[float]]:

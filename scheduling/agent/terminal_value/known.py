@@ -52,6 +52,9 @@ class Known:
         self._unit_kw = self.unit_usable @ self._ratings_kw
         self.firm_kw = self._unit_kw.sum(axis=1) + self._stages["import_kw"]
 
+    def stages(self, slots: slice) -> Records:
+        return self._stages[slots].copy()
+
     def mean(self, values: Floats) -> Floats:
         """A series by step, as one by slot."""
         if len(self.starts) == len(values):
@@ -81,6 +84,9 @@ class Known:
             far_kw += 100 * sum(battery.capacity_kwh for battery in scenario.balancing) + 1e-6
             for name in ("import_kw", "export_kw"):
                 np.minimum(stages[name], far_kw, out=stages[name])
+            if scenario.grid.export_surplus_only:
+                surplus_kw = stages["renewable_kw"] - stages["load_kw"]
+                stages["export_kw"] = surplus_kw.clip(0.0, stages["export_kw"])
         return Coarse(stages, self._unit_kw[slots], self._unit_price, scenario.unserved_price)
 
     def stores(self, max_kwh: Floats) -> Records:

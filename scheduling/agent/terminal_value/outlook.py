@@ -27,6 +27,7 @@ _SPARE_MARGIN = 0.5  # for stored energy only: it is cheap to charge early, but 
 _CYCLES = 3  # of the slowest battery
 _PEAK_HOURS = 4  # at least, over which later days would spread a kWh above their peak
 _PEAK_SHARE = 0.7  # at most, of the hours that are left
+_THRIFT = 1e-3  # of the plain prices
 _NEAR_HOURS = 4  # a unit's state at the end matters where steps so near it are carried out
 
 
@@ -40,7 +41,8 @@ class Outlook:
         charges = scenario.tariff.demand_charges if scenario.tariff else ()
         days = _MOST_DAYS if charges else 7
         self.history = History(scenario.steps, hours, 1 + len(scenario.plants), days)
-        self._known = Known(scenario, planned, self.history.slot_steps)
+        self._repriced: tuple[int, Records] | None = None  # stages from a slot on, by `_plan_rest`
+        self.known = Known(scenario, planned, self.history.slot_steps)
         every = scenario.agent.replan_every_steps
         unused_hours = (window_steps - every) * hours
         up_hours = np.array([unit.min_up_hours for unit in scenario.units])
@@ -91,7 +93,8 @@ class Outlook:
             ask_final_energy(scenario, batteries)
             return problem
         if self._demands is not None:
-            self._demands.write(batteries, end, self._feared_load_kw(end, self._demands.steps))
+            feared_kw = self._feared_load_kw(end, self._demands.steps)
+            self._demands.write(batteries, end, feared_kw, step)
         stage = self.history.slot(end) - self._first
         if self._energy is not None:
             if batteries is not self._batteries:  # a run's windows share them
@@ -108,6 +111,31 @@ class Outlook:
             lots.setdefault(one.tobytes(), len(lots)) for one in costs.swapaxes(0, 1)
         ]
         return problem._replace(switch_costs=costs)
+
+    def stages(self, slots: slice) -> Records:
+        """What is known of these slots, at the prices that the month's bill is heading for."""
+        stages = self.known.stages(slots)
+        if self._repriced is not None:
+            first, repriced = self._repriced
+            place = np.clip(np.arange(slots.start, slots.stop) - first, 0, None)
+            inside = place < len(repriced)
+            for name in ("import_price", "export_price"):  # what seems free is not to be wasted
+                stages[name][inside] = (
+                    _THRIFT * stages[name][inside] + repriced[name][place[inside]]
+                )
+        return stages
+
+    def margins(self, step: int) -> tuple[float, float]:
+        """The same prices, for one step."""
+        tariff, slot = self._scenario.tariff, step // self.history.slot_steps
+        assert tariff is not None
+        prices = tariff.import_price.item(step), tariff.export_price.item(step)
+        if self._repriced is None:
+            return prices
+        plain, stage = self.known.stages(slice(slot, slot + 1)), self.stages(slice(slot, slot + 1))
+        names = ("import_price", "export_price")
+        paid, earned = (stage[name].item() - plain[name].item() for name in names)
+        return prices[0] + paid, prices[1] + earned
 
     def _pooled(self, problem: Problem) -> Records:
         return problem.batteries[: len(self._scenario.balancing)]
@@ -127,7 +155,7 @@ class Outlook:
         return (math.ceil(hours / scenario.step_hours / every) - 1) * every + 1
 
     def _renew(self, problem: Problem, step: int, end: int) -> None:
-        scenario, history, known = self._scenario, self.history, self._known
+        scenario, history, known = self._scenario, self.history, self.known
         max_kwh = self._pooled(problem)["max_kwh"]
         stores, units = known.stores(max_kwh), problem.units
         if self._any_rests_long:
@@ -175,7 +203,7 @@ class Outlook:
             )
 
     def _hardest(self, first: int, end: int, spare_margin: float) -> Coarse:
-        coarse = self._known.coarse(first, self.history.hardest(first, end))
+        coarse = self.known.coarse(first, self.history.hardest(first, end))
         return energy.without_prices(coarse, max(self.history.known - first, 0), spare_margin)
 
     def _above_kwh(self, problem: Problem) -> float:
@@ -185,7 +213,7 @@ class Outlook:
 
     def _reach(self, first: int, latest: int, stores: Records) -> tuple[int, bool]:
         """The slot at which the coarse plan ends, and whether anything needs preparing for."""
-        scenario, known = self._scenario, self._known
+        scenario, known = self._scenario, self.known
         slot_hours, slots = known.hours[0], len(known.hours)
         day_kw = self.history.highest_day()[:, 0].tolist()
         load_kw = max(sum(day_kw) / len(day_kw), 1e-9)
@@ -211,7 +239,7 @@ class Outlook:
         """Find what later days make of each peak, and cap the typical days at the likely one."""
         history, known, stages, day = (
             self.history,
-            self._known,
+            self.known,
             typical.stages,
             self.history.day_slots,
         )
@@ -286,7 +314,7 @@ class Outlook:
 
         The stages are left at the prices that it is heading for.
         """
-        stages, known, plans = typical.stages, self._known, []
+        stages, known, plans = typical.stages, self.known, []
         prices = stages["import_price"].copy(), stages["export_price"].copy()
         first, netted = bill.meter.steps_read, bill.meter.tariff.net_metering is not None
         read = first - int(known.starts[now])  # steps of the first slot
@@ -308,6 +336,7 @@ class Outlook:
         plain_kw, *_ = [plan(added) for added in bill.margins(slice(first, end))]
         added = bill.heading_prices(plain_kw)
         reprice(bill.netted_prices(added, plan) if netted else added)
+        self._repriced = now, stages
         grid_kw, cost_per_hour = np.swapaxes(plans, 0, 1)
         wears = pool["charge_price"][0] + pool["discharge_price"][0] > 0
         self.rest = Rest(first, grid_kw, cost_per_hour, bool(wears or self._scenario.units))

@@ -1,184 +1,264 @@
-"""One store against one demand charge and an uncertain demand, by stochastic dynamic programming.
+"""Stochastic dynamic programming over one pooled store, the running units and a demand peak.
 
-The state is the stored energy, the period's peak so far, and the forecast's error, a Markov chain
-in standard deviations. Each stage is decided once its demand is known, as the bus does.
+Each stage is decided once its net load is known, as the bus does. With j the state of the net load,
+m the commitment, k the peak so far and E the energy,
+
+    V[t](j, m, k, E) = min over m', k' ≥ k, E' of  switch(m, m') + cost + W[t](j, m', k', E')
+    W[t](j, ...) = Σ chance(j, j') V[t + 1](j', ...)
+
+These are the water values of hydro scheduling. See also Le Franc et al., "EMSx: a numerical
+benchmark for energy management systems" (2020).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import kernel
+from ....components import physics
+from ...compiled import entry, inner
 from ...fast.records import Record, record_type
 from ...problem import Floats, Records
-
-ENERGIES, LEVELS = 10, 12
-_NORMAL = np.array([-1.8, -0.8, 0.0, 0.8, 1.6, 2.5])  # the chain's states; high demand matters more
-_EDGES = np.concatenate([[-np.inf], (_NORMAL[1:] + _NORMAL[:-1]) / 2, [np.inf]])
-# The same quantiles of the errors on measured loads, which have heavier tails.
-ERRORS = np.array([-1.75, -0.6, 0.0, 0.6, 1.45, 2.85])
-ANSWERED = np.append(ERRORS, [1.7 * ERRORS[-1], 2.5 * ERRORS[-1]])  # errors of the first stage
-_STATES = len(ERRORS)
-_FINER = 4  # ceilings tried in the first stage, for each level of the later ones
-_TIE = 1e-9  # of a price
+from ...unit_costs import price_between, running_cost
 
 STAGE = record_type(
     hours=float,
-    demand_kw=float,
-    spread_kw=float,
-    correlation=float,  # of its error with that of the stage before
+    import_kw=float,
+    export_kw=float,
     import_price=float,
     export_price=float,
-    export_kw=float,
-    charge_kw=float,
-    counts=bool,  # towards the peak
+    grid_reserve_kw=float,
+    inflow_kwh=float,
+    counts=bool,  # towards the peak that is a state
+    cap_kw=float,  # import above this raises another peak...
+    over_price=float,  # ...and costs this much more per kWh
+    unserved_price=float,
+    shortfall_price=float,
 )
+NODE = record_type(net_kw=float, renewable_kw=float, reserve_kw=float)
+_OFFER = record_type(rank=float, width_kw=float, price=float)
+# Changes of the stored energy over which a stage's cost is `cost` + `price` × the change.
+_MOVE = record_type(low_kwh=float, high_kwh=float, cost=float, price=float)
+_HELD = record_type(min_kw=float, max_kw=float, reserve_kw=float)
+_SLICES = 2  # of a unit's range, where its cost is curved
 
 
-class Band(NamedTuple):
-    """At one price it pays to charge up to `low_kwh`, and to discharge down to `high_kwh`."""
-
-    low_kwh: float
-    high_kwh: float
-
-
-@kernel(inline="always")
-def _band(costs: Floats, store: Record, price: float) -> Band:
-    """From the cost to go at each energy. Where it is all one, the store is kept the fuller."""
-    width_kwh, low, high = store.span_kwh / (ENERGIES - 1), 0, 0
-    paid = (price + store.charge_price) / store.charge_efficiency * width_kwh
-    saved = (price - store.discharge_price) * store.discharge_efficiency * width_kwh
-    tie = _TIE * abs(costs[0]) + _TIE * abs(paid)
-    for i in range(ENERGIES - 1):
-        worth = costs[i] - costs[i + 1] + tie
-        if worth >= paid:
-            low = i + 1
-        if worth >= saved:
-            high = i + 1
-    return Band(low * width_kwh, max(low, high) * width_kwh)
+class Site(NamedTuple):
+    store: Records  # one record: the pool
+    makes: Records  # a unit of each
+    levels_kwh: Floats
+    offers: Records  # scratch, as are the rest
+    moves: Records
+    held: Records
 
 
-@kernel(inline="always")
-def _toward_kw(band: Band, stage: Record, store: Record, stored_kwh: float) -> float:
-    if stored_kwh < band.low_kwh:
-        rise_kw = (band.low_kwh - stored_kwh) / (store.charge_efficiency * stage.hours)
-        return -min(rise_kw, stage.charge_kw)
-    fall_kw = max(stored_kwh - band.high_kwh, 0.0) * store.discharge_efficiency / stage.hours
-    return min(fall_kw, store.discharge_kw)
+def make_site(store: Records, makes: Records, levels_kwh: Floats) -> Site:
+    most = _SLICES * len(makes) + 8
+    scratch = np.zeros(most, _OFFER), np.zeros(most + 1, _MOVE), np.zeros(1, _HELD)
+    return Site(store, makes, levels_kwh, *scratch)
 
 
-@kernel(inline="always")
-def _wish_kw(
-    bought: Band, sold: Band, stage: Record, store: Record, stored_kwh: float, demand_kw: float
-) -> float:
-    """The store's best power if no peak were at stake in this stage."""
-    wish_kw = _toward_kw(bought, stage, store, stored_kwh)
-    if wish_kw <= demand_kw:
-        return wish_kw
-    selling_kw = min(_toward_kw(sold, stage, store, stored_kwh), demand_kw + stage.export_kw)
-    room_kw = (store.span_kwh - stored_kwh) / (store.charge_efficiency * stage.hours)
-    return max(selling_kw, demand_kw, -min(room_kw, stage.charge_kw))
+@inner
+def _offer(offers: Records, count: int, width_kw: float, price: float, rank: float) -> int:
+    if not width_kw > 0.0:
+        return count
+    at = count
+    while at > 0 and offers[at - 1].rank > rank:
+        offers[at] = offers[at - 1]
+        at -= 1
+    offers[at].rank, offers[at].width_kw, offers[at].price = rank, width_kw, price
+    return count + 1
 
 
-@kernel(inline="always")
-def _most_kw(stage: Record, store: Record, stored_kwh: float) -> float:
-    return min(store.discharge_kw, stored_kwh * store.discharge_efficiency / stage.hours)
+@inner
+def _moves(site: Site, stage: Record, node: Record, running: Records, peak_kw: float) -> int:
+    """Write a stage's cost, by merit order, as pieces over the store's change. Gives how many."""
+    store, offers, held, count, cost = site.store[0], site.offers, site.held[0], 0, 0.0
+    held.min_kw = held.max_kw = held.reserve_kw = 0.0
+    for index in range(len(running)):
+        unit, units = site.makes[index], running[index]
+        slices = _SLICES if unit.cost_per_kw2h else 1
+        width_kw = (unit.max_kw - unit.min_kw) / slices
+        for k in range(slices if units else 0):
+            from_kw = unit.min_kw + k * width_kw
+            price = price_between(unit, from_kw, from_kw + width_kw)
+            count = _offer(offers, count, units * width_kw, price, price)
+        cost += units * running_cost(unit, unit.min_kw)
+        held.min_kw += units * unit.min_kw
+        held.max_kw += units * unit.max_kw
+        held.reserve_kw += units * min(unit.max_reserve_kw, unit.max_kw - unit.min_kw)
+    made_kw, load_kw = node.renewable_kw + held.max_kw, node.net_kw + node.renewable_kw
+    in_kw = store.charge_kw if store.charge_from_grid else min(store.charge_kw, made_kw)
+    far_kw = made_kw + abs(load_kw) + store.discharge_kw + in_kw
+    export_kw = min(stage.export_kw, far_kw if store.discharge_to_grid else node.renewable_kw)
+    import_kw = min(stage.import_kw, far_kw, peak_kw if stage.counts else np.inf)
+    cap_kw, bought, sold = min(stage.cap_kw, import_kw), stage.import_price, stage.export_price
+    dear, over = stage.unserved_price, bought + stage.over_price
+    count = _offer(offers, count, far_kw, -dear, -dear)
+    count = _offer(offers, count, node.renewable_kw, 0.0, 0.0)
+    count = _offer(offers, count, export_kw, sold, min(sold, bought) if import_kw else sold)
+    count = _offer(offers, count, cap_kw, bought, bought)
+    count = _offer(offers, count, import_kw - cap_kw, over, over)
+    count = _offer(offers, count, far_kw, dear, dear)
+
+    cost += far_kw * dear - export_kw * sold
+    power_kw, moves, hours = load_kw - held.min_kw + export_kw + far_kw, 0, stage.hours
+    for k in range(count):  # the more that the others supply, the less the store gives
+        price, below_kw = offers[k].price, power_kw - offers[k].width_kw
+        values = physics.break_even_values(store, price)
+        for side in range(2):
+            low_kw = max(below_kw, 0.0 if side else -in_kw)
+            high_kw = min(power_kw, store.discharge_kw if side else 0.0)
+            if low_kw < high_kw or (side and low_kw == high_kw == 0.0):
+                move, moves = site.moves[moves], moves + 1
+                move.low_kwh = physics.stored_after(store, 0.0, high_kw, hours)
+                move.high_kwh = physics.stored_after(store, 0.0, low_kw, hours)
+                move.cost, move.price = (cost + price * power_kw) * hours, values[side]
+        cost, power_kw = cost + price * offers[k].width_kw, below_kw
+    return moves
 
 
-@kernel(inline="always")
-def _cost(
-    later: Floats, stage: Record, store: Record, stored_kwh: float, demand_kw: float, out_kw: float
-) -> float:
-    """Of a stage in which the store gives `out_kw`, and of all that follows."""
-    grid_kw = max(demand_kw - out_kw, -stage.export_kw)
-    cost = grid_kw * (stage.import_price if grid_kw > 0.0 else stage.export_price)
-    if out_kw > 0.0:
-        cost += out_kw * store.discharge_price
-        stored_kwh -= out_kw * stage.hours / store.discharge_efficiency
-    else:
-        cost -= out_kw * store.charge_price
-        stored_kwh -= out_kw * stage.hours * store.charge_efficiency
-    place = min(max(stored_kwh / store.span_kwh, 0.0), 1 - 1e-9) * (ENERGIES - 1)
-    i = int(place)
-    return cost * stage.hours + later[i] + (place - i) * (later[i + 1] - later[i])
+@inner
+def _idle_kwh(store: Record, stage: Record, stored_kwh: float, kept: float) -> float:
+    return max((stored_kwh + store.floor_kwh) * kept - store.floor_kwh, 0.0) + stage.inflow_kwh
 
 
-@kernel(fastmath={"arcp", "contract", "nsz"})
+@inner
+def _shortfall_cost(site: Site, stage: Record, node: Record, idle_kwh: float) -> float:
+    """Of the up reserve that no dispatch of the units in `site.held` could hold."""
+    store, held = site.store[0], site.held[0]
+    surplus_kw = min(max(held.min_kw - node.net_kw, 0.0), store.charge_kw)
+    stored_kwh = min(idle_kwh + physics.gained_kwh(store, surplus_kw, stage.hours), store.span_kwh)
+    able_kw = min(physics.discharge_kw_for(store, stored_kwh, stage.hours), store.discharge_kw)
+    spare_kw = held.max_kw + stage.import_kw - max(node.net_kw, held.min_kw)
+    held_kw = max(able_kw + min(spare_kw, held.reserve_kw + stage.grid_reserve_kw), 0.0)
+    return max(node.reserve_kw - held_kw, 0.0) * stage.shortfall_price * stage.hours
+
+
+@inner
+def _at(levels_kwh: Floats, costs: Floats, k: int, stored_kwh: float) -> float:
+    """The cost to go at an energy between levels `k` and `k` + 1."""
+    part = (stored_kwh - levels_kwh[k]) / (levels_kwh[k + 1] - levels_kwh[k])
+    return costs[k] + part * (costs[k + 1] - costs[k])
+
+
+@inner
 def _decide(
-    stage: Record, store: Record, demand_kw: float, levels_kw: Floats, later: Floats, now: Floats
+    site: Site, stage: Record, node: Record, moves: int, later: Floats, now: Floats
 ) -> None:
-    """[level, energy]: the least cost from a stage on, once its demand is known."""
-    for level in range(LEVELS - 1, -1, -1):
-        costs = later[level]
-        bought = _band(costs, store, stage.import_price)
-        sold = _band(costs, store, stage.export_price) if demand_kw < store.discharge_kw else bought
-        needed_kw = demand_kw - levels_kw[level] if stage.counts else -np.inf
-        for i in range(ENERGIES):
-            stored_kwh = i * store.span_kwh / (ENERGIES - 1)
-            most_kw = _most_kw(stage, store, stored_kwh)
-            out_kw = max(_wish_kw(bought, sold, stage, store, stored_kwh, demand_kw), needed_kw)
-            cost = _cost(costs, stage, store, stored_kwh, demand_kw, min(out_kw, most_kw))
-            if level < LEVELS - 1:
-                if needed_kw > most_kw:  # the peak rises, whatever the store does
-                    part = (needed_kw - most_kw) / (levels_kw[level + 1] - levels_kw[level])
-                    above = _cost(later[level + 1], stage, store, stored_kwh, demand_kw, most_kw)
-                    cost = cost + part * (above - cost) if part < 1.0 else np.inf
-                cost = min(cost, now[level + 1, i])  # or it is let rise
-            now[level, i] = cost
+    """[level]: the least cost from a stage on. Each move heads for the best level at its price."""
+    store, levels_kwh, last = site.store[0], site.levels_kwh, len(later) - 2
+    kept = store.kept_per_hour**stage.hours if store.kept_per_hour < 1 else 1.0
+    top_kwh, sliver_kwh = levels_kwh[-1], 1e-9 * levels_kwh[-1]
+    for i in range(len(now)):
+        now[i] = np.inf
+    for m in range(moves):
+        move, least, target_kwh, k = site.moves[m], np.inf, 0.0, 0
+        for i in range(len(later)):
+            cost = later[i] + move.price * levels_kwh[i]
+            if cost < least:
+                least, target_kwh = cost, levels_kwh[i]
+        for i in range(len(now)):
+            idle_kwh = _idle_kwh(store, stage, levels_kwh[i], kept)
+            change_kwh = min(max(target_kwh - idle_kwh, move.low_kwh), move.high_kwh)
+            stored_kwh = idle_kwh + change_kwh
+            if -sliver_kwh <= stored_kwh <= top_kwh + sliver_kwh + max(stage.inflow_kwh, 0.0):
+                while k < last and levels_kwh[k + 1] < stored_kwh:
+                    k += 1
+                cost = _at(levels_kwh, later, k, min(stored_kwh, top_kwh))
+                now[i] = min(now[i], cost + move.cost + move.price * change_kwh)
+    for i in range(len(now) if node.reserve_kw > 0 else 0):
+        now[i] += _shortfall_cost(site, stage, node, _idle_kwh(store, stage, levels_kwh[i], kept))
 
 
-@kernel(fastmath={"arcp", "contract", "nsz"})
-def look_back(stages: Records, pool: Records, levels_kw: Floats, last: Floats) -> Floats:
-    """[error, level, energy]: the cost expected after the first stage, given that after the last.
+class Chain(NamedTuple):
+    stages: Records
+    nodes: Records  # [stage, state]
+    chance: Floats  # [state, state in the next stage]
+    running: Records  # [stage, commitment, make]: how many
+    switch_cost: Floats  # [commitment before, commitment]
+    peaks_kw: Floats
 
-    The highest level must be one that no demand passes.
+
+@entry
+def look_back(
+    site: Site, chain: Chain, span: tuple[int, int], expected: Floats, known: Floats, kept: Floats
+) -> None:
+    """Turn `expected` from W after the last stage of a `span` into W before its first.
+
+    It and `known`, which is scratch, are [state, commitment, peak, level]. `kept` gets the first W.
     """
-    expected, known = np.empty((_STATES, LEVELS, ENERGIES)), np.empty((_STATES, LEVELS, ENERGIES))
-    for state in range(_STATES):
-        expected[state] = last
-    flat_expected, flat_known = expected.reshape(_STATES, -1), known.reshape(_STATES, -1)
-    for t in range(len(stages) - 1, 0, -1):
-        stage = stages[t]
-        for state in range(_STATES):
-            demand_kw = stage.demand_kw + stage.spread_kw * ERRORS[state]
-            _decide(stage, pool[0], demand_kw, levels_kw, expected[state], known[state])
-        flat_expected[:] = 0.0
-        width = math.sqrt(2 * (1 - stage.correlation**2))
-        for state in range(_STATES):
-            below = 0.0
-            for after in range(_STATES):
-                up_to = math.erfc((stage.correlation * _NORMAL[state] - _EDGES[after + 1]) / width)
-                chance, below = (up_to - below) / 2, up_to
-                for k in range(LEVELS * ENERGIES):
-                    flat_expected[state, k] += chance * flat_known[after, k]
-    return expected
+    states, modes, peaks, levels = expected.shape
+    size = modes * peaks * levels
+    flat_expected, flat_known = expected.reshape(states, size), known.reshape(states, size)
+    flat_kept = kept.reshape(len(kept), states, size)
+    for t in range(span[1] - 1, span[0] - 1, -1):
+        for j in range(states if t < len(kept) else 0):
+            for x in range(size):
+                flat_kept[t, j, x] = flat_expected[j, x]
+        stage = chain.stages[t]
+        for j in range(states):
+            node = chain.nodes[t, j]
+            for m in range(modes):
+                for k in range(peaks - 1, -1, -1):
+                    peak_kw = chain.peaks_kw[k] if k < peaks - 1 else np.inf
+                    moves = _moves(site, stage, node, chain.running[t, m], peak_kw)
+                    now = known[j, m, k]
+                    _decide(site, stage, node, moves, expected[j, m, k], now)
+                    for i in range(levels if k < peaks - 1 else 0):
+                        now[i] = min(now[i], known[j, m, k + 1, i])
+            # A switch by way of another commitment is never cheaper, so this may work in place.
+            for m in range(modes):
+                for other in range(modes):
+                    switch_cost, shift = chain.switch_cost[m, other], (other - m) * peaks * levels
+                    for x in range(m * peaks * levels, (m + 1) * peaks * levels * (other != m)):
+                        flat_known[j, x] = min(
+                            flat_known[j, x], switch_cost + flat_known[j, x + shift]
+                        )
+        for j in range(states):
+            for x in range(size):
+                flat_expected[j, x] = 0.0
+            for after in range(states):
+                chance = chain.chance[j, after]
+                for x in range(size if chance else 0):
+                    flat_expected[j, x] += chance * flat_known[after, x]
 
 
-@kernel
-def answer(
-    stages: Records, pool: Records, levels_kw: Floats, expected: Floats, stored_kwh: float
-) -> Floats:
-    """[demand, best ceiling on import or store's wish; each error of `ANSWERED`], at first."""
-    stage, store, found = stages[0], pool[0], np.empty((3, len(ANSWERED)))
-    most_kw, costs = _most_kw(stage, store, stored_kwh), np.empty(ENERGIES)
-    for index, error in enumerate(ANSWERED):
-        demand_kw, least = stage.demand_kw + stage.spread_kw * error, np.inf
-        later = expected[min(index, _STATES - 1)]
-        found[0, index], found[1, index], found[2, index] = demand_kw, demand_kw - most_kw, 0.0
-        for tried in range(_FINER * (LEVELS - 1) + 1 if stage.counts else 1):
-            level = min(tried // _FINER, LEVELS - 2)
-            part = tried / _FINER - level
-            ceiling_kw = levels_kw[level] + part * (levels_kw[level + 1] - levels_kw[level])
-            needed_kw = demand_kw - ceiling_kw if stage.counts else -np.inf
-            if needed_kw > most_kw:
-                continue
-            for i in range(ENERGIES):
-                costs[i] = later[level, i] + part * (later[level + 1, i] - later[level, i])
-            bought = _band(costs, store, stage.import_price)
-            sold = _band(costs, store, stage.export_price)
-            wish_kw = _wish_kw(bought, sold, stage, store, stored_kwh, demand_kw)
-            cost = _cost(costs, stage, store, stored_kwh, demand_kw, max(wish_kw, needed_kw))
-            if cost + _TIE * abs(cost) < least:
-                least, found[1, index], found[2, index] = cost, ceiling_kw, wish_kw
-    return found
+@inner
+def _best_energy(site: Site, moves: int, idle_kwh: float, later: Floats) -> tuple[float, float]:
+    """The least cost from one energy, with no convexity assumed, and the energy that it leaves."""
+    levels_kwh, least, best_kwh = site.levels_kwh, np.inf, idle_kwh
+    for m in range(moves):
+        move = site.moves[m]
+        for k in range(len(levels_kwh) - 1):
+            low_kwh = max(idle_kwh + move.low_kwh, levels_kwh[k])
+            high_kwh = min(idle_kwh + move.high_kwh, levels_kwh[k + 1])
+            for stored_kwh in (low_kwh, high_kwh):
+                cost = move.cost + move.price * (stored_kwh - idle_kwh)
+                cost += _at(levels_kwh, later, k, stored_kwh)
+                if low_kwh <= high_kwh and cost < least:
+                    least, best_kwh = cost, stored_kwh
+    return least, best_kwh
+
+
+@entry
+def choose(
+    site: Site,
+    stages: Records,
+    nodes: Records,
+    stored_kwh: float,
+    running: Records,
+    peaks_kw: Floats,
+    later: Floats,
+) -> tuple[int, int, float]:
+    """The best commitment, peak and energy for one stage. `later` is [commitment, peak, level]."""
+    store, stage, node, least, best = site.store[0], stages[0], nodes[0], np.inf, (0, 0, stored_kwh)
+    idle_kwh = _idle_kwh(store, stage, stored_kwh, store.kept_per_hour**stage.hours)
+    idle_kwh = min(idle_kwh, site.levels_kwh[-1])
+    for m in range(len(running)):
+        for k in range(len(peaks_kw)):
+            moves = _moves(site, stage, node, running[m], peaks_kw[k])
+            cost, left_kwh = _best_energy(site, moves, idle_kwh, later[m, k])
+            cost += _shortfall_cost(site, stage, node, idle_kwh)
+            if cost < least - 1e-9 * abs(cost):
+                least, best = cost, (m, k, left_kwh)
+    return best

@@ -11,6 +11,7 @@ from ....components.reliability import Reliability
 from ....scenarios.outages import planned_outages
 from ....scenarios.scenario import Scenario
 from ...problem import Floats, Problem
+from ..arrivals import Arrivals
 from ..billing.choosing import Pricing
 from ..billing.linear import Key
 from ..billing.tariff_terms import Billing, TariffOutlook, Terms
@@ -38,13 +39,17 @@ class Windows:
         window_steps: int,
         hedge: Hedge | None = None,
         sight: Sight = "none",
+        billed: bool = True,
     ) -> None:
-        self.bill = TariffOutlook(scenario.tariff, scenario.bidding) if scenario.tariff else None
+        """Unless `billed`, the windows have no prices."""
+        tariff = scenario.tariff if billed else None
+        self.bill = TariffOutlook(tariff, scenario.bidding) if tariff else None
         self._scenario = scenario
         self._hedge = hedge
         self._sight = sight
         self._corridor = Corridor(scenario)
         self._planned = planned_outages(scenario)
+        self.arrivals = Arrivals(scenario)
         self.outlook = None
         if sight != "none":
             self.outlook = Outlook(scenario, self._planned, self.bill, window_steps)
@@ -107,6 +112,7 @@ class Windows:
                 steps=steps, available_kw=available_kw, unit_usable=unit_usable
             )
         problem = with_storage_steps(problem, scenario, grid_usable, self._sight != "prices")
+        self.arrivals.hide(problem.storage_steps, step, step)
         if self.outlook is not None:
             problem = self.outlook.close(problem, step, forecast.power_kw)
         if self._sight != "values":
@@ -169,6 +175,7 @@ class Windows:
             np.maximum(planned.plant_share[before] - state.plant_share, 0.0).tolist(),
             bool(planned.grid_usable[before] and not state.grid_usable),
             max((notice["first"] for notice in state.notices), default=None),
+            *([self.arrivals.latest(step)] if self.arrivals.places else []),
         ]
 
     def _set_units(self, step: int, state: State) -> None:

@@ -1,4 +1,4 @@
-"""Holding a demand peak down with no forecast given: the guard, and the threshold rule."""
+"""Holding a demand peak down with no forecast given: by value, and by the threshold rule."""
 
 import numpy as np
 import pytest
@@ -7,17 +7,11 @@ from pytest import approx
 import chronogrid
 from chronogrid.errors import InputError
 from chronogrid.scheduling.agent.rule.days import Pool, lowest_peak_kw
-from chronogrid.scheduling.agent.terminal_value.coarse import STORE
-from chronogrid.scheduling.agent.uncertainty import programme
-from chronogrid.scheduling.agent.uncertainty.guard import borne_peak
+from chronogrid.sim.bus import BusSim
 
 BATTERY = {"name": "store", "capacity_kwh": 100, "initial_kwh": 100, "power_kw": 40}
 BATTERY |= {"charge_efficiency": 1, "discharge_efficiency": 1}
 TARIFF = {"import_price": 0.1, "demand_price": 20}
-
-
-def pool(span_kwh, power_kw):
-    return np.array([(span_kwh, power_kw, power_kw, 1, 1, 1, 0, 0, 0)], STORE)
 
 
 def test_a_days_lowest_peak_is_bound_by_energy_or_by_power():
@@ -26,38 +20,6 @@ def test_a_days_lowest_peak_is_bound_by_energy_or_by_power():
     assert lowest_peak_kw(demand_kw, counts, Pool(300.0, 25.0, 25.0), 1.0) == approx(75)
     counts[3] = False
     assert lowest_peak_kw(demand_kw, counts, Pool(30.0, 40.0, 40.0), 1.0) == approx(85)
-
-
-def test_a_peak_costs_little_below_what_later_days_will_reach():
-    levels_kw, borne_kw = borne_peak(np.full(10, 100.0), days=20)
-    share = np.interp([97, 112], levels_kw[1:], np.diff(borne_kw) / np.diff(levels_kw))
-    assert share[0] < 0.1 and share[1] > 0.95
-    assert borne_peak(np.full(10, 100.0), days=0)[0].tolist() == [0]
-
-
-def first_answer(demand_kw, spread_kw, prices):
-    """Three hours with 45 kWh in store, where a peak above 70 kW costs 20 per kW."""
-    stages = np.zeros(3, programme.STAGE)
-    stages["hours"], stages["demand_kw"], stages["counts"], stages["charge_kw"] = (
-        1,
-        demand_kw,
-        1,
-        45,
-    )
-    stages["spread_kw"], stages["import_price"] = [1e-3, spread_kw, spread_kw], prices
-    levels_kw, store = 70 + 5.0 * np.arange(programme.LEVELS), pool(45, 45)
-    last = np.repeat(20 * levels_kw[:, None], programme.ENERGIES, axis=1)
-    expected = programme.look_back(stages, store, levels_kw, last)
-    return programme.answer(stages, store, levels_kw, expected, 45.0)[:, 2]
-
-
-def test_the_programme_shares_a_store_evenly_and_holds_back_under_doubt():
-    assert first_answer(100, 0, 0.1)[1] == approx(85)
-    assert first_answer(65, 0, [0.2, 0.1, 0.1])[2] == approx(45)
-    assert first_answer(65, 8, [0.2, 0.1, 0.1])[2] <= 30
-    assert first_answer(100, 0, [100, 0.1, 0.1])[2] == approx(
-        45
-    )  # the energy earns more than the peak
 
 
 def test_the_threshold_rule_by_hand(small):
@@ -94,17 +56,14 @@ def noisy_days(days, step_minutes=60):
     return 100 + (60 + heat) * bump + generator.normal(0, 4, len(hours)), prices
 
 
-def test_the_guard_saves_more_than_a_plan_on_the_mean_forecast(small):
+def test_settling_by_value_holds_a_lower_peak_than_a_plan_on_the_mean_forecast(small, monkeypatch):
     load_kw, prices = noisy_days(45)
     tables = {"battery": [BATTERY], "grid": {}, "tariff": TARIFF | {"import_price": prices}}
     scenario = small(load_kw, start="2023-06-17T00:00:00", forecast={"kind": "learned"}, **tables)
-    peaks_kw = []
-    for hedge in (0, 0.6):
-        result = chronogrid.simulate(
-            scenario.with_settings({"agent.hedge": hedge}), engine="direct"
-        )
-        peaks_kw.append(result.columns["grid.power_kw"][14 * 24 :].max())
-    assert peaks_kw[1] < peaks_kw[0] - 1
+    by_value = chronogrid.simulate(scenario, engine="direct").columns["grid.power_kw"]
+    monkeypatch.setattr(BusSim, "_by_value", lambda self, room, planned, values: planned)
+    planned = chronogrid.simulate(scenario, engine="direct").columns["grid.power_kw"]
+    assert by_value[14 * 24 :].max() < planned[14 * 24 :].max() - 1
 
 
 @pytest.mark.parametrize("method", ["fast", "peak-shaving"])

@@ -3,9 +3,7 @@ import pytest
 from pytest import approx
 
 import chronogrid
-from chronogrid.components.forecast import Forecast
 from chronogrid.errors import InputError
-from chronogrid.scheduling.agent.uncertainty.hedge import Hedge
 from chronogrid.sim.forecast import forecaster_for
 
 ERRORS = {"load_error": 0.05, "wind_error": 0.2, "pv_error": 0.15}
@@ -144,26 +142,23 @@ def test_a_users_own_forecast_is_read_from_a_file(island, tmp_path):
         island(24, forecast={"available_kw": {"wnd": 1}})
 
 
-def test_hedging_holds_the_reserve_that_a_wrong_forecast_would_eat(island):
+def test_the_bus_starts_a_unit_for_the_reserve_that_a_wrong_forecast_would_eat(island):
     reserve = {"up": {"kw": 30}, "shortfall_price": 50}
-    scenario = island(96, forecast={"load_error": 0.3}, reserve=reserve)
+    scenario = island(96, forecast={"load_error": 0.3}, reserve=reserve, agent={"hedge": 0})
+    foreseen = chronogrid.simulate(island(96, reserve=reserve)).summary["penalty"]
+    assert chronogrid.simulate(scenario).summary["penalty"] == approx(foreseen, abs=1e-4)
+
+
+def test_hedging_keeps_on_a_unit_that_could_not_come_back_in_time(small):
+    load_kw = 85 + 12 * np.random.default_rng(3).standard_normal(72)
+    unit = {"count": 2, "max_kw": 100, "cost_per_hour": 5, "cost_per_kwh": 1, "initial_hours": 9}
+    scenario = small(load_kw, generator=[unit | {"min_down_hours": 8}], forecast={"load_kw": 85})
     bare, hedged = (
         chronogrid.simulate(scenario.with_settings({"agent.hedge": hedge})).summary
-        for hedge in (0, 2)
+        for hedge in (0, 3)
     )
-    assert hedged["penalty"] < bare["penalty"] / 4
+    assert hedged["unserved_kwh"] < bare["unserved_kwh"] / 4
     assert hedged["objective"] < bare["objective"]
-
-
-def test_a_farm_at_its_rating_is_expected_to_stay_until_the_forecast_drops(small):
-    wind = [{"name": "wind", "available_kw": 100}]
-    scenario = small([50] * 24, wind=wind, forecast={"wind_error": 0.2})
-    forecast = Forecast(np.array([[50, 95], [50, 90], [50, 40], [50, 95.0]]), np.full(4, 9.0))
-    hedge = Hedge(scenario, 1)
-    held = hedge.unbiased(forecast, [(1, 100)])
-    assert held.power_kw[:, 1].tolist() == [100, 100, 40, 95]
-    assert (held.spread_kw < 9).tolist() == [True, True, False, False]
-    assert hedge.unbiased(forecast, [(1, 99)]) is forecast
 
 
 def test_a_gust_is_curtailed_where_it_would_break_the_wind_rule(small):

@@ -11,8 +11,6 @@ from pytest import approx
 import chronogrid
 from chronogrid.analysis.report.run import run_contents
 from chronogrid.errors import RunError
-from chronogrid.scheduling.agent.deciders import MethodDecider
-from chronogrid.scheduling.agent.policy import Choice
 from chronogrid.sim.agent import AgentSim
 from chronogrid.sim.forecast import forecaster_for
 
@@ -168,10 +166,3 @@ def test_a_given_forecast_stands_beside_learned_ones(small):
     learned = issues(site(small, truth_kw), truth_kw)[-5]
     assert (mixed.power_kw[:, 0] == 123).all()
     assert np.array_equal(mixed.power_kw[:, 1:], learned.power_kw[:, 1:])
-
-
-def test_an_island_is_planned_half_a_day_ahead_unless_the_horizon_is_set():
-    island = chronogrid.load_scenario("village", {"time.steps": 48, "forecast.kind": "learned"})
-    changes = ({}, {"agent.horizon_hours": 24}, {"forecast.kind": "persistence"})
-    deciders = [MethodDecider(island.with_settings(one), Choice("fast", {}), {}) for one in changes]
-    assert [decider.window_steps for decider in deciders] == [12, 24, 24]

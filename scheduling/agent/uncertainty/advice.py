@@ -1,0 +1,126 @@
+"""The agent's side of settling by value: what it measures, and what it sends the bus."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ....components.bus.dispatch import Setpoints
+from ....scenarios.scenario import Scenario
+from ...problem import Flags, Floats, Plan, Problem
+from ..window.state import State
+from ..window.windows import Windows
+from .values import Values, renewable_kw
+
+_SOONER = 1e-3  # on a later price, so that of equal times the earlier is taken
+
+
+class Adviser:
+    """Where nothing is known of the future but its past, the plan on the mean is a poor guide, and
+    the bus decides by value alone. It follows the plan where that knows more than the pooled model.
+    """
+
+    def __init__(self, scenario: Scenario, windows: Windows, optimises: bool) -> None:
+        assert windows.outlook is not None
+        self._scenario, self._windows = scenario, windows
+        self.values = Values(scenario, windows.outlook, windows.bill)
+        kinds = {source.kind for source in scenario.forecast.sources}
+        self._follows = not optimises or not kinds <= {"learned", "persistence"}
+        self._follows |= _has_rules_beyond_the_pool(scenario)
+        self._ramps = any(
+            one.start_ramp_kw < one.max_kw
+            or min(one.ramp_up_kw_per_hour, one.ramp_down_kw_per_hour) * scenario.step_hours
+            < one.max_kw - one.min_kw
+            for one in scenario.units
+        )
+        self._expected_kw = [0.0] * (1 + len(scenario.plants))  # stands in for a measurement
+        self._window: tuple[Problem, Floats] | None = None
+
+    def measure(self, step: int, signals: Mapping[str, Any]) -> None:
+        """Take in the step before `step`."""
+        scenario, get, expected_kw = self._scenario, signals.get, self._expected_kw
+        if step:
+            available_kw = [
+                get(f"{plant.name}.available_kw", power_kw)
+                for plant, power_kw in zip(scenario.plants, expected_kw[1:], strict=True)
+            ]
+            load_kw = get("load_kw", expected_kw[0])
+            plants_kw = renewable_kw(scenario, load_kw, available_kw)
+            for storage in scenario.storages[len(scenario.balancing) :]:
+                load_kw -= storage.sign * get(f"{storage.name}.power_kw", 0.0)
+            if (network := scenario.network) is not None and network.own_kw is not None:
+                load_kw -= network.own_kw[step - 1]
+            self.values.past.record(step - 1, load_kw + get("loss_kw", 0.0), plants_kw)
+
+    def add_plan(
+        self, window: Problem, plan: Plan, spread_kw: Floats, decided: list[Setpoints]
+    ) -> None:
+        """Give each step's set-points the part of their `values` that the plan settles."""
+        scenario, steps, count = self._scenario, window.steps, len(self._scenario.balancing)
+        self._window = window, spread_kw
+        floors_kwh = [one.floor_kwh * (1 - 1e-6) for one in scenario.balancing]
+        follows = self._follows or len(window.bids) > 0
+        follows = follows or bool((window.batteries["initial_kwh"][:count] < floors_kwh).any())
+        for step, setpoints in enumerate(decided):
+            load_kw, available_kw = steps["load_kw"].item(step), window.available_kw[step].tolist()
+            self._expected_kw = self._expected_kw if step else [load_kw, *available_kw]
+            net_kw = load_kw - renewable_kw(scenario, load_kw, available_kw)
+            committed = follows or self._ramps
+            setpoints.values = {
+                "follow": follows,
+                "committed": committed,
+                "must_run": self._held(window, plan.unit_on[step], committed).tolist(),
+                "net_kw_planned": net_kw + sum(setpoints.flexible_kw or ()),
+                "stored_kwh": plan.stored_kwh[step].tolist(),
+                "later_price": _later_prices(window, plan, step + 1, count),
+            }
+
+    def advice(
+        self, step: int, state: State, network_limits: Any, planned: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The whole of a step's `values`, as plain JSON."""
+        if self._window is not None:
+            self.values.renew(step, *self._window, self._windows.news(step, state)[:3])
+        measured = {name: value for name, value in vars(state).items() if name != "notices"}
+        now = {"state": measured, "network_limits": network_limits}
+        return planned | now | self.values.message(step)
+
+    def _held(self, window: Problem, planned_on: Flags, committed: bool) -> Flags:
+        """The units that the bus must run. It may stop one that would then rest for long only if
+        the plan does, or the others could carry the highest load."""
+        units = window.units
+        slow = units["min_down_steps"] > 1
+        if committed or not slow.any():
+            return planned_on & committed
+        ready = (units["initial_steps"] > 0) | (-units["initial_steps"] >= units["min_down_steps"])
+        spare_kw = (units["max_kw"] * ready * window.unit_usable.all(axis=0)).sum()
+        spare_kw += window.steps["import_limit_kw"].min()
+        spare_kw -= (window.steps["load_kw"] + window.steps["reserve_up_kw"]).max()
+        return planned_on & slow & (units["initial_steps"] > 0) & (units["max_kw"] > spare_kw)
+
+    def state(self) -> Any:
+        return [self.values.past.state(), self._expected_kw]
+
+    def restore(self, state: Any) -> None:
+        self.values.past.restore(state[0])
+        self._expected_kw = state[1]
+
+
+def _has_rules_beyond_the_pool(scenario: Scenario) -> bool:
+    secured = scenario.reserve.covers_a_trip or np.any(scenario.limits.min_running_units)
+    ordered = any(np.any(unit.must_run) or unit.notice_hours for unit in scenario.units)
+    controlled = scenario.network is not None and scenario.network.control
+    return bool(secured or ordered or controlled or scenario.constraints)
+
+
+def _later_prices(window: Problem, plan: Plan, first: int, balancing: int) -> list[float]:
+    """[storage]: the dearest import at which the plan goes on to charge one with a demand."""
+    prices = [0.0] * len(window.batteries)
+    for index in range(balancing, len(prices)):
+        stays = np.logical_and.accumulate(
+            window.storage_steps["max_kwh"][first - 1 : -1, index] > 0
+        )
+        buys = stays & (plan.battery_kw[first:, index] < 0) & (plan.grid_kw[first:] > 0)
+        paid = window.steps["import_price"][first:][buys]
+        prices[index] = float(paid.max(initial=0.0)) * (1 + _SOONER)
+    return prices

@@ -1,0 +1,258 @@
+"""Settling by value: the bus serves the true net load at least cost, counting the cost to go.
+
+The pooled model of the stochastic programme proposes the running units, the peak and the energy.
+`fast` then solves the step with all the scenario's rules, on the value of stored energy there.
+"""
+
+import base64
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....components import physics
+from ....components.bus.dispatch import Room, Setpoints
+from ....components.forecast import Forecast
+from ....scenarios.scenario import Scenario
+from ...compiled import inner, kernel, pin
+from ...problem import PIECES, Flags, Floats, Problem, Records, make_peaks, make_readings
+from ...registry import make_planner
+from ..setpoints import setpoints_of
+from ..terminal_value.coarse import PIECE, STORE, append, write_curve
+from ..window.network_limits import restrict
+from ..window.state import State
+from ..window.windows import Windows
+from .commitments import Makes
+from .programme import NODE, STAGE, Site, choose, make_site
+from .values import renewable_kw
+
+_FINER = 4  # ceilings tried for each level of the peak
+_INSISTING = 0.5  # of `unserved_price`: what the plan's orders are worth, so load comes first
+_TOKEN = 1e-3  # of the dearest kWh: enough to store a surplus rather than spill it
+
+
+class Choice(NamedTuple):
+    on: Flags  # [unit]
+    ceiling_kw: float
+    stored_kwh: float
+    cost_to_go: Floats  # [level]
+
+
+class Settler:
+    """It keeps no state of the run: all comes with the agent's `values`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._makes = scenario, Makes(scenario)
+        self._windows = Windows(scenario, 1, billed=False)
+        self._planner = make_planner("fast")
+        self._stage, self._node = np.zeros(1, STAGE), np.zeros(1, NODE)
+        self._pool, self._levels_kwh = np.zeros(1, STORE), np.zeros(0)
+        self._floors_kwh = np.array([one.floor_kwh for one in scenario.balancing])
+        self._curve = np.zeros(PIECES + 2, PIECE)
+
+    def settle(self, room: Room, planned: Setpoints, values: dict[str, Any]) -> Setpoints:
+        """Set-points that balance the true step, in place of the `planned` ones."""
+        scenario, count = self._scenario, len(self._floors_kwh)
+        load_kw = room.load_kw - sum(room.flexible_kw)
+        problem = self._true_step(room, load_kw, values)
+        step, storages = problem.steps[0], problem.batteries
+        plants_kw = renewable_kw(scenario, load_kw, room.plant_max_kw)
+        net_kw = step["load_kw"] + sum(room.flexible_kw) - plants_kw
+        used_kw = min(plants_kw, net_kw + plants_kw)
+        reserve_kw = step["reserve_up_kw"] + scenario.reserve.up.renewable_fraction * used_kw
+        self._node[0] = net_kw, plants_kw, reserve_kw
+        above_kwh = np.maximum(storages["initial_kwh"][:count] - self._floors_kwh, 0.0).sum()
+        choice = self._choose(room, problem, planned, values, above_kwh)
+
+        hours, insisted = scenario.step_hours, _INSISTING * scenario.unserved_price
+        dear = min(2 * _top_price(problem), insisted) or insisted
+        # Where there is a real forecast, the plan is trusted but for that forecast's error.
+        error_kwh = (net_kw - values["net_kw_planned"]) * hours if values["follow"] else np.nan
+        planned_kwh = np.array(values["stored_kwh"])
+        for index, drawn_kw in enumerate(room.flexible_kw, start=count):
+            storage, before_kwh = scenario.storages[index], storages["initial_kwh"].item(index)
+            planned_kwh[index] = storage.after_step(room.step, before_kwh, -drawn_kw, hours)[0]
+        _write_values(
+            storages,
+            (self._levels_kwh, choice.cost_to_go, self._floors_kwh),
+            (planned_kwh, np.array(values["later_price"])),
+            (choice.stored_kwh, error_kwh, dear, insisted),
+            self._curve,
+        )
+        ceilings = [(self._stage["cap_kw"][0], self._stage["over_price"][0] * hours)]
+        ceilings = [(kw, price) for kw, price in ceilings if price and not values["follow"]]
+        if choice.ceiling_kw < np.inf:
+            ceilings.append((choice.ceiling_kw, 1.5 * insisted * hours))
+        if ceilings:
+            floor_kw, price = zip(*ceilings, strict=True)
+            problem = problem._replace(
+                peaks=make_peaks(len(ceilings), floor_kw=floor_kw, price=price),
+                readings=make_readings(len(ceilings), peak=range(len(ceilings)), end=1),
+            )
+        if scenario.units:  # it may start more, where the pooled model has missed a rule
+            worth = insisted * hours * problem.units["max_kw"] * choice.on
+            problem = problem._replace(switch_costs=np.multiply.outer(worth, (-1.0, 1.0))[None])
+            problem.units["lot"] = choice.on
+        problem = restrict(problem, values["network_limits"], shared=True)
+        settled = setpoints_of(problem, self._planner(problem), 0, certain=False)
+        settled.import_ceiling_kw = choice.ceiling_kw
+        return settled
+
+    def _true_step(self, room: Room, load_kw: float, values: dict[str, Any]) -> Problem:
+        state = State(**values["state"])
+        state = replace(state, grid_usable=room.grid_max_kw > room.grid_min_kw)
+        forecast = Forecast(np.array([[load_kw, *room.plant_max_kw]]), np.zeros(1))
+        problem = self._windows.problem(room.step, forecast, state)
+        problem.available_kw[0], problem.unit_usable[0] = room.plant_max_kw, room.unit_may_run
+        step = problem.steps[0]
+        step["import_limit_kw"], step["export_limit_kw"] = room.grid_max_kw, -room.grid_min_kw
+        step["grid_reserve_kw"] *= state.grid_usable
+        self._stage[0] = tuple(values["stage"])
+        stage = self._stage[0]
+        step["import_price"], step["export_price"] = stage["import_price"], stage["export_price"]
+        stage["import_kw"], stage["export_kw"] = room.grid_max_kw, -room.grid_min_kw
+        stage["inflow_kwh"] *= self._scenario.step_hours / stage["hours"]
+        stage["hours"] = self._scenario.step_hours
+        return problem
+
+    def _site(self, values: dict[str, Any]) -> Site:
+        if len(self._levels_kwh) != len(values["levels_kwh"]):
+            self._levels_kwh = np.zeros(len(values["levels_kwh"]))
+            self._pinned = pin(make_site(self._pool, self._makes.units, self._levels_kwh))
+        self._pool[0], self._levels_kwh[:] = tuple(values["pool"]), values["levels_kwh"]
+        return self._pinned
+
+    def _choose(
+        self,
+        room: Room,
+        problem: Problem,
+        planned: Setpoints,
+        values: dict[str, Any],
+        stored_kwh: float,
+    ) -> Choice:
+        makes, site, net_kw = self._makes, self._site(values), self._node["net_kw"][0]
+        known = np.array(values["running"], np.int64).reshape(len(values["running"]), -1)
+        costs = np.frombuffer(base64.b64decode(values["cost_to_go"]), np.float32)
+        costs = costs.reshape(len(values["net_kw"]), len(known), -1, len(self._levels_kwh))
+        place = np.interp(net_kw, values["net_kw"], range(len(costs)))
+        below = min(int(place), len(costs) - 2)
+        costs = costs[below] + (place - below) * (costs[below + 1] - costs[below]).astype(float)
+
+        was_on, may_run = np.array(room.unit_was_on, bool), np.array(room.unit_may_run, bool)
+        must = np.array(values["must_run"], bool) | ~np.array(room.unit_may_rest, bool)
+        must &= may_run
+        running = np.clip(known, makes.count(must), makes.count(may_run))
+        if values["committed"]:
+            running = makes.count(must)[None]
+        sizes_kw = makes.units["max_kw"]
+        nearest = np.abs((running @ sizes_kw)[:, None] - known @ sizes_kw).argmin(axis=1)
+        costs = costs[nearest] + makes.switch_cost(makes.count(was_on), running)[:, None, None]
+        ceilings_kw, costs = self._ceilings(room, planned, values, costs)
+
+        best, level, left_kwh = choose(
+            site, self._stage, self._node, stored_kwh, running, ceilings_kw, costs
+        )
+        # Of a make, those that must run come first, and then those that ran.
+        on, wanted = np.zeros(len(must), bool), running[best].tolist()
+        ages = problem.units["initial_steps"]
+        for unit in np.lexsort((ages, ~was_on, ~must)).tolist():
+            if may_run[unit] and wanted[makes.of_unit[unit]] > 0:
+                on[unit] = True
+                wanted[makes.of_unit[unit]] -= 1
+        return Choice(on, float(ceilings_kw[level]), left_kwh, costs[best, level])
+
+    def _ceilings(
+        self, room: Room, planned: Setpoints, values: dict[str, Any], costs: Floats
+    ) -> tuple[Floats, Floats]:
+        """The ceilings on import to choose from, and [commitment, ceiling, level] under each."""
+        peaks_kw, ceiling_kw = np.array(values["peaks_kw"]), planned.import_ceiling_kw
+        if values["peak"] is None:
+            return np.array([ceiling_kw if values["follow"] else np.inf], float), costs
+        price, floor_kw, offset_kw, weight = values["peak"]
+        tried_kw = np.array([max(floor_kw, peaks_kw[0])])
+        if values["follow"]:
+            tried_kw[0] = max(
+                floor_kw, offset_kw + weight * ceiling_kw if ceiling_kw < np.inf else 0
+            )
+        elif self._stage["counts"][0]:
+            net_kw = self._node["net_kw"][0]
+            unaided_kw = offset_kw + weight * np.array([net_kw - sum(room.battery_max_kw), net_kw])
+            places = np.arange(_FINER * (len(peaks_kw) - 1) + 1) / _FINER
+            finer_kw = np.interp(places, range(len(peaks_kw)), peaks_kw)
+            tried_kw = np.unique(np.maximum([*finer_kw, *unaided_kw * (1 + 1e-9)], tried_kw))
+        below = np.clip(np.searchsorted(peaks_kw, tried_kw) - 1, 0, len(peaks_kw) - 2)
+        part = ((tried_kw - peaks_kw[below]) / np.diff(peaks_kw)[below]).clip(0, 1)[:, None]
+        costs = costs[:, below] + part * (costs[:, below + 1] - costs[:, below])
+        costs += price * np.maximum(tried_kw - peaks_kw[-1], 0.0)[:, None]
+        ceilings_kw = np.maximum(tried_kw - offset_kw, 0.0) / weight
+        if values["follow"] or not self._stage["counts"][0]:
+            ceilings_kw[0] = ceiling_kw if values["follow"] else np.inf
+        return ceilings_kw, np.ascontiguousarray(costs)
+
+
+def _top_price(problem: Problem) -> float:
+    """The most that a further kWh from a running unit or the grid can cost."""
+    units = problem.units
+    marginal = units["cost_per_kwh"] + 2 * units["cost_per_kw2h"] * units["max_kw"]
+    return float(marginal.max(initial=abs(problem.steps["import_price"][0])))
+
+
+@inner
+def _slope(levels_kwh: Floats, costs: Floats, k: int) -> float:
+    """What a kWh between two levels saves."""
+    return (costs[k] - costs[k + 1]) / (levels_kwh[k + 1] - levels_kwh[k])
+
+
+@kernel
+def _write_values(
+    storages: Records,
+    pooled: tuple[Floats, Floats, Floats],
+    planned: tuple[Floats, Floats],
+    terms: tuple[float, float, float, float],
+    curve: Records,
+) -> None:
+    """Give each storage its terminal value, with the pool's slopes around the energy chosen."""
+    (levels_kwh, costs, floors_kwh), (planned_kwh, later_price) = pooled, planned
+    chosen_kwh, error_kwh, dear, insisted = terms
+    last, token, at = len(levels_kwh) - 1, _TOKEN * dear, 0
+    while at < last - 1 and levels_kwh[at + 1] <= chosen_kwh:
+        at += 1
+    for b in range(len(storages)):
+        storage = storages[b]
+        top_kwh = storage.max_kwh
+        if not storage.balances:  # what is planned, and more if that is no dearer than later
+            count = append(
+                curve, 0, planned_kwh[b], physics.break_even_values(storage, insisted)[0]
+            )
+            later = physics.break_even_values(storage, later_price[b])[0]
+            count = append(curve, count, top_kwh - planned_kwh[b], max(later, token))
+            write_curve(storage, curve, count, top_kwh, 1e-9 * token)
+            continue
+        floor_kwh, most = floors_kwh[b], physics.break_even_values(storage, insisted)[1]
+        scale = (top_kwh - floor_kwh) / levels_kwh[last]
+        low_kwh, high_kwh = floor_kwh, top_kwh
+        if error_kwh == error_kwh:
+            idle_kwh = planned_kwh[b]
+            low_kwh = idle_kwh - physics.drained_kwh(storage, max(error_kwh, 0.0), 1.0)
+            high_kwh = idle_kwh + physics.gained_kwh(storage, max(-error_kwh, 0.0), 1.0)
+            at = 0
+            while at < last - 1 and floor_kwh + scale * levels_kwh[at + 1] <= idle_kwh:
+                at += 1
+        low_kwh, high_kwh = min(max(low_kwh, 0.0), top_kwh), min(high_kwh, top_kwh)
+        first, end = max(at - 2, 0), min(at + 3, last)
+        kept = physics.break_even_values(storage, dear)[0]
+        count, from_kwh = 0, low_kwh
+        for k in range(first, end):
+            # Steeper below the choice and flatter above it, so that the curve is concave.
+            value = _slope(levels_kwh, costs, k)
+            for other in range(min(k, at), max(k, at) + 1):
+                slope = _slope(levels_kwh, costs, other)
+                value = max(value, slope) if k < at else min(value, slope)
+            value = min(max(value, token), most)
+            if k == first:
+                count = append(curve, count, low_kwh, max(value, kept))
+            to_kwh = min(floor_kwh + scale * levels_kwh[k + 1] if k + 1 < end else np.inf, high_kwh)
+            if to_kwh > from_kwh:
+                count, from_kwh = append(curve, count, to_kwh - from_kwh, value), to_kwh
+        count = append(curve, count, top_kwh - from_kwh, token)
+        write_curve(storage, curve, count, top_kwh, 1e-9 * token)
