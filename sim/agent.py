@@ -1,6 +1,7 @@
 """The agent: forecasts and the measurements of the step before in, set-points out."""
 
 import math
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from ..components.bus.dispatch import Setpoints
 from ..components.forecast import Forecast
+from ..components.prices import KnownTariff
 from ..errors import RunError
 from ..scenarios.scenario import Scenario
+from ..scheduling.agent.constraints.rulebook import measured_signals
 from ..scheduling.agent.deciders import MethodDecider, PolicyDecider
 from ..scheduling.agent.policy import Choice, Policy, resolve
 from ..scheduling.agent.rule.decider import RuleDecider
@@ -31,7 +34,7 @@ class AgentSim(Simulator):
 
     @classmethod
     def wires(cls, scenario: Scenario) -> dict[str, Wire]:
-        sources: dict[str, list[str]] = {"bus": []}
+        sources: dict[str, list[str]] = {"bus": measured_signals(scenario)}
         if scenario.units:
             sources["fleet"] = ["steps", "power_kw", "usable"]
         for storage in scenario.storages:
@@ -71,6 +74,10 @@ class AgentSim(Simulator):
         scenario = self.scenario
         self.totals.update(plans=0, solve_seconds=0.0, clipped_setpoints=0)
         choice = resolve(scenario, method, allow_code)
+        self._prices = None
+        if scenario.tariff is not None and scenario.forecast.prices is not None:
+            self._prices = KnownTariff(scenario.tariff, scenario.forecast.prices)
+            scenario = replace(scenario, tariff=self._prices.tariff)
         decider: Any = PolicyDecider
         if choice.policy is None:
             decider = MethodDecider if METHODS[choice.name].looks_ahead else RuleDecider
@@ -92,6 +99,14 @@ class AgentSim(Simulator):
         if bill is not None and step:
             asked_kw: float = self.outputs["grid_kw"] or 0.0
             bill.record(inputs.get("metered_kw", asked_kw))
+        if step and self._windows.rules is not None:
+            self._windows.rules.measure(step - 1, state, inputs)
+        if self._prices is not None and self._prices.update(step):
+            self._queue = []
+            if (outlook := self._windows.outlook) is not None:
+                outlook.reprice()
+            if self._adviser is not None:
+                self._adviser.values.forget()
         if step and step % CHECKPOINT_STEPS == 0:
             self._decider.checkpoint()
             if self._adviser is not None:  # its programme starts from a window
@@ -178,6 +193,8 @@ class AgentSim(Simulator):
     def restore(self, step: int, state: Any) -> None:
         unset = self._signals(Setpoints())  # an earlier release had fewer
         self._queue, self._news = [unset | queued for queued in state["queue"]], state["news"]
+        if self._prices is not None and self._prices.update(step - 1) and self._windows.outlook:
+            self._windows.outlook.reprice()
         self._decider.restore(state["decider"])
         if isinstance(self._decider, RuleDecider):
             self._decider.restore(state["decider"], state.get("peaks"))

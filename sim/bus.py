@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ..components.bus.dispatch import Dispatch, Room, Setpoints
+from ..components.security import Interlock
 from ..components.storage import Storage
 from ..components.storage_bus import StorageBus
 from ..errors import RunError
@@ -132,6 +133,8 @@ class BusSim(Dispatcher):
     def prepare(self) -> Signals:
         signals, scenario = super().prepare(), self.scenario
         self._settler: Any = None
+        least = scenario.limits.min_running_units
+        self._interlock = Interlock(scenario.units, scenario.balancing, least, scenario.time)
         self._plant_setpoints = [f"{plant.name}.setpoint_kw" for plant in scenario.plants]
         self._battery_setpoints = [f"{each.name}.setpoint_kw" for each in scenario.balancing]
         if scenario.network is None:
@@ -155,6 +158,8 @@ class BusSim(Dispatcher):
                     f"step {step}: the bus was sent {values!r} for its {count} units. "
                     "Send a list with a value for each."
                 )
+        if self._interlock.used:
+            self._interlock.apply(room, setpoints)
         if setpoints.values is not None:
             setpoints = self._by_value(room, setpoints, setpoints.values)
         dispatch = self.bus.settle(room, setpoints)

@@ -75,6 +75,8 @@ class MethodDecider:
             self._check_whole_study()
         count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
         self.plan = plan
+        if self.windows.rules is not None:
+            self.windows.rules.follow(problem, plan)
         decided = [setpoints_of(problem, plan, step, self._certain) for step in range(count)]
         if self.adviser is not None:
             self.adviser.add_plan(problem, plan, spread_kw, decided)
@@ -118,6 +120,8 @@ class PolicyDecider:
 
     def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
         observation = observe(self._scenario, problem, spread_kw, network_limits)
+        if (rules := self.windows.rules) is not None:
+            observation = rules.shown_in(observation)
         place = f"at step {observation.step} ({observation.time:%Y-%m-%d %H:%M})"
         began = time.perf_counter()
         answer = self._call(place, self._policy, observation, **self._keywords)
@@ -127,6 +131,9 @@ class PolicyDecider:
             setpoints, clipped = read_answer(self._scenario, problem, answer)
         except ValueError as error:
             raise RunError(f'policy "{self._name}" failed {place}: {error}') from None
+        if rules is not None and setpoints.unit_on:
+            for unit in rules.refuse(problem, setpoints.unit_on):
+                setpoints.unit_on[unit] = 0
         self._totals["clipped_setpoints"] += clipped
         return [setpoints]
 

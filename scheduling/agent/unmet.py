@@ -37,6 +37,11 @@ def unmet_rules(scenario: Scenario, method: str, problem: Problem, plan: Plan) -
             f"limits.wind_share: at {first(high)} more wind must be taken than it allows. "
             "Raise it, or let the wind be curtailed."
         )
+    if not faults and (few := plan.unit_on.sum(axis=1) < problem.steps["min_running"]).any():
+        faults.append(
+            f"limits.min_running_units: from {first(few)} on it needs a grid-forming battery, "
+            "which cannot be kept full enough. Lower it, or add supply."
+        )
     if not faults and scenario.limits.wind_fluctuation:
         faults.append(
             "limits.wind_fluctuation: the wind that must be taken changes faster than the rest "

@@ -18,7 +18,7 @@ from ....components.bidding import (
 )
 from ....components.meter import Meter, Registers
 from ....components.tariff import Tariff, tier_starts_kwh
-from ...problem import Floats, Problem, Records, make_bids
+from ...problem import Floats, Problem, Records, make_bids, with_links
 from ..terminal_value.peaks import Relief
 from .bill_terms import CARRIED_WORTH, Rest, price_bill
 from .demand_terms import DemandTerms, Owner
@@ -50,7 +50,7 @@ class Terms(NamedTuple):
         problem = problem._replace(peaks=self.peaks, readings=self.readings, bids=self.bids)
         if self.bill is None:
             return problem
-        return problem._replace(extras=self.bill[0], links=self.bill[1], terms=self.bill[2])
+        return with_links(problem, *self.bill)
 
 
 class Billing(NamedTuple):

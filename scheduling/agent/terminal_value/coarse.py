@@ -144,6 +144,8 @@ def _stage_pieces(
 @kernel
 def append(curve: Records, count: int, width_kwh: float, worth: float) -> int:
     """Add a piece to a curve. Where it is full, the two neighbours that differ least become one."""
+    if width_kwh <= 0.0:
+        return count
     if count > 0 and abs(curve[count - 1].price - worth) <= 1e-9 * abs(worth):
         curve[count - 1].width += width_kwh
         return count

@@ -20,12 +20,11 @@ class Known:
         self._counts = np.diff(self.starts, append=scenario.steps)
         self._stages = stages = np.zeros(len(self.starts), STAGE)
         stages["hours"], stages["cap_kw"] = self._counts * scenario.step_hours, np.inf
-        if (grid := scenario.grid) is not None and (tariff := scenario.tariff) is not None:
+        if (grid := scenario.grid) is not None:
             for name in ("import", "export"):
                 limit_kw = np.where(planned.grid_usable, getattr(grid, f"{name}_limit_kw"), 0.0)
                 stages[f"{name}_kw"] = np.minimum.reduceat(limit_kw, self.starts)
-            stages["import_price"] = self.mean(tariff.import_price)
-            stages["export_price"] = self.mean(tariff.export_price)
+        self.reprice()
         for storage in scenario.storages:
             stages["load_kw"] += self.mean(storage.steady_kw(scenario.steps, scenario.step_hours))
         if scenario.network is not None and scenario.network.own_kw is not None:
@@ -45,6 +44,11 @@ class Known:
         self._is_wind = np.array([plant.kind == "wind" for plant in scenario.plants], float)
         self.hours, self.load_kw = stages["hours"], stages["load_kw"]
         self.rest_units(np.zeros(len(units), int))
+
+    def reprice(self) -> None:
+        if (tariff := self._scenario.tariff) is not None:
+            self._stages["import_price"] = self.mean(tariff.import_price)
+            self._stages["export_price"] = self.mean(tariff.export_price)
 
     def rest_units(self, until_steps: Records) -> None:
         """Count on no unit before the step at which its rest ends."""

@@ -56,7 +56,7 @@ class Outlook:
         self._batteries = self._ends_of = (
             make_batteries()
         )  # the last window's, and their end values
-        self._demands = None
+        self._planned, self._demands = planned, None
         if len(scenario.storages) > len(scenario.balancing):
             self._demands = Demands(scenario, planned)
         self.renewed = False  # whether the last window had a new coarse plan
@@ -66,6 +66,13 @@ class Outlook:
         """Have the next window make the coarse plan afresh, as a resumed run would."""
         self._kept: dict[tuple[int, int, float], tuple[int, Relief]] = {}  # and until which slot
         self._drop_values()
+
+    def reprice(self) -> None:
+        """Take in prices that have just been published."""
+        self.known.reprice()
+        if self._demands is not None:
+            self._demands = Demands(self._scenario, self._planned)
+        self._until = 0
 
     def _drop_values(self) -> None:
         self._until = self._first = 0
@@ -89,7 +96,7 @@ class Outlook:
             if end < scenario.steps:
                 self._renew(problem, step, end)
         if end == scenario.steps:
-            batteries["final_price"] = batteries["lack_price"] = problem.units["lot"] = 0
+            batteries["final_price"] = batteries["lack_price"] = 0
             ask_final_energy(scenario, batteries)
             return problem
         if self._demands is not None:
@@ -105,12 +112,7 @@ class Outlook:
         if self.renewed or (self._any_rests_long and scenario.balancing):
             free = self.history.slot(step + scenario.agent.replan_every_steps)
             self._units.start_from(self._above_kwh(problem), step // self.history.slot_steps, free)
-        costs = self._units.switch_costs(stage, len(power_kw))
-        lots: dict[bytes, int] = {}
-        problem.units["lot"] = [
-            lots.setdefault(one.tobytes(), len(lots)) for one in costs.swapaxes(0, 1)
-        ]
-        return problem._replace(switch_costs=costs)
+        return problem._replace(switch_costs=self._units.switch_costs(stage, len(power_kw)))
 
     def stages(self, slots: slice) -> Records:
         """What is known of these slots, at the prices that the month's bill is heading for."""

@@ -24,9 +24,12 @@ class Adviser:
         assert windows.outlook is not None
         self._scenario, self._windows = scenario, windows
         self.values = Values(scenario, windows.outlook, windows.bill)
-        kinds = {source.kind for source in scenario.forecast.sources}
+        kinds = {
+            "archive" if source.archive else source.kind for source in scenario.forecast.sources
+        }
         self._follows = not optimises or not kinds <= {"learned", "persistence"}
-        self._follows |= _has_rules_beyond_the_pool(scenario)
+        self._follows |= windows.rules is not None and _has_rules_beyond_the_pool(scenario)
+        self._follows |= scenario.network is not None and scenario.network.control
         self._ramps = any(
             one.start_ramp_kw < one.max_kw
             or min(one.ramp_up_kw_per_hour, one.ramp_down_kw_per_hour) * scenario.step_hours
@@ -61,6 +64,8 @@ class Adviser:
         floors_kwh = [one.floor_kwh * (1 - 1e-6) for one in scenario.balancing]
         follows = self._follows or len(window.bids) > 0
         follows = follows or bool((window.batteries["initial_kwh"][:count] < floors_kwh).any())
+        rules = self._windows.rules
+        orders = rules.messages(window, plan, len(decided)) if rules else None
         for step, setpoints in enumerate(decided):
             load_kw, available_kw = steps["load_kw"].item(step), window.available_kw[step].tolist()
             self._expected_kw = self._expected_kw if step else [load_kw, *available_kw]
@@ -69,6 +74,7 @@ class Adviser:
             setpoints.values = {
                 "follow": follows,
                 "committed": committed,
+                "orders": orders and orders[step],
                 "must_run": self._held(window, plan.unit_on[step], committed).tolist(),
                 "net_kw_planned": net_kw + sum(setpoints.flexible_kw or ()),
                 "stored_kwh": plan.stored_kwh[step].tolist(),
@@ -109,8 +115,7 @@ class Adviser:
 def _has_rules_beyond_the_pool(scenario: Scenario) -> bool:
     secured = scenario.reserve.covers_a_trip or np.any(scenario.limits.min_running_units)
     ordered = any(np.any(unit.must_run) or unit.notice_hours for unit in scenario.units)
-    controlled = scenario.network is not None and scenario.network.control
-    return bool(secured or ordered or controlled or scenario.constraints)
+    return bool(secured or ordered or scenario.constraints)
 
 
 def _later_prices(window: Problem, plan: Plan, first: int, balancing: int) -> list[float]:

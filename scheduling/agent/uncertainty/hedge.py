@@ -25,7 +25,7 @@ class Hedge:
         if not self._deviations:
             return
         scenario, steps, units = self._scenario, problem.steps, problem.units
-        rested = -units["initial_steps"] >= units["min_down_steps"]
+        rested = np.maximum(-units["initial_steps"], 1) >= units["min_down_steps"]
         margin_kw = self._deviations * spread_kw - problem.unit_usable @ (self._start_kw * rested)
         steps["reserve_up_kw"] += (margin_kw := np.maximum(margin_kw, 0.0))
         if not scenario.reserve.shortfall_price:

@@ -92,7 +92,6 @@ class Settler:
         if scenario.units:  # it may start more, where the pooled model has missed a rule
             worth = insisted * hours * problem.units["max_kw"] * choice.on
             problem = problem._replace(switch_costs=np.multiply.outer(worth, (-1.0, 1.0))[None])
-            problem.units["lot"] = choice.on
         problem = restrict(problem, values["network_limits"], shared=True)
         settled = setpoints_of(problem, self._planner(problem), 0, certain=False)
         settled.import_ceiling_kw = choice.ceiling_kw
@@ -102,8 +101,9 @@ class Settler:
         state = State(**values["state"])
         state = replace(state, grid_usable=room.grid_max_kw > room.grid_min_kw)
         forecast = Forecast(np.array([[load_kw, *room.plant_max_kw]]), np.zeros(1))
-        problem = self._windows.problem(room.step, forecast, state)
-        problem.available_kw[0], problem.unit_usable[0] = room.plant_max_kw, room.unit_may_run
+        may_run, orders = room.unit_may_run, values["orders"]
+        problem = self._windows.problem(room.step, forecast, state, may_run, orders)
+        problem.available_kw[0] = room.plant_max_kw
         step = problem.steps[0]
         step["import_limit_kw"], step["export_limit_kw"] = room.grid_max_kw, -room.grid_min_kw
         step["grid_reserve_kw"] *= state.grid_usable
@@ -241,7 +241,12 @@ def _write_values(
         low_kwh, high_kwh = min(max(low_kwh, 0.0), top_kwh), min(high_kwh, top_kwh)
         first, end = max(at - 2, 0), min(at + 3, last)
         kept = physics.break_even_values(storage, dear)[0]
-        count, from_kwh = 0, low_kwh
+        # `final_kwh` is aimed at, but neither load nor a demand peak is given up for it.
+        final_kwh = min(max(storage.final_min_kwh, 0.0), top_kwh)
+        top_kwh = max(min(top_kwh, storage.final_max_kwh), final_kwh)
+        storage.final_min_kwh, storage.final_max_kwh = -np.inf, np.inf
+        count, from_kwh = append(curve, 0, final_kwh, most), min(max(low_kwh, final_kwh), top_kwh)
+        high_kwh = min(high_kwh, top_kwh)
         for k in range(first, end):
             # Steeper below the choice and flatter above it, so that the curve is concave.
             value = _slope(levels_kwh, costs, k)
@@ -250,9 +255,10 @@ def _write_values(
                 value = max(value, slope) if k < at else min(value, slope)
             value = min(max(value, token), most)
             if k == first:
-                count = append(curve, count, low_kwh, max(value, kept))
+                count = append(curve, count, from_kwh - final_kwh, min(max(value, kept), most))
             to_kwh = min(floor_kwh + scale * levels_kwh[k + 1] if k + 1 < end else np.inf, high_kwh)
             if to_kwh > from_kwh:
                 count, from_kwh = append(curve, count, to_kwh - from_kwh, value), to_kwh
         count = append(curve, count, top_kwh - from_kwh, token)
-        write_curve(storage, curve, count, top_kwh, 1e-9 * token)
+        count = append(curve, count, storage.max_kwh - top_kwh, -kept)
+        write_curve(storage, curve, count, storage.max_kwh, 1e-9 * token)

@@ -1,7 +1,7 @@
 """The windows of a run: its receding horizon."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..arrivals import Arrivals
 from ..billing.choosing import Pricing
 from ..billing.linear import Key
 from ..billing.tariff_terms import Billing, TariffOutlook, Terms
+from ..constraints.rulebook import Rulebook, uses_rules
 from ..terminal_value.outlook import Outlook
 from ..uncertainty.hedge import Hedge
 from . import records
@@ -50,6 +51,9 @@ class Windows:
         self._corridor = Corridor(scenario)
         self._planned = planned_outages(scenario)
         self.arrivals = Arrivals(scenario)
+        self.rules = None
+        if uses_rules(scenario):
+            self.rules = Rulebook(scenario, self._planned, ahead=sight != "none")
         self.outlook = None
         if sight != "none":
             self.outlook = Outlook(scenario, self._planned, self.bill, window_steps)
@@ -70,8 +74,18 @@ class Windows:
             if math.isfinite(unit.initial_hours) and unit.initial_hours % scenario.step_hours
         ]
 
-    def problem(self, step: int, forecast: Forecast, state: State) -> Problem:
-        """The window that starts at `step` and is as long as the forecast."""
+    def problem(
+        self,
+        step: int,
+        forecast: Forecast,
+        state: State,
+        may_run: Sequence[int] | None = None,
+        orders: dict[str, Any] | None = None,
+    ) -> Problem:
+        """The window that starts at `step` and is as long as the forecast.
+
+        Within the step itself it is known which units `may_run`, and what `orders` a plan gave.
+        """
         scenario, blank = self._scenario, self._blank
         count = len(forecast.power_kw)
         end = step + count
@@ -97,6 +111,8 @@ class Windows:
         if scenario.units:
             unit_usable[:] = self._planned.unit_usable[step:end]
             self._set_units(step, state)
+            if may_run is not None:
+                unit_usable[0] = may_run
         for index, battery in enumerate(scenario.storages):
             records.set_storage_state(
                 blank.batteries[index],
@@ -113,6 +129,8 @@ class Windows:
             )
         problem = with_storage_steps(problem, scenario, grid_usable, self._sight != "prices")
         self.arrivals.hide(problem.storage_steps, step, step)
+        if self.rules is not None:
+            problem = self.rules.into(problem, forecast.power_kw, orders)
         if self.outlook is not None:
             problem = self.outlook.close(problem, step, forecast.power_kw)
         if self._sight != "values":
@@ -158,12 +176,15 @@ class Windows:
     def state(self) -> dict[str, Any]:
         return {
             "outlook": self.bill and self.bill.state(),
+            "rules": self.rules and self.rules.state(),
             "days": self.outlook and self.outlook.state(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         if self.bill is not None:
             self.bill.restore(state["outlook"])
+        if self.rules is not None and state.get("rules"):
+            self.rules.restore(state["rules"])
         if self.outlook is not None and state.get("days"):  # the first release kept no such days
             self.outlook.restore(state["days"])
 
