@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .errors import ChronogridError, ChronogridWarning, InputError, RunError
     from .scenarios.load import load_scenario
     from .scenarios.scenario import Scenario
+    from .sim.controller import Controller
     from .sim.engine.run import simulate
     from .sim.engine.schedule import schedule
     from .studies.adequacy.study import adequacy
@@ -30,6 +31,7 @@ _HOMES = {
     "ChronogridError": "errors",
     "ChronogridWarning": "errors",
     "Comparison": "analysis.study",
+    "Controller": "sim.controller",
     "InputError": "errors",
     "Lifetime": "analysis.lifetime",
     "Result": "analysis.result",
@@ -58,6 +60,7 @@ __all__ = [
     "ChronogridError",
     "ChronogridWarning",
     "Comparison",
+    "Controller",
     "InputError",
     "Lifetime",
     "Result",
