@@ -5,12 +5,14 @@ import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ...components.ageing import is_renewed
 from ...components.physics import drained_kwh
 from ...errors import InputError
 from ...scenarios.scenario import Scenario
 from ..problem import Plan, Planner, Problem
 from ..registry import METHODS, make_planner
 from .billing.choosing import cheapest
+from .constraints.rulebook import approximations
 from .unmet import unmet_rules
 from .window.floors import plan_above_floors, rank
 from .window.whole import unpriced_problem, whole_pricing
@@ -43,7 +45,7 @@ def plan_whole(
     With `prove`, it has a lower bound wherever the method can prove one.
     """
     seconds: list[float] = []
-    approximated: dict[str, None] = {}
+    approximated = dict.fromkeys(approximations(scenario))
     optimises, unpriced = METHODS[method].optimises, unpriced_problem(scenario)
 
     for index, storage in enumerate(scenario.balancing):
@@ -93,6 +95,9 @@ def plan_whole(
             approximated[f'the bids, by the strategy "{bidding.strategy}"'] = None
     if not plan.feasible:
         raise unmet_rules(scenario, method, problem, plan)
+    for storage, power_kw in zip(scenario.storages, plan.battery_kw.T, strict=True):
+        if is_renewed(storage, power_kw, scenario.step_hours):
+            approximated[f'the replacement of "{storage.name}", by the old one\'s capacity'] = None
     bound = plan.lower_bound + offset if math.isfinite(plan.lower_bound) else None
     reasons = tuple(approximated) if optimises else ()
     return WholePlan(problem, plan, seconds, None if approximated else bound, reasons, offset)

@@ -139,6 +139,7 @@ def _stretch(state: Problem, first: int, end: int) -> Problem:
         readings=readings,
         bids=_within(state.bids, first, end),
         storage_steps=state.storage_steps[first:end],
+        duties=state.duties[first:end],
         switch_costs=state.switch_costs[first:end],
         extras=_within(state.extras, first, end),
         links=_within(state.links, first, end),

@@ -261,7 +261,7 @@ def _with_idle_stores(window: Window, relaxation: Relaxation, places: Records) -
     plants = places[:, window.layout["plants"] :][:, : len(problem.plants)]
     values[plants] = upper[plants]
     need_kw = (problem.steps["load_kw"] - values[plants].sum(axis=1)).clip(0)
-    for counts in relaxation.choices[: len(places) * window.banks].reshape(len(places), -1).T:
+    for counts in relaxation.choices[: len(places) * window.clusters].reshape(len(places), -1).T:
         values[counts] = np.minimum(need_kw, upper[counts])
         need_kw -= values[counts]
     return np.array(values)

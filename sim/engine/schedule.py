@@ -9,6 +9,7 @@ import numpy as np
 from ...analysis.audit.billing import bill_tables
 from ...analysis.result import Result
 from ...analysis.storage.writer import ResultWriter
+from ...components.ageing import ceilings_kwh
 from ...components.generator import running_cost
 from ...errors import ChronogridWarning, InputError
 from ...scenarios.outages import true_outages
@@ -191,10 +192,8 @@ def _columns(scenario: Scenario, problem: Problem, plan: Plan) -> dict[str, Floa
                 power_kw, plan.stored_kwh[:, index], scenario.step_hours
             )
         if battery.ages:
-            health = [1.0]
-            for step_kw in power_kw.tolist():
-                health.append(battery.health_after(health[-1], step_kw, scenario.step_hours))
-            columns[f"{battery.name}.max_kwh"] = battery.max_kwh * np.array(health[1:])
+            ceiling_kwh = ceilings_kwh(battery, power_kw, scenario.step_hours)
+            columns[f"{battery.name}.max_kwh"] = ceiling_kwh
     for index, inverter in enumerate(scenario.inverters):
         columns[f"{inverter.name}.loss_kw"] = plan.inverter_loss_kw[:, index]
     columns["grid.power_kw"] = plan.grid_kw
