@@ -1,4 +1,4 @@
-"""A checkout of the first release, to measure against."""
+"""A checkout of an earlier release, by default the first, to measure against."""
 
 import io
 import os
@@ -13,18 +13,18 @@ COMMIT = "e833d2c"
 VARIABLE = "CHRONOGRID_FIRST_RELEASE"
 
 
-def folder() -> Path:
+def folder(commit: str = COMMIT, variable: str = VARIABLE) -> Path:
     """The folder whose `chronogrid` is that release: the one named, or else a cached one."""
-    if named := os.environ.get(VARIABLE):
+    if named := os.environ.get(variable):
         if not (Path(named) / "chronogrid" / "__init__.py").is_file():
-            raise SystemExit(f"{VARIABLE}: there is no package {Path(named) / 'chronogrid'}.")
+            raise SystemExit(f"{variable}: there is no package {Path(named) / 'chronogrid'}.")
         return Path(named).absolute()
-    cached = platformdirs.user_cache_path("chronogrid", ensure_exists=True) / COMMIT
+    cached = platformdirs.user_cache_path("chronogrid", ensure_exists=True) / commit
     if not cached.is_dir():
-        command = ["git", "archive", "--prefix=chronogrid/", COMMIT]
+        command = ["git", "archive", "--prefix=chronogrid/", commit]
         made = subprocess.run(command, cwd=Path(__file__).parent.parent, capture_output=True)
         if made.returncode:
-            raise SystemExit(f"{made.stderr.decode()}Fetch the whole history, or set {VARIABLE}.")
+            raise SystemExit(f"{made.stderr.decode()}Fetch the whole history, or set {variable}.")
         unpacked = tempfile.mkdtemp(dir=cached.parent)
         with tarfile.open(fileobj=io.BytesIO(made.stdout)) as archive:
             archive.extractall(unpacked, filter="data")
