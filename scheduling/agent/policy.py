@@ -27,8 +27,11 @@ def method_name(scenario: Scenario, method: str | Policy | None = None) -> str:
     return getattr(method, "__name__", type(method).__name__)
 
 
-def check_method(scenario: Scenario, method: str | Policy | None = None) -> None:
-    """Refuse an unknown method, a bad option or a missing policy file. It runs no user's code."""
+def check_method(scenario: Scenario, method: str | Policy | None = None) -> Choice:
+    """Refuse an unknown method, a bad option or a missing policy file.
+
+    It runs no user's code, so a policy in a file is named but not loaded.
+    """
     chosen = scenario.agent.method if method is None else method
     if not isinstance(chosen, str):
         if not callable(chosen):
@@ -41,6 +44,8 @@ def check_method(scenario: Scenario, method: str | Policy | None = None) -> None
             registry.check_options(chosen, _options(scenario, chosen))
         except InputError as error:
             raise InputError(f"{scenario.source}: {error}") from None
+    name = method_name(scenario, method)
+    return Choice(name, _options(scenario, name), method if callable(method) else None)
 
 
 def resolve(
@@ -55,13 +60,10 @@ def resolve(
             f'{scenario.source}: agent.method is "{name}", which would run Python code. '
             "If you trust it, pass --allow-code (allow_code=True)."
         )
-    check_method(scenario, method)
-    options = _options(scenario, name)
-    if callable(method):
-        return Choice(name, options, method)
-    if names_code(name):
-        return Choice(name, options, load_code(name, _folder(scenario, method)))
-    return Choice(name, options)
+    choice = check_method(scenario, method)
+    if choice.policy is None and names_code(name):
+        return choice._replace(policy=load_code(name, _folder(scenario, method)))
+    return choice
 
 
 def start_policy(choice: Choice) -> tuple[Policy, dict[str, Any]]:
