@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from difflib import get_close_matches
 from importlib import import_module
-from types import ModuleType
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
@@ -13,7 +12,7 @@ from .problem import Planner
 
 
 class Method(NamedTuple):
-    """Where a method lives. Its module has a model `Options` and `planner(options, seed)`."""
+    """Where a method lives. `module[:name]` has `Options` and `planner(options, seed)`."""
 
     module: str
     summary: str
@@ -44,10 +43,18 @@ METHODS = {
     "abc": Method("papers.abc", "artificial bee colony for a stand-alone system"),
     "ga": Method("papers.ga", "genetic algorithm on the bee colony's encoding"),
     "pso": Method("papers.pso", "particle swarm on the bee colony's encoding"),
-    "load-following": Method("rules.load_following", "units give only what the load needs", False),
-    "cycle-charging": Method("rules.cycle_charging", "running units charge the battery", False),
-    "npb": Method("rules.npb", "the battery follows the net load, whatever the price", False),
-    "self-consumption": Method("rules.npb", "an ordinary inverter; the same rule as npb", False),
+    "load-following": Method(
+        "rules.methods:load_following", "units give only what the load needs", False
+    ),
+    "cycle-charging": Method(
+        "rules.methods:cycle_charging", "running units charge the battery", False
+    ),
+    "npb": Method(
+        "rules.methods:npb", "the battery follows the net load, whatever the price", False
+    ),
+    "self-consumption": Method(
+        "rules.methods:self_consumption", "an ordinary inverter: npb, curtailing last", False
+    ),
     "peak-shaving": Method(
         "rules.peak_shaving", "the battery holds import at a ceiling from past days", False, True
     ),
@@ -99,9 +106,11 @@ def check_options(method: str, options: Mapping[str, Any]) -> BaseModel:
         ) from None
 
 
-def _module(method: str) -> ModuleType:
+def _module(method: str) -> Any:
     check_name(method)
-    return import_module(f".{METHODS[method].module}", __package__)
+    path, _, name = METHODS[method].module.partition(":")
+    module = import_module(f".{path}", __package__)
+    return getattr(module, name) if name else module
 
 
 def _hint(word: str, known: Mapping[str, Any]) -> str:

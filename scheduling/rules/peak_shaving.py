@@ -1,14 +1,14 @@
 """A threshold rule: hold import at a ceiling, refill below it, and spend the rest in the evening.
 
 It needs the clock and the meter's past, which a `Problem` lacks. So its planner follows the load,
-and `agent/demand/threshold.py` then sets the batteries.
+and `agent/rule/threshold.py` then sets the batteries.
 """
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from ..problem import Floats, Planner
-from .load_following import LoadFollowing
+from ..problem import Planner
+from .stepwise import Rule
+from .terms import LOAD_FOLLOWING
 
 
 class Options(BaseModel):
@@ -28,10 +28,6 @@ class Options(BaseModel):
         0.2, ge=0, le=1, description="Of their usable energy, what they then keep for a peak."
     )
 
-    def ceiling_kw(self, peak_kw: float, past_kw: Floats) -> float:
-        """From the period's peak so far, and the lowest peaks that past days allowed."""
-        return max(peak_kw, float(np.percentile(past_kw, self.percentile)) if len(past_kw) else 0.0)
-
 
 def planner(options: Options, seed: int) -> Planner:
-    return LoadFollowing(seed)
+    return Rule(LOAD_FOLLOWING, seed)

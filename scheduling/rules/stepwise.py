@@ -1,187 +1,198 @@
-"""What the rules share: deciding one step after another, with no look at the steps ahead.
-
-A rule says what the batteries may do. As in HOMER, the units and the grid are then the combination
-that serves the load and the reserve of that one step at least cost, within all their limits.
-"""
+"""A rule as a `Planner`: it takes a window's steps in turn, with no look at those ahead."""
 
 import functools
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 
-from ..compiled import pin
-from ..problem import BY_STEP, Floats, Plan, Problem, unit_range_kw
+from ..compiled import entry, inner, pin
+from ..final_energy import corridor_kwh
+from ..problem import (
+    LONG_AGO_STEPS,
+    Plan,
+    Planner,
+    Problem,
+    make_storage_steps,
+)
 from ..registry import make_planner
-from . import plain
-from .corridor import corridor
+from . import offers, terms
+from .least_cost import Answer, Search, empty_answer, empty_search, least_cost
+from .links import StepLinks
+from .market import Market, empty_market
+from .merit import Table, empty_table
+from .terms import Course
 
-_WAITING = 0.9  # of `unserved_price`: what a flexible load pays for a kWh that it has to wait for
+_REMEMBERED = ("charging", "spent", "charged_kwh")
 
 
 class Rule:
-    """A `Planner` that takes a window's steps in turn: compiled where plain, else by `decide`."""
+    """The compiled search solves the problems that the rule poses, or else `fast` does."""
 
-    kind: ClassVar[int]  # its name in `plain`
+    searches = True
 
-    def __init__(self, seed: int, setpoint: float = 0.0) -> None:
-        self.least_cost = make_planner("fast", seed=seed)
-        self.cycles = np.zeros(0, plain.CYCLE)
-        self._rule = np.array([(self.kind, setpoint)], plain.RULE)
-        self._workspace = functools.cache(plain.workspace)
+    def __init__(self, kind: int, seed: int, setpoint: float = 0.0) -> None:
+        self._seed, self._rule = seed, np.zeros(1, terms.RULE)
+        self._rule["kind"], self._rule["setpoint"] = kind, setpoint
+        self._stores = np.zeros(0, terms.STORE)
+        self._shape: tuple[int, ...] = ()
 
-    def decide(self, step: Problem) -> Plan:
-        """The plan for a problem of one step, whose objective leaves out the energy's worth."""
-        raise NotImplementedError
+    @functools.cached_property
+    def optimiser(self) -> Planner:
+        return make_planner("fast", seed=self._seed)
 
     def __call__(self, problem: Problem) -> Plan:
-        count, batteries = len(problem.steps), problem.batteries
-        if len(self.cycles) != len(batteries):
-            self.cycles = np.zeros(len(batteries), plain.CYCLE)
-        floor_kwh = batteries["min_kwh"].copy()
-        course = plain.Course(self._rule, self.cycles, floor_kwh, *corridor(problem))
-        state, whole = _blind(problem), _blank_plan(problem)
-        pinned, may_be_plain = pin(state), plain.may_be_plain(problem)
-        workspace = self._workspace(len(problem.units), len(problem.plants))
-        t, objective, feasible = 0, 0.0, True
-        while t < count:
-            if may_be_plain:
-                t, cost = plain.take_plain_steps(pinned, *workspace, course, whole, t)
-                objective += cost
-                if t == count:
-                    break
-            plan = self._decide_step(step := _one_step(state, course, t))
-            lack_kwh = np.maximum(step.batteries["lack_kwh"][:, 0] - plan.stored_kwh[0], 0.0)
-            objective -= float(lack_kwh @ step.batteries["lack_price"][:, 0])
-            for name in BY_STEP:
-                if (array := getattr(whole, name)).size:
-                    array[t] = getattr(plan, name)[0]
-            objective += plan.objective
-            feasible &= plan.feasible
-            plain.advance(pinned, course, whole, t)
-            t += 1
+        self._make_room(problem)
+        rule, batteries = self._rule[0], problem.batteries
+        rule["step"], rule["phase"], rule["objective"], rule["feasible"] = 0, terms.DONE, 0.0, True
+        state = {name: getattr(problem, name).copy() for name in ("rules", "units", "batteries")}
+        state["batteries"]["lack_kwh"] = state["batteries"]["lack_price"] = 0.0
+        whole, plan = pin(problem._replace(**state)), _blank_plan(problem)
+        course = pin(Course(self._rule, self._stores, corridor_kwh(problem)))
+        links = StepLinks(problem) if len(problem.links) else None
+        searches = self.searches and _can_search(problem)
+        while not _take_steps(whole, course, *self._pinned, plan, searches):
+            step = links.into(self._step, int(rule["step"]), plan) if links else self._step
+            _copy(self.optimiser(step), self._answer)
+            rule["answered"] = True
+        objective, stored_kwh = float(rule["objective"]), plan.stored_kwh[-1]
+        objective += links.penalty(plan) if links else 0.0
         if len(problem.peaks) or len(problem.bids):
-            objective += _peaks_less_bids(problem, whole)
-        worth = float(batteries["final_price"] @ whole.stored_kwh[-1])
-        return whole._replace(objective=objective - worth, feasible=feasible)
+            objective += _peaks_less_bids(problem, plan)
+        objective -= float(batteries["final_price"] @ stored_kwh)
+        return plan._replace(objective=objective, feasible=bool(rule["feasible"]))
 
-    def _decide_step(self, step: Problem) -> Plan:
-        """`decide`, with a battery let leak below its minimum rather than load shed for it."""
-        batteries = step.batteries
-        kept_kwh = batteries["initial_kwh"] * batteries["kept_per_step"]
-        if (kept_kwh >= batteries["min_kwh"]).all():
-            return self.decide(step)
-        cycles = self.cycles.copy()
-        plan = self.decide(step)
-        if plan.feasible and not plan.unserved_kw.any():
-            return plan
-        self.cycles[:], batteries["min_kwh"] = cycles, np.minimum(batteries["min_kwh"], kept_kwh)
-        step.storage_steps["min_kwh"] = np.minimum(
-            step.storage_steps["min_kwh"], kept_kwh[: step.storage_steps.size]
+    def _make_room(self, problem: Problem) -> None:
+        parts = problem.units, problem.plants, problem.batteries, problem.inverters
+        shape = (
+            *map(len, parts),
+            *problem.curves.shape,
+            len(problem.duties) > 0,
+            len(problem.storage_steps) > 0,
         )
-        return self.decide(step)
+        if len(self._stores) != len(problem.batteries):
+            self._stores = np.zeros(len(problem.batteries), terms.STORE)
+        if self._shape != shape:
+            self._shape, self._step = shape, _one_step(problem)
+            market, self._answer = empty_market(problem), empty_answer(problem)
+            table = empty_table(len(market.rows), len(market.offers))
+            room = self._step, market, table, empty_search(market), self._answer
+            self._pinned = [pin(part) for part in room]
+        self._step.inverters[:], self._step.curves[:] = problem.inverters, problem.curves
 
-    def follow_load(self, step: Problem, discharge_price: Floats | float) -> Plan:
-        """Wind and PV first; their surplus is stored, and batteries serve only the load."""
-        batteries, plants, steps = step.batteries.copy(), step.plants.copy(), step.steps.copy()
-        batteries["final_price"] = plain.TOKEN_WORTH * (
-            top_price(step) or step.rules["unserved_price"]
-        )
-        batteries["charge_price"], batteries["discharge_price"] = 0.0, discharge_price
-        plants["price"] = plants["curtailment_price"] = steps["export_price"] = 0.0
-        return self.least_cost(step._replace(batteries=batteries, plants=plants, steps=steps))
+    def state(self) -> list[list[float]]:
+        return [self._stores[name].tolist() for name in _REMEMBERED]
 
-    def keep_to(self, step: Problem, followed: Plan) -> Plan:
-        """The step at its true prices, with the batteries as `followed`, but buying no charge."""
-        stored_kwh = followed.stored_kwh[0]
-        bought_kw = bought_charge_kw(step, followed)
-        if bought_kw.any():
-            batteries = step.batteries
-            less_kwh = bought_kw * batteries["charge_efficiency"] * step.rules["step_hours"]
-            floor_kwh = np.maximum(batteries["final_min_kwh"], batteries["min_kwh"])
-            lower_kwh = np.maximum(stored_kwh - less_kwh, np.minimum(floor_kwh, stored_kwh))
-            if (plan := self._ending_at(step, lower_kwh)).feasible:
-                return plan
-        plan = self._ending_at(step, stored_kwh)
-        return plan._replace(feasible=plan.feasible and followed.feasible)
-
-    def _ending_at(self, step: Problem, stored_kwh: Floats) -> Plan:
-        batteries = step.batteries.copy()
-        batteries["final_min_kwh"] = batteries["final_max_kwh"] = stored_kwh
-        return self.least_cost(step._replace(batteries=batteries))
+    def restore(self, state: list[list[float]]) -> None:
+        self._stores = np.zeros(len(state[0]), terms.STORE)
+        for name, values in zip(_REMEMBERED, state, strict=True):
+            self._stores[name] = values
 
 
-def _blind(problem: Problem) -> Problem:
-    """The problem without what joins its steps or lies after them, and with a state to write in."""
-    batteries = problem.batteries.copy()
-    batteries["final_price"] = batteries["lack_price"] = 0.0
-    joining = ("peaks", "readings", "bids", "switch_costs", "extras", "links", "terms")
-    return problem._replace(
-        rules=problem.rules.copy(),
-        units=problem.units.copy(),
-        batteries=batteries,
-        **{name: array[:0] for name in joining if len(array := getattr(problem, name))},
+def _can_search(problem: Problem) -> bool:
+    """False if the problem has rules that only the optimiser knows."""
+    rules, batteries = problem.rules[0], problem.batteries
+    return not (
+        len(problem.links)
+        or rules["largest_unit"]
+        or rules["limits_rocof"]
+        or (batteries["grid_forming"].any() and problem.steps["min_running"].any())
     )
 
 
-def _one_step(state: Problem, course: plain.Course, t: int) -> Problem:
-    batteries = state.batteries
-    batteries["final_min_kwh"], batteries["final_max_kwh"] = course.low_kwh[t], course.high_kwh[t]
-    by_step = ("steps", "available_kw", "unit_usable", "storage_steps")
-    step = state._replace(**{name: getattr(state, name)[t : t + 1].copy() for name in by_step})
-    if len(step.storage_steps):  # a battery that lies below its floor goes no lower
-        now, own = step.storage_steps[0], ~batteries["balances"]
-        floor_kwh = np.where(
-            own, now["min_kwh"], np.minimum(now["min_kwh"], batteries["initial_kwh"])
-        )
-        now["min_kwh"], batteries["min_kwh"] = floor_kwh, np.where(own, 0.0, floor_kwh)
-        # One with a demand of its own takes all that it can, unless the load would be shed for it.
-        batteries["lack_kwh"][:, 0] = np.minimum(now["max_kwh"], batteries["max_kwh"]) * own
-        batteries["lack_price"][:, 0] = _WAITING * state.rules[0]["unserved_price"] * own
-    return step
+def _one_step(problem: Problem) -> Problem:
+    """Room for any of its steps, without what joins them."""
+    arrays: dict[str, Any] = {name: array[:0] for name, array in problem._asdict().items()}
+    for name in ("rules", "plants", "units", "batteries", "inverters", "curves"):
+        arrays[name] = getattr(problem, name).copy()
+    for name in ("steps", "available_kw", "unit_usable", "duties"):
+        arrays[name] = getattr(problem, name)[:1].copy()
+    if len(problem.batteries):
+        arrays["storage_steps"] = make_storage_steps(len(problem.batteries))[None]
+    return Problem(**arrays)
 
 
 def _blank_plan(problem: Problem) -> Plan:
-    steps, units, batteries = len(problem.steps), len(problem.units), len(problem.batteries)
-    return Plan(
-        unit_on=np.empty((steps, units), np.bool_),
-        unit_kw=np.empty((steps, units)),
-        plant_kw=np.empty((steps, len(problem.plants))),
-        battery_kw=np.empty((steps, batteries)),
-        stored_kwh=np.empty((steps, batteries)),
-        inverter_loss_kw=np.empty((steps, len(problem.inverters))),
-        grid_kw=np.empty(steps),
-        unserved_kw=np.empty(steps),
-        dumped_kw=np.empty(steps),
-        objective=0.0,
-    )
+    steps = len(problem.steps)
+    parts = problem.units, problem.plants, problem.batteries, problem.batteries, problem.inverters
+    unit_on = np.empty((steps, len(problem.units)), np.bool_)
+    powers = [np.empty((steps, len(part))) for part in parts]
+    return Plan(unit_on, *powers, *np.empty((3, steps)), objective=0.0)  # type: ignore[misc]
 
 
-def top_price(step: Problem) -> float:
-    """The most that a further kWh from a unit or the grid can cost in this step."""
-    units = step.units
-    marginal = units["cost_per_kwh"] + 2 * units["cost_per_kw2h"] * units["max_kw"]
-    return float(marginal.max(initial=max(step.steps["import_price"][0], 0.0)))
+def _copy(plan: Plan, answer: Answer) -> None:
+    for name in Answer._fields[1:]:
+        getattr(answer, name)[:] = getattr(plan, name)[0]
+    flows_kw = plan.grid_kw[0], plan.unserved_kw[0], plan.dumped_kw[0]
+    answer.flows[0] = (*flows_kw, plan.objective, plan.feasible)
 
 
-def bought_charge_kw(step: Problem, plan: Plan) -> Floats:
-    """[battery]: the part of its charging for which units or the grid gave more than they must."""
-    charge_kw = np.maximum(-plan.battery_kw[0], 0.0) * step.batteries["balances"]
-    if not charge_kw.any():
-        return charge_kw
-    bought_kw = max(plan.grid_kw[0], 0.0) + plan.unserved_kw[0]
-    for unit in np.flatnonzero(plan.unit_on[0]):
-        bought_kw += max(plan.unit_kw[0, unit] - unit_range_kw(step.units[unit])[0], 0.0)
-    efficiency = np.ones(len(charge_kw))
-    for index, inverter in enumerate(step.inverters):
-        behind = step.batteries["inverter"] == index
-        efficiency[behind] = inverter["efficiency"]
-        # PV that the inverter cannot pass is a surplus, whatever is bought on its other side.
-        pv_kw = plan.plant_kw[0, step.plants["inverter"] == index].sum()
-        trapped_kw = max(pv_kw - inverter["max_kw"] / inverter["efficiency"], 0.0)
-        if taken_kw := charge_kw[behind].sum():
-            charge_kw[behind] *= max(1 - trapped_kw / taken_kw, 0.0)
-    total_kw = (charge_kw / efficiency).sum()
-    return charge_kw * min(bought_kw / total_kw, 1.0) if total_kw else charge_kw
+@entry
+def _take_steps(
+    whole: Problem,
+    course: Course,
+    step: Problem,
+    market: Market,
+    table: Table,
+    search: Search,
+    answer: Answer,
+    plan: Plan,
+    searches: bool,
+) -> bool:
+    """Fill in the plan. False where it stops for the optimiser's answer to `step`."""
+    rule, flows = course.rule[0], answer.flows[0]
+    while rule.step < len(whole.steps):
+        t = rule.step
+        if rule.phase == terms.DONE:
+            terms.open_step(whole, course, step, t)
+        if not (rule.answered or (searches and least_cost(step, market, table, search, answer))):
+            return False
+        rule.answered = False
+        if terms.pose_next(whole, course, step, answer):
+            continue
+        rule.objective += terms.true_objective(whole, course, step, answer)
+        rule.feasible &= flows.feasible
+        for i in range(len(step.units)):
+            plan.unit_on[t, i], plan.unit_kw[t, i] = answer.unit_on[i], answer.unit_kw[i]
+        for p in range(len(step.plants)):
+            plan.plant_kw[t, p] = answer.plant_kw[p]
+        for b in range(len(step.batteries)):
+            plan.battery_kw[t, b], plan.stored_kwh[t, b] = (
+                answer.battery_kw[b],
+                answer.stored_kwh[b],
+            )
+        for i in range(len(step.inverters)):
+            plan.inverter_loss_kw[t, i] = answer.inverter_loss_kw[i]
+        plan.grid_kw[t] = flows.grid_kw
+        plan.unserved_kw[t], plan.dumped_kw[t] = flows.unserved_kw, flows.dumped_kw
+        _advance(whole, answer)
+        rule.step += 1
+    for battery in whole.batteries:
+        kwh = battery.initial_kwh
+        missed_kwh = max(battery.final_min_kwh - kwh, kwh - battery.final_max_kwh)
+        rule.feasible &= missed_kwh <= 1e-7 * battery.max_kwh
+    return True
+
+
+@inner
+def _advance(whole: Problem, answer: Answer) -> None:
+    """Write the state after a step into the problem's records."""
+    rules = whole.rules[0]
+    rules.first_step += 1
+    rules.wind_before_kw = 0.0
+    for p in range(len(whole.plants)):
+        rules.wind_before_kw += answer.plant_kw[p] * whole.plants[p].is_wind
+    for i in range(len(whole.units)):
+        unit = whole.units[i]
+        if answer.unit_on[i]:
+            unit.initial_steps = min(max(unit.initial_steps, 0) + 1, LONG_AGO_STEPS)
+            unit.initial_kw = answer.unit_kw[i]
+        else:
+            unit.initial_steps = max(min(unit.initial_steps, 0) - 1, -LONG_AGO_STEPS)
+            unit.initial_kw = np.nan
+    for b in range(len(whole.batteries)):
+        battery = whole.batteries[b]
+        battery.max_kwh = offers.faded_kwh(battery, answer.battery_kw[b], rules.step_hours)
+        battery.initial_kwh = answer.stored_kwh[b]
 
 
 def _peaks_less_bids(problem: Problem, plan: Plan) -> float:

@@ -33,10 +33,8 @@ class Present(NamedTuple):
 class RuleDecider:
     """It decides in every step, and has no use for a hedge."""
 
-    steering = None
-
     def __init__(self, scenario: Scenario, choice: Choice, totals: dict[str, Any]) -> None:
-        self._scenario, self._choice, self._totals = scenario, choice, totals
+        self._scenario, self._totals = scenario, totals
         self._planner: Any = make_planner(choice.name, choice.options, scenario.seed)
         self.windows = Windows(scenario, 1)
         self._threshold = None
@@ -56,9 +54,13 @@ class RuleDecider:
     ) -> Setpoints:
         """`forecast` is as the forecast simulator sends it."""
         problem = restrict(self._problem(step, forecast, state, present), network_limits)
-        plan, seconds = timed_plan(self._scenario, self._planner, problem)
+        rules = self.windows.rules
+        memory, plan = rules and self._planner.state(), self._plan(problem)
+        if rules is not None and (refused := rules.refuse(problem, plan.unit_on[0].tolist())):
+            problem.unit_usable[0, refused] = False  # ordered now, they start after their notice
+            self._planner.restore(memory)
+            plan = self._plan(problem)
         self._totals["plans"] += 1
-        self._totals["solve_seconds"] += seconds
         if self._unchecked and not plan.feasible:  # rules that no method can meet are bad input
             self._unchecked = False
             plan_whole(self._scenario, "fast", {})
@@ -71,39 +73,41 @@ class RuleDecider:
             setpoints.dumped_kw = plan.dumped_kw.item()
         return setpoints
 
+    def _plan(self, problem: Problem) -> Plan:
+        plan, seconds = timed_plan(self._scenario, self._planner, problem)
+        self._totals["solve_seconds"] += seconds
+        return plan
+
     def _problem(self, step: int, forecast: Any, state: State, present: Present) -> Problem:
         power_kw = [series_kw[0] for series_kw in forecast["power_kw"]]
         if present.load_kw is not None:
             power_kw[0] = present.load_kw
         if present.grid_usable is not None:
             state = replace(state, grid_usable=bool(present.grid_usable))
-        problem = self.windows.problem(step, Forecast(np.array([power_kw]), np.zeros(1)), state)
+        now = Forecast(np.array([power_kw]), np.zeros(1))
+        problem = self.windows.problem(step, now, state, present.unit_may_run)
         for plant, available_kw in enumerate(present.available_kw):
             if available_kw is not None:
                 problem.available_kw[0, plant] = available_kw
-        if present.unit_may_run is not None:
-            problem.unit_usable[0] = present.unit_may_run
         if present.grid_usable == 0:
             records.write_grid(problem.steps, np.zeros((len(records.GRID_FIELDS), 1)))
         return problem
 
     def state(self) -> Any:
-        cycles = self._planner.state() if hasattr(self._planner, "state") else None
+        cycles = self._planner.state()
         return {"cycles": cycles, "peaks": self._threshold and self._threshold.days.state()}
 
     def restore(self, state: Any, peaks: Any = None) -> None:
         """Releases before 0.3 kept the cycles alone here, and the `peaks` beside them."""
         if not isinstance(state, dict):
             state = {"cycles": state, "peaks": peaks and peaks[1:]}
-        self._planner = make_planner(self._choice.name, self._choice.options, self._scenario.seed)
         if state["cycles"] is not None:
             self._planner.restore(state["cycles"])
         if self._threshold is not None and state["peaks"]:
             self._threshold.days.restore(state["peaks"])
 
     def checkpoint(self) -> None:
-        """Forget what a resumed run would not know."""
-        self.restore(self.state())
+        """A rule has no memory beyond its state."""
 
 
 def _setpoints(problem: Problem, plan: Plan) -> Setpoints:

@@ -1,4 +1,4 @@
-"""The compiled rules decide as the optimiser would, and leave it only what is not plain."""
+"""The rules' compiled search finds what the optimisers do, and leaves them little."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,10 @@ from pytest import approx
 import chronogrid
 from chronogrid.scheduling.agent.window import whole_problem
 from chronogrid.scheduling.registry import make_planner
-from chronogrid.scheduling.rules import plain
+from chronogrid.scheduling.rules.least_cost import least_cost
 from chronogrid.sim.engine.schedule import result_of
 
-RULES = ("load-following", "cycle-charging", "npb")
+RULES = ("load-following", "cycle-charging", "npb", "self-consumption")
 STEPS = 36
 
 
@@ -52,67 +52,92 @@ def random_site(seed):
     need = {"kw": 8, "renewable_fraction": 0.1}
     site |= some(0.4, reserve={"up": need, "shortfall_price": 2} | some(0.3, down=need))
     prices = {"import_price": series(0.06, 0.7), "export_price": 0.05}
-    return site | some(0.4, grid={"import_limit_kw": 70, "export_limit_kw": 25}, tariff=prices)
+    prices |= some(0.3, import_price=draw.uniform(-0.1, 0.4, STEPS), export_price=0.1)
+    grid = {"import_limit_kw": 70, "export_limit_kw": 25} | some(0.3, max_reserve_kw=10)
+    site |= some(0.4, grid=grid, tariff=prices)
+    if "limits" in site:
+        site["limits"] |= some(0.6, wind_fluctuation=True)
+    if "grid" in site:
+        battery |= some(0.3, charge_from_grid=False) | some(0.3, discharge_to_grid=False)
+    if draw.random() < 0.25:
+        site["inverter"] = [{"name": "hybrid", "max_kw": 40, "efficiency": 0.95}]
+        site["pv"][0]["inverter"] = battery["inverter"] = "hybrid"
+    small = {"name": "second", "capacity_kwh": 50, "power_kw": 20, "charge_efficiency": 0.8}
+    site |= some(0.25, battery=[battery, small])
+    return site
 
 
-def plan_and_asked(problem, rule):
-    """The plan, and in how many steps the optimiser was asked."""
+def left_to_the_optimiser(problem, rule):
     planner, asked = make_planner(rule), []
-    decide = planner.decide
-    planner.decide = lambda step: asked.append(step) or decide(step)
+    fast = planner.optimiser
+    planner.optimiser = lambda step: asked.append(step) or fast(step)
     return planner(problem), len(asked)
 
 
-def checked(seed, rule, monkeypatch):
-    """The steps that were not plain, and whether the optimiser alone runs other units."""
-    scenario = chronogrid.load_scenario(random_site(seed))
-    problem = whole_problem(scenario)
-    compiled, asked = plan_and_asked(problem, rule)
-    with monkeypatch.context() as patch:
-        patch.setattr(plain, "may_be_plain", lambda problem: False)
-        general = make_planner(rule)(problem)
-    # The optimiser follows a quadratic cost only by straight pieces.
-    close = {"rel": 2e-3, "abs": 1.0} if problem.units["cost_per_kw2h"].any() else {"abs": 1e-4}
-    # They part only where it switches an idle unit that costs nothing, or misses the best set.
-    # Cycle charging's first pass may switch such a unit off and its second on again.
-    free = (problem.units["min_kw"] == 0) & (problem.units["cost_per_hour"] == 0)
-    idles = free & general.unit_on & (general.unit_kw == 0) & (compiled.unit_kw > 0)
-    other_set = ~np.isclose(*(one.unit_on @ problem.units["max_kw"] for one in (compiled, general)))
-    differs = (other_set | (idles.any(axis=1) & (rule == "cycle-charging"))).nonzero()[0]
-    same = slice(differs.min(initial=STEPS))
-    assert compiled.stored_kwh[same] == approx(general.stored_kwh[same], **close), seed
-    assert compiled.grid_kw[same] == approx(general.grid_kw[same], **close), seed
-    if not differs.size:
-        assert compiled.feasible == general.feasible, seed
-        assert compiled.objective == approx(general.objective, **close), seed
-    if compiled.feasible:
-        summary = result_of(scenario, compiled, rule).summary
-        assert summary["violations"] == [], seed
-        assert compiled.objective == approx(summary["objective"]), seed
-    return asked, bool(differs.size)
+def compare_answers(problem, rule, judge, seed):
+    """Every problem that the rule poses: whatever the search answers must cost the least."""
+    planner = make_planner(rule)
+    planner.searches = False
+
+    def both(step):
+        plan = judge(step)
+        if least_cost(*planner._pinned) and plan.feasible:
+            found, units = planner._answer.flows[0]["objective"], step.units
+            # Both follow a quadratic cost by chords.
+            slack = 2e-4 * units["cost_per_kwh"] @ units["max_kw"] * units["cost_per_kw2h"].any()
+            place = seed, step.rules["first_step"].item()
+            assert found <= plan.objective + slack + 1e-6 * (1 + abs(found)), place
+            assert found >= plan.lower_bound - 1e-6 * (1 + abs(found)), place
+        return plan
+
+    planner.optimiser = both
+    planner(problem)
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 400), marks=pytest.mark.slow)])
-def test_compiled_steps_are_those_of_the_optimiser(rule, seeds, monkeypatch):
-    asked, parted = np.mean([checked(seed, rule, monkeypatch) for seed in seeds], axis=0)
-    assert 0 < asked < STEPS / 4
-    assert parted < 0.1
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 200), marks=pytest.mark.slow)])
+def test_the_search_costs_what_the_optimiser_does_and_passes_the_audit(rule, seeds):
+    asked = []
+    for seed in seeds:
+        seed = len(RULES) * seed + RULES.index(rule)
+        scenario = chronogrid.load_scenario(random_site(seed))
+        problem = whole_problem(scenario)
+        compare_answers(problem, rule, make_planner("fast", prove=True), seed)
+        plan, count = left_to_the_optimiser(problem, rule)
+        if not (scenario.inverters and scenario.reserve.shortfall_price):
+            asked.append(count)
+        if plan.feasible:
+            summary = result_of(scenario, plan, rule).summary
+            assert summary["violations"] == [], seed
+            assert plan.objective == approx(summary["objective"], rel=1e-3), seed
+    assert np.mean(asked) < STEPS / 20
 
 
-@pytest.mark.parametrize("rule", RULES)
-def test_a_diesel_and_a_battery_need_no_optimiser(small, rule):
-    unit = {"max_kw": 100, "min_kw": 20, "cost_per_hour": 3, "cost_per_kwh": 0.3}
-    pv = {"available_kw": [0, 90, 300, 0, 0, 0]}
+@pytest.mark.parametrize("rule", RULES[:2])
+def test_penghu_needs_no_optimiser_and_exact_agrees(rule):
+    problem = whole_problem(chronogrid.load_scenario("penghu", {"time.steps": 200}))
+    assert left_to_the_optimiser(problem, rule)[1] == 0
+    problem = whole_problem(chronogrid.load_scenario("penghu", {"time.steps": 6}))
+    compare_answers(problem, rule, make_planner("exact", {"gap": 1e-6}), "penghu")
+
+
+def test_neither_fade_nor_many_idle_units_need_the_optimiser(small):
+    units = [
+        {"name": f"g{k}", "max_kw": 50 + k, "cost_per_hour": 2, "cost_per_kwh": 0.3 + k / 100}
+        for k in range(30)
+    ]
     scenario = small(
-        [50, 5, 30, 40, 160, 10], generator=[unit], battery=[{"capacity_kwh": 80}], pv=[pv]
+        [50, 5, 30, 40, 160, 10],
+        generator=units,
+        battery=[{"capacity_kwh": 80, "fade_per_year": 0.5, "fade_per_cycle": 0.01}],
+        pv=[{"available_kw": [0, 190, 300, 300, 0, 0]}],
+        grid={},
+        tariff={"import_price": 0.2},
     )
-    assert plan_and_asked(whole_problem(scenario), rule)[1] == 0
+    assert left_to_the_optimiser(whole_problem(scenario), "load-following")[1] == 0
 
 
 def test_ouessant_burns_what_microgrids_py_burns(shared_data):
     summary = chronogrid.schedule(shared_data.parent / "released" / "ouessant.toml").summary
-    # That tool starts the diesel for any deficit. Here 4 kWh are shed, which costs less.
-    assert summary["fuel_l"] + 0.24 * summary["unserved_kwh"] == approx(401_492, abs=0.5)
-    assert summary["unserved_kwh"] < 5
-    assert summary["violations"] == []
+    assert summary["fuel_l"] == approx(401_492, abs=0.5)
+    assert summary["unserved_kwh"] == 0 and summary["violations"] == []

@@ -121,3 +121,55 @@ def test_a_rule_whose_measurements_do_not_arrive_follows_the_forecast(small, mon
     assert ran["objective"] != approx(
         chronogrid.schedule(scenario, method="npb").summary["objective"]
     )
+
+
+@pytest.mark.parametrize("rule", [*RULES, "self-consumption"])
+def test_a_rule_starts_a_unit_before_it_sheds(small, rule):
+    """Shedding 1 kWh would cost 1000, and the start with its surplus costs 19 times that."""
+    units = [UNIT | {"start_cost": 2000}, UNIT | {"name": "dear", "start_cost": 3000}]
+    scenario = small([1, 1], generator=units)
+    assert powers(scenario, rule, "unit", "dear") == [[20, 20], [0, 0]]
+    plan = make_planner(rule)(whole_problem(scenario))
+    assert plan.objective == approx(2000 + 2 * (10 + 20 + 19 * 1000))
+
+
+@pytest.mark.parametrize("searches", [True, False])
+@pytest.mark.parametrize("rule", RULES)
+def test_wind_and_pv_come_before_a_free_import(small, rule, searches):
+    pv = {"available_kw": [8, 30]}
+    planner = make_planner(rule)
+    planner.searches = searches
+    plan = planner(whole_problem(small([10, 10], pv=[pv], grid={}, tariff={"import_price": 0})))
+    assert plan.plant_kw[0] == approx(8) and plan.grid_kw[1] <= 0
+
+
+def test_an_ordinary_inverter_does_not_curtail_for_a_price(small):
+    tables = {"pv": [{"name": "pv", "available_kw": [8, 30]}], "grid": {"export_limit_kw": 5}}
+    scenario = small([10, 10], tariff={"import_price": -1, "export_price": -2}, **tables)
+    assert powers(scenario, "self-consumption", "pv") == [[8, 15]]
+    assert powers(scenario, "npb", "pv") == [[0, 0]]
+
+
+@pytest.mark.parametrize("rule", [*RULES, "self-consumption"])
+def test_a_backup_is_refilled_as_soon_as_the_grid_allows(small, rule):
+    outage = [{"start": "2023-07-03T00:00:00", "hours": 2}]
+    battery = BATTERY | {"capacity_kwh": 6, "initial_kwh": 6, "backup_kwh": 6}
+    grid = {"import_limit_kw": 7, "outage": outage}
+    scenario = small([3] * 5, battery=[battery], grid=grid, tariff={"import_price": 1})
+    assert powers(scenario, rule, "store") == [[3, 3, -4, -2, 0]]
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rule_honours_security_and_users_constraints(small, rule):
+    units = [UNIT, UNIT | {"name": "dear", "cost_per_kwh": 2}]
+    limits = {"min_running_units": [2, 1]}
+    assert powers(small([60, 60], generator=units, limits=limits), rule, "dear") == [[20, 0]]
+    musts = [units[0], units[1] | {"must_run": [0, 1]}]
+    assert powers(small([60, 60], generator=musts), rule, "dear") == [[0, 20]]
+    cap = {"name": "cap", "terms": {"unit.power_kw": 1}, "price": 50}
+    scenario = small([90, 30], generator=units, constraint=[cap | {"at_most": 50}])
+    assert powers(scenario, rule, "unit") == [[50, 30]]
+    budget = cap | {"at_most": 120, "over": "study"}
+    scenario = small([30, 90, 90], generator=units, constraint=[budget])
+    assert powers(scenario, rule, "unit") == [[30, 45, 45]]
+    assert make_planner(rule)(whole_problem(scenario)).objective == approx(50 + 120 + 2 * 90)
