@@ -22,12 +22,13 @@ import cloudpickle
 
 from ..analysis.result import Result
 from ..analysis.yearly_cost import cost_per_year
+from ..components.ageing import is_renewed
 from ..components.weather import Floats
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..scenarios.part import part_of
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy, method_name, resolve
-from ..scheduling.registry import make_planner
+from ..scheduling.registry import METHODS, make_planner
 from ..sim.engine.run import choose_engine, lean_run
 from ..sim.engine.schedule import schedule
 
@@ -117,8 +118,31 @@ class Job:
             agent = {"agent.method": method_name(scenario, chosen), "agent.options": method.options}
             scenario = scenario.with_settings(agent)
         if self.foresight:
-            return schedule(scenario, method=chosen, allow_code=self.allow_code)
+            plan = schedule(scenario, method=chosen, allow_code=self.allow_code)
+            if not (renewed := _renewed_within(plan)):
+                return plan
+            if METHODS[method.name].looks_ahead:
+                warnings.warn(
+                    f'{scenario.source}: "{renewed}" is replaced within the plan, which keeps to '
+                    "the old one's capacity to its end. A run in closed loop has the new one.",
+                    ChronogridWarning,
+                    stacklevel=2,
+                )
+                return plan
+            # A rule decides alike step by step, and there it meets the new store.
+            scenario = scenario.with_settings({"forecast.kind": "perfect"})
         return lean_run(scenario, chosen, self.allow_code, self.engine)
+
+
+def _renewed_within(plan: Result) -> str | None:
+    """The name of a store whose life ends within a plan."""
+    scenario = plan.scenario
+    for store in scenario.storages if plan.summary["kind"] == "schedule" else ():
+        if store.ages:
+            power_kw = plan.columns[f"{store.name}.power_kw"]
+            if is_renewed(store, power_kw, scenario.step_hours):
+                return store.name
+    return None
 
 
 def _pickled_by_value(task: Task) -> bytes:

@@ -133,7 +133,7 @@ def lifetime(
                 "cost_p90": float(np.quantile(costs, 0.9)),
             }
         own = {"schedule": schedule, "seeds": draws.seeds, "rows": rows}
-        own["remarks"] = remarks_on(project, mean["years"], mean["events"], schedule)
+        own["remarks"] = remarks_on(project, mean["years"], mean["events"])
         given = mean | over_weather | own | about(start)
         study = Lifetime(
             **{one.name: given[one.name] for one in fields(Lifetime) if one.name in given}

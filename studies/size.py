@@ -313,7 +313,7 @@ def _conclude(
         ranges={key: [one.low, one.high] for key, one in own.ranges.items()},
         at_most={one.figure: one.limit for one in own.bounds if one.sign > 0},
         at_least={one.figure: one.limit for one in own.bounds if one.sign < 0},
-        remarks=[*remarks_on_best(own, leader, rest["schedule"]), *remarks],
+        remarks=[*remarks_on_best(own, leader), *remarks],
         **rest,
     )
 

@@ -14,7 +14,7 @@ def left_out(own: Candidates) -> str:
     return f"The first is {label}: {outcome['error']}" if label else ""
 
 
-def remarks_on_best(own: Candidates, leader: Row, schedule: bool) -> list[str]:
+def remarks_on_best(own: Candidates, leader: Row) -> list[str]:
     remarks = []
     if not leader["meets_bounds"]:
         broken = [
@@ -35,7 +35,7 @@ def remarks_on_best(own: Candidates, leader: Row, schedule: bool) -> list[str]:
     remarks += _on_sampling(own, leader)
     if own.lifetime:
         project = Project(own.scenarios[0].with_settings(leader["settings"]))
-        remarks += remarks_on(project, leader["years"], leader["events"], schedule)
+        remarks += remarks_on(project, leader["years"], leader["events"])
     if leader["interval"] and len(set(leader["net_present_cost_by_seed"])) == 1:
         remarks.append(
             "Every seed gives the same cost, so the interval says nothing. Seeds draw synthetic "

@@ -89,9 +89,7 @@ def events(project: Project, runs: Sequence[Row]) -> list[Row]:
     return sorted(found.values(), key=lambda row: row["at_years"])
 
 
-def remarks_on(
-    project: Project, years: Sequence[Row], happened: Sequence[Row], schedule: bool
-) -> list[str]:
+def remarks_on(project: Project, years: Sequence[Row], happened: Sequence[Row]) -> list[str]:
     remarks = []
     shares = [row["unserved_share_of_load"] for row in years]
     if short := short_years(years):
@@ -125,11 +123,10 @@ def remarks_on(
     within_a_year = [
         one["name"] for one in happened if one["name"] in ageing and round(one["at_years"], 2) % 1
     ]
-    if within_a_year and (schedule or scale != 1):
-        why = "A plan" if schedule else "A run that is shorter than a year"
+    if within_a_year and scale != 1:
         remarks.append(
-            f'"{within_a_year[0]}" is replaced within a year. {why} has the new one only from '
-            "the next year's start."
+            f'"{within_a_year[0]}" is replaced within a year. A run that is no whole year has the '
+            "new one only from the next year's start."
         )
     return remarks
 
