@@ -1,7 +1,7 @@
 """`[[simulator]]`: other mosaik simulators, beside chronogrid's or in the place of one."""
 
 import re
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -28,6 +28,13 @@ class Link(Section):
     )
     scale: float = key(1.0, "", "Multiplies the value on its way; -1 turns the sign round.")
 
+    def carries_power(self, ours: str) -> bool:
+        """Whether it is a flow of energy, and not a limit on one."""
+        in_name = _UNIT_IN_NAME.fullmatch(self.attr)
+        if ours.endswith(("min_kw", "max_kw", "peak_kw", "ceiling_kw", "floor_kw")):
+            return False
+        return ours.endswith(("_kw", "_w_m2")) or bool(in_name and in_name[1] in _UNITS["_kw"])
+
     def conversion(self, ours: str) -> tuple[float, float]:
         """Factor and offset that turn a value of `attr` into the unit of our quantity `ours`."""
         in_name = _UNIT_IN_NAME.fullmatch(self.attr)
@@ -48,7 +55,12 @@ class Link(Section):
 class InputLink(Link):
     """One of our signals, sent to the simulator."""
 
-    signal: str = key(..., "", "Ours, with its simulator in front: `bus.main.power_kw`.")
+    signal: str = key(
+        ...,
+        "",
+        "Ours, with its simulator in front: `bus.main.power_kw`. "
+        "`agent.NAME` may be any further set-point that a policy returns.",
+    )
     delayed: bool = key(False, "", "Send the value of the step before, which breaks a cycle.")
 
     @model_validator(mode="after")
@@ -63,6 +75,12 @@ class OutputLink(Link):
     signal: str | None = key(None, "", "The signal whose place it takes: `load.power_kw`.")
     add: bool = key(False, "", "Add it to that signal, in place of replacing it.")
     column: Name | None = key(None, "", "A further column of the dispatch table, to record it in.")
+    aggregate: Literal["mean", "last"] | None = key(
+        None,
+        "",
+        "Which value stands for a step of the study, if the simulator's are finer. "
+        "Default: the mean for a power, else the last.",
+    )
 
     @model_validator(mode="after")
     def _goes_somewhere(self) -> Self:

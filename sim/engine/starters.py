@@ -19,6 +19,7 @@ from mosaik_api_v3.connection import Channel, RemoteException
 
 from ...errors import ChronogridError, InputError, RunError
 from ...operating_system import apart_from_console, join_command
+from .in_step import InStep, Ports
 
 _START_SECONDS = 120.0  # a new Python has much to import
 _STOP_SECONDS = 5.0
@@ -43,6 +44,12 @@ class _Direct(Starter):
     def __init__(self, title: str) -> None:
         self.title = title
         self.pace = Pace()
+        self.ports = Ports()
+        self.step_seconds: int | None = None  # the study's, for a simulator with steps of its own
+
+    def in_step(self, proxy: BaseProxy) -> BaseProxy:
+        seconds = self.step_seconds
+        return proxy if seconds is None else InStep(self.title, proxy, seconds, self.ports)
 
     @classmethod
     def from_starter_config(cls, starter_config: Any) -> None:
@@ -62,7 +69,7 @@ class InProcess(_Direct):
         except Exception as error:
             raise _failure(self.title, "while starting", error) from error
         proxy = LocalProxy(simulator, mosaik_remote)
-        return _Watched(self, proxy) if self._watched else proxy
+        return self.in_step(_Watched(self, proxy)) if self._watched else proxy
 
 
 class ByConnection(_Direct):
@@ -148,7 +155,7 @@ class _Line:
 def _remote(starter: _Direct, streams: Any, mosaik_remote: Any, process: Any) -> BaseProxy:
     line: Any = _Line(streams[0])
     proxy = RemoteProxy(Channel(line, streams[1], name=starter.title), mosaik_remote)
-    return _Watched(starter, proxy, line, process)
+    return starter.in_step(_Watched(starter, proxy, line, process))
 
 
 class _Watched(BaseProxy):

@@ -12,6 +12,8 @@ from mosaik.exceptions import ScenarioError
 from ...errors import RunError
 from ...scenarios.scenario import Scenario
 from ...scenarios.schema.simulators import InputLink, Link, OutputLink, SimulatorSection
+from ..base import Wire
+from .in_step import Over, Ports
 from .roster import Member, own_class, own_names, refuse, source_of
 
 Transform = Callable[[Any], Any]
@@ -32,6 +34,7 @@ class Wiring:
         self._sources: dict[str, list[Source]] = {}
         self._ours: list[tuple[Member, dict[str, Any], dict[str, Any]]] = []
         self._foreign: list[tuple[SimulatorSection, Any]] = []
+        self._ports: dict[str, Ports] = {}
         self.reporters: list[str] = []
         self.columns: list[str] = []
 
@@ -46,9 +49,28 @@ class Wiring:
             first = next(iter(entities.values()))
             self._sources[f"{member.name}.report"] = [Source(first, "report")]
 
-    def add_foreign(self, section: SimulatorSection, entity: Any) -> None:
+    def add_foreign(self, section: SimulatorSection, entity: Any, ports: Ports) -> None:
         self._foreign.append((section, entity))
+        self._ports[section.name] = ports
         self.columns += [link.column for link in section.output if link.column]
+
+    def for_agent(self) -> dict[str, Any]:
+        """What other simulators offer to a policy, and what they ask of the agent."""
+        offered: dict[str, Wire] = {}
+        asked: dict[str, list[str]] = {}  # with further names that a policy may use
+        for member, _, description in self._ours:
+            if member.section is not None and member.section.code:
+                for signal in description["outputs"]:
+                    offered[f"{member.name}.{signal}"] = Wire(member.name, signal, delayed=True)
+                asked |= {one[3]: [] for one in description["inputs"] if one[2] == "agent"}
+        for section, _ in self._foreign:
+            for out in section.output:
+                wire = Wire("output", _own_name(section, out), delayed=True)
+                offered |= dict.fromkeys(filter(None, (wire.signal, out.column)), wire)
+            for link in section.input:
+                if link.signal.startswith("agent."):
+                    asked.setdefault(link.signal[6:], []).append(_own_name(section, link))
+        return {"offered": offered, "asked": asked}
 
     def connect(self) -> None:
         self._take_foreign_outputs()
@@ -70,6 +92,9 @@ class Wiring:
                 self._no_attr(section, link.attr, entity.model_mock.output_attrs)
             name = link.signal or f"column.{link.column}"
             source = Source(entity, link.attr, None, _inward(section, link))
+            self._sources[f"output.{_own_name(section, link)}"] = [source]
+            attrs = self._ports[section.name].outputs.setdefault(entity.eid, [])
+            attrs += [link.attr] * (link.attr not in attrs)
             if link.add:
                 self._sources[name] = [*self._find(section, name), source]
                 continue
@@ -104,6 +129,8 @@ class Wiring:
         if link.attr not in entity.model_mock.input_attrs:
             self._no_attr(section, link.attr, entity.model_mock.input_attrs)
         outward = _outward(link)
+        if link.carries_power(link.signal):
+            self._ports[section.name].powers.add((entity.eid, link.attr))
         for source in self._find(section, self._settled(link.signal, section.name)):
             converted = source._replace(
                 initial=outward(source.initial), transform=_then(source.transform, outward)
@@ -125,7 +152,7 @@ class Wiring:
 
     def _find(self, section: SimulatorSection, name: str) -> list[Source]:
         if name not in self._sources:
-            self._no_signal(section, name, list(self._sources))
+            self._no_signal(section, name, [one for one in self._sources if one[:7] != "output."])
         return self._sources[name]
 
     def _no_signal(self, section: SimulatorSection, name: str, known: list[str]) -> None:
@@ -138,6 +165,10 @@ class Wiring:
         refuse(self._scenario, section, f'has no attribute "{attr}" to link. It has: {listed}.')
 
 
+def _own_name(section: SimulatorSection, link: Link) -> str:
+    return ".".join(filter(None, (section.name, link.child, link.attr)))
+
+
 def _inward(section: SimulatorSection, link: OutputLink) -> Transform:
     """From the simulator's unit to ours. A signal has to be a number that a run can go on with."""
     factor, offset = link.conversion(link.signal or link.column or "")
@@ -146,7 +177,13 @@ def _inward(section: SimulatorSection, link: OutputLink) -> Transform:
     def usable(number: float) -> bool:
         return math.isfinite(number) or (may_be_endless and math.isinf(number))
 
+    way = link.aggregate or (
+        "mean" if link.carries_power(link.signal or link.column or "") else "last"
+    )
+
     def convert(value: Any) -> Any:
+        if isinstance(value, Over):
+            value = getattr(value, way)
         if link.signal and isinstance(value, dict):
             return value
         if link.signal and isinstance(value, list):

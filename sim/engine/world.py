@@ -4,6 +4,7 @@ import asyncio
 import os
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,9 @@ from ...operating_system import split_command
 from ...scenarios.build.context import locate
 from ...scenarios.parcel import pack_scenario
 from ...scenarios.scenario import Scenario
+from ..agent import AgentSim
+from ..coupled_agent import CoupledAgentSim
+from ..forecast import ScoreSim
 from .packed import add_packed
 from .roster import Member, refuse, simulator_class
 from .stages import start_stages
@@ -41,7 +45,7 @@ async def run_world(
     )
     before = asyncio.all_tasks()
     first, coupled = checkpoint["step"] if checkpoint else 0, bool(scenario.simulators)
-    paces: list[Pace] = []
+    paces: dict[str, Pace] = {}
     try:
         if coupled:
             paces = await _add_by_signal(world, scenario, members, recorder, checkpoint)
@@ -63,8 +67,9 @@ async def run_world(
             raise RunError(str(error)) from error
         raise
     await world.shutdown()
-    for member, pace in zip(members, paces, strict=False):
-        _warn_of_an_early_end(scenario, member, pace)
+    for member in members:
+        if member.name in paces:
+            _warn_of_an_early_end(scenario, member, paces[member.name])
 
 
 async def _add_by_signal(
@@ -73,14 +78,30 @@ async def _add_by_signal(
     members: list[Member],
     recorder: Member,
     checkpoint: dict[str, Any] | None,
-) -> list[Pace]:
+) -> dict[str, Pace]:
     """Start the members, with a connection for each signal, so that outsiders can take any."""
     wiring = Wiring(world, scenario)
-    paces = [await _start(world, wiring, scenario, member, checkpoint) for member in members]
+    agents = [one for one in members if one.code is AgentSim and one.section is None]
+    paces = {}
+    for member in [one for one in members if one not in agents]:
+        paces[member.name] = await _start(world, wiring, scenario, member, checkpoint)
+    for member in agents:  # last, as it is told what the others offer and ask
+        member = replace(member, code=CoupledAgentSim, options=member.options | wiring.for_agent())
+        await _start(world, wiring, scenario, member, checkpoint)
+    if _forecast_is_anothers(scenario):
+        await _start(world, wiring, scenario, Member(ScoreSim.name, ScoreSim), checkpoint)
     recorder.options |= {"reporters": list(wiring.reporters), "columns": wiring.columns}
     await _start(world, wiring, scenario, recorder, checkpoint)
     wiring.connect()
     return paces
+
+
+def _forecast_is_anothers(scenario: Scenario) -> bool:
+    return any(
+        (section.replaces == "forecast" and section.code)
+        or any(link.signal == "forecast.forecast" for link in section.output)
+        for section in scenario.simulators
+    )
 
 
 def _warn_of_an_early_end(scenario: Scenario, member: Member, pace: Pace) -> None:
@@ -107,6 +128,7 @@ async def _start(
     starter = _starter(scenario, member)
     params = {**(_with_paths(scenario, section.params) if section else {}), **member.options}
     if section is not None and section.model is not None:
+        starter.step_seconds = scenario.time.step_minutes * 60
         factory = await world.start(starter, member.name, **params)
         if section.model not in factory.models:
             known = ", ".join(factory.models)
@@ -116,7 +138,7 @@ async def _start(
             entity = await factory.models[section.model](**arguments)
         except TypeError as error:
             refuse(scenario, section, f"cannot create its entity: {error}")
-        wiring.add_foreign(section, entity)
+        wiring.add_foreign(section, entity, starter.ports)
         return starter.pace
 
     params["scenario"] = scenario if isinstance(starter, InProcess) else pack_scenario(scenario)
