@@ -5,8 +5,8 @@ from typing import Any
 from unittest.mock import patch
 
 import chronogrid
+from chronogrid import Controller
 from chronogrid.sim.agent import AgentSim
-from chronogrid.sim.controller import Controller
 from chronogrid.sim.forecast import ForecastSim
 
 

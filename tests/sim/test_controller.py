@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import chronogrid
+from chronogrid import Controller
 from chronogrid.errors import ChronogridWarning, InputError
 from chronogrid.sim.agent import AgentSim
-from chronogrid.sim.controller import Controller
 
 FAILING = {"generator.*.mean_hours_to_failure": 10, "generator.*.mean_hours_to_repair": 3}
 CASES = {
@@ -82,6 +82,14 @@ def test_its_own_forecast_gives_way_to_the_callers():
         controller = Controller(SITE)
         setpoints = controller.decide(TIMES[1], FULL, {"load.power_kw": load_kw})
         assert (setpoints["battery"], setpoints["grid"]) == pytest.approx((2, 0))
+
+
+def test_prices_that_it_is_told_are_remembered():
+    controller = Controller(SITE)
+    assert controller.decide(TIMES[0], {}, {"import_price": [3, 1, 9]})["battery"] == 0
+    controller = pickle.loads(pickle.dumps(controller))
+    assert controller.decide(TIMES[1], FULL | {"battery.stored_kwh": 0})["battery"] < -4
+    assert controller.plan["battery.power_kw"][TIMES[2]] == pytest.approx(5)
 
 
 def started():
