@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import ChronogridWarning
 from ..scenarios.scenario import Scenario
+from .audit.storages import short_sessions_note, storage_energies_kwh
 from .audit.verdict import audit
 from .shedding import dodged_charge
 from .storage.record import Record
@@ -30,12 +31,13 @@ def summarise(scenario: Scenario, record: Record, work: Mapping[str, Any]) -> di
         "generators": total("energy_kwh", "unit"),
         "battery_discharge": total("discharge_kwh", "battery"),
         "battery_charge": total("charge_kwh", "battery"),
+        **storage_energies_kwh(found.equipment),
         "grid_import": total("import_kwh", "grid"),
         "grid_export": total("export_kwh", "grid"),
         "inverter_loss": total("loss_kwh", "inverter"),
         **{key.removesuffix("_kwh"): totals[key] for key in totals if key.startswith("network_")},
     }
-    renewable_kwh = energy_kwh["wind"] + energy_kwh["pv"]
+    renewable_kwh = energy_kwh["wind"] + energy_kwh["pv"] + energy_kwh.get("hydro", 0.0)
     supplied_kwh = renewable_kwh + energy_kwh["generators"] + energy_kwh["grid_import"]
     supplied_kwh += energy_kwh.get("network_own_supply", 0.0)
     cycled_kwh = sum(
@@ -47,6 +49,7 @@ def summarise(scenario: Scenario, record: Record, work: Mapping[str, Any]) -> di
         for plant in scenario.plants
     )
     notes = [*scenario.notes, *work.get("notes", ())]
+    notes += [short_sessions_note(found.short_sessions)] if found.short_sessions else []
     may_dodge = complete and totals["unserved_kwh"] > 0
     if may_dodge and (dodged := dodged_charge(scenario, record.columns)):
         warnings.warn(f"{scenario.source}: {dodged}", ChronogridWarning, stacklevel=2)
@@ -90,6 +93,7 @@ def summarise(scenario: Scenario, record: Record, work: Mapping[str, Any]) -> di
         "reserve_shortfall_kwh": totals["reserve_shortfall_kwh"],
         **{key: hours for key, hours in totals.items() if key.endswith("_shortfall_hours")},
         **({"constraints": found.constraints} if found.constraints else {}),
+        **({"short_sessions": found.short_sessions} if found.short_sessions else {}),
         "equipment": found.equipment,
         **work,
         "notes": notes,

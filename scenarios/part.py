@@ -29,7 +29,7 @@ def part_of(whole: Scenario, first: int, steps: int, seed: int | None = None) ->
     document["time"] |= {"start": start.isoformat(), "steps": steps}
     document["seed"] = whole.seed if seed is None else seed
     if steps < whole.steps:
-        for battery in document.get("battery", ()):
+        for battery in (*document.get("battery", ()), *document.get("reservoir", ())):
             for key in ("final_kwh", "final_share"):
                 battery.pop(key, None)
         for keys, rule in zip(document.get("constraint", ()), file.constraint, strict=True):

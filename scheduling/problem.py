@@ -31,6 +31,9 @@ _RULES = {
     "shortfall_price": 0.0,
     "up_renewable_fraction": 0.0,
     "down_renewable_fraction": 0.0,
+    # Export is at most what plants and units give beyond the load, and what storages that do not
+    # balance take; or nothing.
+    "export_surplus_only": False,
     "wind_fluctuation": False,
     "wind_before_kw": np.nan,  # wind used in the step before; nan frees the first step
     # A running unit gives at most the up reserve, or the `inertia_kw`, of all the rest. The step's
@@ -93,6 +96,8 @@ _STORAGE = {
     "lack_price": _NONE,
     "charge_kw": 0.0,
     "discharge_kw": 0.0,
+    "min_charge_kw": 0.0,  # at least so much, or nothing
+    "min_discharge_kw": 0.0,
     "charge_efficiency": 1.0,
     "discharge_efficiency": 1.0,
     "kept_per_step": 1.0,  # share of the stored energy that self-discharge leaves

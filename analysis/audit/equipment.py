@@ -5,12 +5,12 @@ Nothing here calls the components' own physics, so that a mistake there cannot h
 
 import numpy as np
 
-from ...components.battery import Battery
 from ...components.flexible_load import FlexibleLoad
 from ...components.generator import Unit
 from ...components.grid import Grid
 from ...components.inverter import Inverter
 from ...components.plant import Plant
+from ...components.storage import Storage
 from .ageing import audit_health
 from .sheet import HOURS_TOLERANCE, Flags, Floats, Sheet, UnitSteps
 
@@ -143,14 +143,15 @@ def _hours_before_switch(switches: Flags, initial_hours: float, dt: float) -> Fl
     return hours
 
 
-def audit_battery(sheet: Sheet, battery: Battery) -> None:
+def audit_battery(sheet: Sheet, battery: Storage, inflow_kwh: Floats | float = 0.0) -> None:
     name, dt = battery.name, sheet.dt
     power = sheet.column(f"{name}.power_kw")
     stored = sheet.column(f"{name}.stored_kwh")
     charge, discharge = np.maximum(-power, 0.0), np.maximum(power, 0.0)
     taken_kwh = discharge * dt / battery.discharge_efficiency
     kept_kwh = _before(stored, battery.initial_kwh) * (1 - battery.self_discharge_per_hour) ** dt
-    error = np.abs(kept_kwh + charge * dt * battery.charge_efficiency - taken_kwh - stored)
+    error = kept_kwh + inflow_kwh + charge * dt * battery.charge_efficiency - taken_kwh - stored
+    error = np.abs(error)
     sheet.limit("stored_kwh", name, "stored_kwh differs from the energy balance", error, "kWh")
     sheet.limit("charge_kw", name, "charge above charge_kw", charge - battery.charge_kw)
     sheet.limit("discharge_kw", name, "discharge above discharge_kw", power - battery.discharge_kw)
@@ -217,7 +218,7 @@ def audit_battery(sheet: Sheet, battery: Battery) -> None:
 
 
 def audit_battery_rules(sheet: Sheet, grid_kw: Floats) -> None:
-    batteries = sheet.scenario.batteries
+    batteries = sheet.scenario.balancing
     if names := ", ".join(one.name for one in batteries if not one.charge_from_grid):
         what = "charge above the output of wind, PV and units, though charge_from_grid is false"
         sheet.limit("charge_from_grid", names, what, sheet.own_charge_kw - sheet.made_kw)

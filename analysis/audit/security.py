@@ -49,7 +49,7 @@ def trip_shortfalls_kw(sheet: Sheet) -> dict[str, Floats]:
     if np.isfinite(reserve.max_rocof_hz_per_s):
         own_kws = [one.on * one.unit.inertia_s * one.unit.max_kw for one in units]
         all_kws = sum(own_kws) + sum(
-            one.inertia_s * one.discharge_kw for one in scenario.batteries if one.inertia_s
+            one.inertia_s * one.discharge_kw for one in scenario.balancing if one.inertia_s
         )
         per_s = 2 * reserve.max_rocof_hz_per_s / reserve.frequency_hz
         found["rocof"] = [

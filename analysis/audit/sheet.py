@@ -51,6 +51,7 @@ class Audit:
     penalty_by_kind: dict[str, float] = field(default_factory=dict)
     totals: dict[str, float] = field(default_factory=dict)
     equipment: dict[str, dict[str, Any]] = field(default_factory=dict)
+    short_sessions: list[dict[str, Any]] = field(default_factory=list)
     constraints: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property

@@ -19,6 +19,7 @@ from .equipment import (
 )
 from .security import audit_commitment, audit_constraint, trip_shortfalls_kw
 from .sheet import Audit, Finding, Floats, Sheet
+from .storages import audit_storages, audit_surplus
 
 
 def audit(
@@ -73,6 +74,7 @@ def audit(
     grid_kw = audit_grid(sheet, scenario.grid)
     for battery in scenario.batteries:
         audit_battery(sheet, battery)
+    audit_storages(sheet)
     for inverter in scenario.inverters:
         audit_inverter(sheet, inverter)
     audit_battery_rules(sheet, grid_kw)
@@ -80,6 +82,7 @@ def audit(
         audit_flexible_load(sheet, load)
 
     load_kw = _audit_balance(sheet)
+    audit_surplus(sheet, grid_kw, load_kw)
     _audit_reserve(sheet, load_kw)
     _audit_wind(sheet, load_kw)
     audit_commitment(sheet)

@@ -34,7 +34,7 @@ def _columns(parts: Mapping[str, Any]) -> list[str]:
         *(
             f"{battery.name}.stored_kwh"
             for battery in parts["storages"]
-            if battery.state_signal == "stored_kwh"
+            if not battery.sessions and battery.state_signal == "stored_kwh"
         ),
         *(["grid.power_kw"] if parts["grid"] else []),
         *("load.power_kw", CO2, FUEL),
@@ -107,7 +107,8 @@ def _is_left_out(column: str, file: ScenarioFile, columns: list[str]) -> bool:
         if re.fullmatch(rf"{re.escape(generator.name)}(_\d+)?", name):
             absent = not any(f"{unit}.on" in columns for unit in generator.unit_names())
             return absent and quantity in ("power_kw", "on")
-    sections: list[Any] = [*file.battery]
+    sections: list[Any] = [*file.battery, *file.reservoir, *file.tank]
+    sections += file.vehicle if quantity == "power_kw" else []
     sections += [*file.wind, *file.pv, *file.flexible_load] if quantity == "power_kw" else []
     return quantity in ("power_kw", "stored_kwh") and any(one.name == name for one in sections)
 

@@ -16,6 +16,7 @@ from ...components.grid import Grid
 from ...components.inverter import Inverter
 from ...components.operating_rules import Limits
 from ...components.plant import Plant
+from ...components.storage import Storage
 from ...components.time_axis import TimeAxis
 from ...components.weather import Floats
 from ...errors import ChronogridWarning, InputError
@@ -45,6 +46,9 @@ class Context:
     plants: tuple[Plant, ...]
     units: tuple[Unit, ...]
     batteries: tuple[Battery, ...]
+    reservoirs: tuple[Storage, ...]
+    vehicles: tuple[Storage, ...]
+    tanks: tuple[Storage, ...]
     inverters: tuple[Inverter, ...]
     grid: Grid | None
     limits: Limits

@@ -43,6 +43,7 @@ def build_grid(section: GridSection, context: Context) -> Grid:
     return Grid(
         import_limit_kw=number_or_series("import_limit_kw", "kW"),
         export_limit_kw=number_or_series("export_limit_kw", "kW"),
+        export_surplus_only=section.export_surplus_only,
         max_reserve_kw=section.max_reserve_kw,
         co2_kg_per_kwh=number_or_series("co2_kg_per_kwh", ""),
         reliability=build_reliability(section, context.time),

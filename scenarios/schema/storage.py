@@ -34,6 +34,8 @@ class BatterySection(Used, Owned, Connected):
     hours: float | None = key(None, "h", "Capacity over power, in place of `power_kw`.", ge=1e-3)
     charge_kw: Limit = key(math.inf, "kW", "Most charging power.")
     discharge_kw: Limit = key(math.inf, "kW", "Most discharging power.")
+    min_charge_kw: Amount = key(0.0, "kW", "It charges at least so much, or not at all.")
+    min_discharge_kw: Amount = key(0.0, "kW", "It gives at least so much, or nothing.")
     charge_efficiency: float = key(1.0, "share", "Stored over charged.", ge=0.01, le=1)
     discharge_efficiency: float = key(1.0, "share", "Given over taken from store.", ge=0.01, le=1)
     self_discharge_per_hour: float = key(0.0, "share", "Of the stored energy.", ge=0, lt=1)
@@ -89,6 +91,13 @@ class BatterySection(Used, Owned, Connected):
     def _energies_fit(self) -> Self:
         if not self.present:
             return self
+        for name in ("charge_kw", "discharge_kw"):
+            least_kw, most_kw = getattr(self, f"min_{name}"), self.sizes()[name]
+            if least_kw > most_kw > 0:
+                raise ValueError(
+                    f"min_{name} is {least_kw:.12g}, above its rating ({most_kw:.12g} kW). "
+                    f"Lower min_{name} or raise the rating."
+                )
         self._check_energy("max_kwh", "above", "capacity_kwh")
         for name in ("min_kwh", "initial_kwh", "final_kwh", "backup_kwh"):
             self._check_energy(name, "above", "capacity_kwh")

@@ -15,6 +15,9 @@ class GridSection(Fallible):
 
     import_limit_kw: LimitSeries = key(math.inf, "kW", "Most import.")
     export_limit_kw: LimitSeries = key(0.0, "kW", "Most export.")
+    export_surplus_only: bool = key(
+        False, "", "If true, export is at most what wind, PV and units give beyond all load."
+    )
     max_reserve_kw: Limit = key(math.inf, "kW", "Most reserve that the grid holds, each way.")
     co2_kg_per_kwh: Series = key(0.0, "kg/kWh", "CO₂ of imports.")
 

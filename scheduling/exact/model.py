@@ -170,6 +170,14 @@ class Model:
         discharge = program.power(discharge_kw, cost=battery["discharge_price"] * hours)
         if (charge_kw * discharge_kw).any():
             self._either(charge, charge_kw, discharge, discharge_kw, whole=self.elastic)
+        for flowing, most_kw, least_kw in (
+            (charge, charge_kw, battery["min_charge_kw"]),
+            (discharge, discharge_kw, battery["min_discharge_kw"]),
+        ):
+            if least_kw:
+                runs = program.count(1)
+                program.require([(1, flowing), (-most_kw, runs)], high=0)
+                program.require([(1, flowing), (-least_kw, runs)], low=0)
         put_in, taken_out = (
             hours * battery["charge_efficiency"],
             hours / battery["discharge_efficiency"],
@@ -227,6 +235,15 @@ class Model:
         batteries = self.problem.batteries
         if (own := np.flatnonzero(~batteries["charge_from_grid"])).size:
             self.program.require([self.stores[b].power[1] for b in own] + output, low=0)
+        if self.rules["export_surplus_only"]:
+            load_kw, own = self.problem.steps["load_kw"], np.flatnonzero(~batteries["balances"])
+            all_kw = load_kw.clip(min=0) + self._limits_kw[own, 0].sum(axis=0)
+            sells = self.program.count(1)
+            self.program.require([(1, exported), (-self._supply_kw - abs(load_kw), sells)], high=0)
+            taken = [self.stores[b].power[1] for b in own]
+            self.program.require(
+                [(-1, exported), (-all_kw, sells), *taken, *output], low=load_kw - all_kw
+            )
         if not batteries["discharge_to_grid"].all():
             free = [self.stores[b].power[0] for b in np.flatnonzero(batteries["discharge_to_grid"])]
             self.program.require([(-1, exported), *free, *output], low=0)

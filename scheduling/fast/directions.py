@@ -41,14 +41,34 @@ def _first_overlap(lp: Program, site: Site) -> tuple[int, int]:
 
 
 @inner
+def _cheaper_side(lp: Program, pair: Record, side: int, cutoff: float) -> int:
+    """`side` on a tie, and BOTH if neither is under `cutoff`."""
+    best, cost = BOTH, min(cutoff, 1e300)  # with no cutoff at all, `solve` would move a bound
+    for tried in (side, FIRST + SECOND - side):
+        allow(lp, pair, tried)
+        if solve(lp, cost):
+            best, cost = tried, lp.state[0].objective
+    return best
+
+
+@inner
 def dive(lp: Program, site: Site, cutoff: float) -> bool:
     """Solve, closing the weaker side of each pair that overlaps. False if not under `cutoff`."""
-    for _ in range(site.layout[0].pairs + 1):
+    for _ in range(4 * site.layout[0].pairs + 1):
         if not solve(lp, cutoff):
             return False
         overlap, side = _first_overlap(lp, site)
         if overlap < 0:
             return True
+        if site.pairs[overlap].weighed:
+            side = _cheaper_side(lp, site.pairs[overlap], side, cutoff)
+        if side == BOTH and cutoff < np.inf:
+            return False
+        if side == BOTH:  # a flow can always rest, once no other is held above zero
+            side = SECOND
+            for pair in site.pairs[: site.layout[0].pairs]:
+                if pair.weighed and _allowed(lp.columns, pair) == FIRST:
+                    allow(lp, pair, BOTH)
         allow(lp, site.pairs[overlap], side)
     lp.state[0].infeasible |= cutoff == np.inf
     return False

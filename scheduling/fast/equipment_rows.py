@@ -21,7 +21,7 @@ def breach_price(problem: Problem, site: Site) -> float:
 def add_pair(lp: Program, site: Site, first: int, second: int, tight: bool) -> None:
     pair = site.pairs[site.layout[0].pairs]
     site.layout[0].pairs += 1
-    pair.first, pair.second = first, second
+    pair.first, pair.second, pair.weighed = first, second, False
     pair.first_kw, pair.second_kw = lp.columns[first].upper, lp.columns[second].upper
     if tight:  # at most, the two share the step between them
         scale_kw = min(pair.first_kw, pair.second_kw)
@@ -29,6 +29,16 @@ def add_pair(lp: Program, site: Site, first: int, second: int, tight: bool) -> N
         if scale_kw > 0:
             put(lp, row, first, scale_kw / pair.first_kw)
             put(lp, row, second, scale_kw / pair.second_kw)
+
+
+@inner
+def _add_waiver(lp: Program, site: Site, row: int, flow: int, most_kw: float) -> int:
+    """Have a row bind only while column `flow` is above zero. Gives the column of what it lacks."""
+    lack = add_column(lp, 0.0, most_kw, 0.0)
+    put(lp, row, lack, 1.0)
+    add_pair(lp, site, flow, lack, False)
+    site.pairs[site.layout[0].pairs - 1].weighed = True
+    return lack
 
 
 @inner
@@ -185,6 +195,17 @@ def add_storage(
         put(lp, room, stored, 1 / gain)
         if faded >= 0:
             put(lp, room, faded, 1 / gain)
+    for flow, least_kw, other, other_kw in (
+        (charge, battery.min_charge_kw, discharge, discharge_kw),
+        (discharge, battery.min_discharge_kw, charge, charge_kw),
+    ):
+        if least_kw > 0:
+            row = add_row(lp, least_kw, np.inf)
+            put(lp, row, flow, 1.0)
+            lack = _add_waiver(lp, site, row, flow, least_kw)
+            row = add_row(lp, -np.inf, 0.0)  # while the one runs, the other rests
+            put(lp, row, other, 1.0)
+            put(lp, row, lack, -max(other_kw / least_kw, 1.0))
     if min(store.charge_kw, store.discharge_kw) <= 0 and not battery.balances:
         return
     add_pair(lp, site, discharge, charge, layout.tight)
@@ -195,6 +216,17 @@ def add_storage(
         row = add_row(lp, -np.inf, max(battery.max_kwh, battery.initial_kwh) + inflow_kwh)
         put(lp, row, stored, 1.0)
         put(lp, row, discharge, drain)
+
+
+@inner
+def most_surplus_kw(problem: Problem, t: int) -> float:
+    """What plants and units could give beyond the load."""
+    surplus_kw = -problem.steps[t].load_kw
+    for p in range(len(problem.plants)):
+        surplus_kw += problem.available_kw[t, p]
+    for unit in problem.units:
+        surplus_kw += unit.max_kw
+    return max(surplus_kw, 0.0)
 
 
 @inner
@@ -223,11 +255,21 @@ def add_grid(
         if step.import_price > -rules.unserved_price:
             most_in_kw = min(import_kw, max(used_kw, 0.0))
         most_out_kw = min(export_kw, max(made_kw, 0.0))
+    if rules.export_surplus_only:
+        most_out_kw = min(most_out_kw, most_surplus_kw(problem, t))
     imported = add_column(lp, 0.0, most_in_kw, step.import_price * rules.step_hours)
     exported = add_column(lp, 0.0, most_out_kw, -step.export_price * rules.step_hours)
     layout.imported, layout.exported = imported - t * layout.stride, exported - t * layout.stride
     put(lp, rows.balance, imported, 1.0)
     put(lp, rows.balance, exported, -1.0)
+    if rules.export_surplus_only:
+        row, all_kw = add_row(lp, step.load_kw, np.inf), max(step.load_kw, 0.0)
+        _put_output(lp, problem, site, row, t)
+        put(lp, row, exported, -1.0)
+        for store in site.stores[layout.balancing :]:
+            put(lp, row, t * layout.stride + store.charge, -1.0)
+            all_kw += store.charge_kw
+        _add_waiver(lp, site, row, exported, all_kw)
     if layout.resale:
         add_pair(lp, site, imported, exported, True)
     if holds:

@@ -84,7 +84,14 @@ STORE = record_type(
     lack=int,  # logical column of the row on the energy that the last step lacks, or -1
 )
 # Two columns of which at most one may be above zero.
-PAIR = record_type(first=int, second=int, first_kw=float, second_kw=float, best=int)
+PAIR = record_type(
+    first=int,
+    second=int,
+    first_kw=float,
+    second_kw=float,
+    best=int,
+    weighed=bool,  # whether the side that it leans to may be dear or impossible
+)
 BRANCH = record_type(pair=int, side=int, last=bool)
 
 
@@ -110,7 +117,7 @@ class Site(NamedTuple):
 
 def empty_site(problem: Problem) -> Site:
     steps, units, batteries = len(problem.steps), len(problem.units), len(problem.batteries)
-    pairs = steps * (2 * batteries + len(problem.inverters) + 1)
+    pairs = steps * (4 * batteries + len(problem.inverters) + 2)
     return Site(
         layout=np.zeros(1, LAYOUT),
         clusters=np.zeros(units, CLUSTER),

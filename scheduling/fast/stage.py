@@ -183,6 +183,7 @@ def list_actions(
     least_kw = min(
         max(_power_to(pool, kept_kwh, stage.high_kwh), -pool.charge_kw), pool.discharge_kw
     )
+    kept_kwh += stage.inflow_kwh
     most_kw = max(min(_power_to(pool, kept_kwh, stage.low_kwh), pool.discharge_kw), least_kw)
     actions_kw[0], actions_kw[1] = least_kw, most_kw
     close_kw = 1e-6 * (pool.charge_kw + pool.discharge_kw)
@@ -203,6 +204,7 @@ def list_actions(
         net_kw - supply.high_kw,
         net_kw - supply.high_kw + up_kw - held_up_kw if up_kw > held_up_kw else np.inf,
         holding_kw if owed_kw > 0 else np.inf,
+        _power_to(pool, kept_kwh, stage.high_kwh) if stage.inflow_kwh > 0 else np.inf,
         net_kw - supply.no_import_kw if supply.no_import_kw != supply.cheaper_kw else np.inf,
         _power_to(pool, kept_kwh, forming_kwh) if pool.formers else np.inf,
         net_kw - supply.to_cap_kw,
@@ -262,6 +264,7 @@ def settle_step(
         above_kwh = max(stored_kwh * pool.kept - pool.forming_floor_kwh, 0.0)
         lacking -= min(int(above_kwh / pool.forming_kwh + 1e-6), pool.formers)
     stored_kwh = stored_kwh * pool.kept + charge_kw * pool.gain - discharge_kw * pool.drain
+    stored_kwh = max(stored_kwh, min(stored_kwh + stage.inflow_kwh, stage.high_kwh))
     up_kw = max(min(pool.discharge_kw - discharge_kw, (stored_kwh - pool.min_kwh) / pool.drain), 0)
     down_kw = max(min(pool.charge_kw - charge_kw, (pool.max_kwh - stored_kwh) / pool.gain), 0)
     net_kw = stage.load_kw - battery_kw

@@ -74,7 +74,7 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
             _restart(window)
     else:
         doubtful = _search_by_beam(window) and window.clusters >= MANY_CLUSTERS
-        constrained = window.constrained
+        doubtful, constrained = doubtful or window.poorly_pooled, window.constrained
         doubtful, near = doubtful or constrained, CLOSE if constrained else NEAR
         affordable = small or (constrained and choices <= MOST_RELAXED_CHOICES)
         if affordable and not relaxed and (doubtful or proves):

@@ -11,6 +11,7 @@ from ...components.physics import charge_kw_for, drained_kwh, gained_kwh
 from ..compiled import entry, inner
 from ..problem import EXPORT, IMPORT, PIECES, PLANT, UNIT, Floats, Problem, Records
 from ..unit_costs import price_between, running_cost, true_cost
+from .equipment_rows import most_surplus_kw
 from .program import Program
 from .records import Record, record_type
 from .security_rows import forming_kwh
@@ -35,6 +36,7 @@ STAGE = record_type(
     export_price=float,
     cap_kw=float,  # import above this raises a peak or spoils a bid...
     over_price=float,  # ...and costs this much more per kWh
+    inflow_kwh=float,  # into the pool, which may spill it
     low_kwh=float,  # the stored energy from which the final energy can still be reached
     high_kwh=float,
     energy_value=float,  # of a kWh left after the step
@@ -145,13 +147,16 @@ def _pool_batteries(problem: Problem, site: Site, surrogate: Surrogate) -> None:
         pool.discharge_price += share * (battery.discharge_price - pool.discharge_price)
         pool.final_price += share * (battery.final_price - pool.final_price)
     for t in range(len(surrogate.stages) - 1, -1, -1):
+        inflow_kwh = 0.0
         if len(problem.storage_steps):
             floors_kwh = 0.0
             for b in range(site.layout[0].balancing):
                 floors_kwh += floor_kwh(problem, t, b)
+                inflow_kwh += problem.storage_steps[t, b].inflow_kwh
             low_kwh = min(max(low_kwh, floors_kwh), high_kwh)
         surrogate.stages[t].low_kwh, surrogate.stages[t].high_kwh = low_kwh, high_kwh
-        low_kwh = max((low_kwh - pool.charge_kw * pool.gain) / pool.kept, pool.min_kwh)
+        surrogate.stages[t].inflow_kwh = inflow_kwh
+        low_kwh = max((low_kwh - inflow_kwh - pool.charge_kw * pool.gain) / pool.kept, pool.min_kwh)
         high_kwh = min((high_kwh + pool.discharge_kw * pool.drain) / pool.kept, pool.max_kwh)
 
 
@@ -243,6 +248,8 @@ def fill_surrogate(problem: Problem, site: Site, surrogate: Surrogate) -> None:
         stage.cap_kw = stage.import_kw = min(step.import_limit_kw, layout.far_kw)
         stage.export_kw = min(step.export_limit_kw, layout.far_kw)
         stage.grid_reserve_kw = min(step.grid_reserve_kw, stage.import_kw + stage.export_kw)
+        if problem.rules[0].export_surplus_only:
+            stage.export_kw = min(stage.export_kw, most_surplus_kw(problem, t))
         stage.import_price, stage.export_price = step.import_price, step.export_price
         stage.over_price, stage.energy_value = 0.0, 0.9 * layout.price
         stage.spare_kw = stage.import_kw + stage.wind_kw + stage.pv_kw + pool.discharge_kw

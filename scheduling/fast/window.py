@@ -135,6 +135,12 @@ class Window:
         return bool(lacking_kw.max() > 1e-9 * layout["far_kw"])
 
     @property
+    def poorly_pooled(self) -> bool:
+        """Whether the surrogate's one battery stands for stores of several kinds."""
+        by_step = self.problem.storage_steps
+        return min(by_step.shape) > 1 and bool(by_step["inflow_kwh"].any())
+
+    @property
     def ramped(self) -> bool:
         return bool(self.site.clusters["ramped"][: self.clusters].any())
 

@@ -40,6 +40,7 @@ def rule_records(scenario: Scenario) -> Records:
         shortfall_price=reserve.shortfall_price,
         up_renewable_fraction=reserve.up.renewable_fraction,
         down_renewable_fraction=reserve.down.renewable_fraction,
+        export_surplus_only=scenario.grid is not None and scenario.grid.export_surplus_only,
         wind_fluctuation=scenario.limits.wind_fluctuation,
     )
 
@@ -143,6 +144,7 @@ def storage_records(scenario: Scenario) -> Records:
         inverter=[_inverter_index(scenario, battery.inverter) for battery in batteries],
         **_alike(batteries, "charge_kw", "discharge_kw", "charge_price", "discharge_price"),
         **_alike(batteries, "charge_efficiency", "discharge_efficiency"),
+        **_alike(batteries, "min_charge_kw", "min_discharge_kw"),
         **_alike(batteries, "charge_from_grid", "discharge_to_grid", "backup_kwh", "balances"),
     )
     for index, battery in enumerate(batteries):
