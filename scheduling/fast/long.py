@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem import BY_STEP, EXTRA, PEAK, Plan, Problem, Records
+from ..problem import BY_STEP, EXTRA, PEAK, Flags, Floats, Plan, Problem, Records
+from .quotas import Quota
 from .whole import WholeRelaxation, uncut_steps
 
 SHORT_HOURS, SHORT_STEPS = 180, 200  # a period within either is one stretch
@@ -19,7 +20,7 @@ START_MARGIN = 0.05  # of its running cost: what it is taken to save meanwhile
 KEPT_PER_LOOK_AHEAD = 4
 # The terminal value's kinks, in days of a store's output from the relaxation's level.
 KINKS = np.array([1, 0.5, 0.25, 0.1, 0, -0.1, -0.25, -0.5])
-LEAST_LACK = 0.05  # of a typical price: for ending under that level, even where energy is free
+LONGEST_WHOLE_HOURS = 25  # of a priced sum that is not rationed: a day, also where clocks change
 
 
 class Stretch(NamedTuple):
@@ -30,6 +31,13 @@ class Stretch(NamedTuple):
     end: int
 
 
+def rationed(problem: Problem) -> Flags:
+    """By link: whether it is a sum that stretches share."""
+    links = problem.links
+    hours = (links["end"] - links["first"]) * problem.rules[0]["step_hours"]
+    return np.asarray((links["price"] < np.inf) & (hours > LONGEST_WHOLE_HOURS))
+
+
 def stretches_of(problem: Problem) -> list[Stretch]:
     steps, hours, units = len(problem.steps), problem.rules[0]["step_hours"], problem.units
     if steps <= SHORT_STEPS or steps * hours <= SHORT_HOURS:
@@ -38,7 +46,8 @@ def stretches_of(problem: Problem) -> list[Stretch]:
     saving = START_MARGIN * (units["cost_per_hour"] + units["cost_per_kwh"] * units["max_kw"])
     payback_hours = (units["start_cost"] / saving.clip(1e-9)).max(initial=0)
     ahead = max(math.ceil(np.clip(payback_hours, *LOOK_AHEAD_HOURS) / hours), 2 * cycle_steps)
-    cuts = np.flatnonzero(~uncut_steps(problem, problem.links, problem.extras))
+    whole_links = problem.links[~rationed(problem)]
+    cuts = np.flatnonzero(~uncut_steps(problem, whole_links, problem.extras))
     stretches, first = [], 0
     while first < steps:
         kept = int(cuts[cuts.searchsorted(min(first + KEPT_PER_LOOK_AHEAD * ahead, steps))])
@@ -52,15 +61,21 @@ def plan_in_stretches(
     problem: Problem,
     stretches: list[Stretch],
     whole: WholeRelaxation | None,
-    solve: Callable[[Problem, int], Plan],
+    solve: Callable[[Problem, int], tuple[Plan, Floats]],
 ) -> Plan:
-    """`solve` plans a stretch, and gives the objective of so many of its first steps."""
-    state, parts = problem, []
+    """`solve` gives a stretch's plan, with the objective of so many steps, and its links' sums."""
+    state, parts, shared = problem._replace(links=problem.links.copy()), [], rationed(problem)
+    quotas = [Quota(problem, index, whole) for index in shared.nonzero()[0].tolist() if whole]
+    state.links["first"][shared] = -1  # so that no stretch takes one as it stands
     for first, kept, end in stretches:
         stretch = _stretch(state, first, end)
         if end < len(problem.steps):
             _end_on(stretch, problem.steps[end:], whole, end)
-        plan = solve(stretch, kept - first)
+        for quota in quotas:
+            stretch = quota.into(stretch, (first, kept, end), _inside(state.extras, first, end))
+        plan, sums = solve(stretch, kept - first)
+        for quota in quotas:
+            quota.book(sums)
         parts.append(
             plan._replace(**{name: getattr(plan, name)[: kept - first] for name in BY_STEP})
         )
@@ -90,7 +105,6 @@ def _end_on(stretch: Problem, later: Records, whole: WholeRelaxation | None, end
     stores["final_price"] = price - np.abs(price)
     stores["lack_kwh"] = (level_kwh[:, None] + np.outer(day_kwh, KINKS)).clip(0)
     stores["lack_price"] = np.outer(np.abs(price), 1 - middles)
-    stores["lack_price"] += LEAST_LACK * whole.price * (middles < 0)
     # A store must not fill so far that the load could not bring it down to its final energy.
     share_kw = later["load_kw"].clip(0) / max(len(stores), 1)
     given_kw = np.minimum(share_kw[:, None], stores["discharge_kw"])

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from ..problem import (
+    Floats,
     Plan,
     Planner,
     Problem,
@@ -19,8 +20,9 @@ from ..problem import (
     make_steps,
     make_units,
 )
-from .long import Stretch, plan_in_stretches, stretches_of
+from .long import Stretch, plan_in_stretches, rationed, stretches_of
 from .proof import load_proof_kernels, lower_bound, lower_bound_of_whole
+from .spanning_rows import LINK_COLUMNS
 from .strategy import plan_afresh, plan_again
 from .whole import WholeRelaxation
 from .window import Basis, Window, shape_of
@@ -59,11 +61,11 @@ class _Fast:
                 return self._last
         if len(stretches := stretches_of(problem)) == 1:
             self._last = self._afresh(problem, steps, self._proves)
-        elif _is_linear(problem):
+        elif _is_linear(problem) and not rationed(problem).any():
             self._last = self._joined(problem, stretches)
         else:
             whole = WholeRelaxation(problem)
-            self._last = plan = plan_in_stretches(problem, stretches, whole, self._afresh)
+            self._last = plan = plan_in_stretches(problem, stretches, whole, self._of_stretch)
             if self._proves:
                 return plan._replace(lower_bound=lower_bound_of_whole(whole, plan))
         return self._last
@@ -72,11 +74,11 @@ class _Fast:
         """The optimum of a long linear program. Its stretches bring it within a few pivots."""
         bases: list[Basis] = []
 
-        def solve(stretch: Problem, kept: int) -> Plan:
-            plan = self._afresh(stretch, kept)
+        def solve(stretch: Problem, kept: int) -> tuple[Plan, Floats]:
+            solved = self._of_stretch(stretch, kept)
             columns, _, stride = self._window_for(stretch).basis
             bases.append(Basis(columns[: kept * stride].copy(), kept, stride))
-            return plan
+            return solved
 
         pieced = plan_in_stretches(problem, stretches, None, solve)
         window = self._window_for(problem)
@@ -88,6 +90,11 @@ class _Fast:
         if not self._proves or window.out_of_room:
             return plan
         return plan._replace(lower_bound=lower_bound(window, plan, None))
+
+    def _of_stretch(self, stretch: Problem, kept: int) -> tuple[Plan, Floats]:
+        plan, window = self._afresh(stretch, kept), self._window_for(stretch)
+        sums = window.lp.columns["value"][window.layout["links"] :: LINK_COLUMNS]
+        return plan, sums[: len(stretch.links)]
 
     def _has_news(self, problem: Problem, shift: int) -> bool:
         """Whether anything has changed about the steps that the last window held too."""

@@ -21,11 +21,10 @@ CLOSE = 2e-3  # of the bound: what better prices could still gain
 # Prices move within a box about the best so far (Marsten, Hogan and Blankenship, The boxstep
 # method for large-scale optimization, 1975). It starts at this share of a typical price.
 BOX = 0.5
-SHRINK = 0.6
 
 
 class WholeRelaxation:
-    """`bound` is proven: no plan costs less. `price` is a typical price of energy."""
+    """`bound` is proven: no plan costs less."""
 
     def __init__(self, problem: Problem) -> None:
         window = Window(problem)
@@ -33,10 +32,13 @@ class WholeRelaxation:
         relaxation, self._knapsacks = relax_window(window)
         layout, steps = window.layout, len(problem.steps)
         self._matrix, self._constant = relaxation.matrix, relaxation.constant
-        self._like, self.price = window.lp.state[0].copy(), float(layout["price"])
+        self._like, self._price = window.lp.state[0].copy(), float(layout["price"])
         places = relaxation.written[: steps * layout["stride"]].cumsum().reshape(steps, -1) - 1
         self._stored = places[:, window.site.stores["stored"]]
         self._steps = _steps_of_columns(relaxation, steps, layout["stride"], len(problem.bids))
+        logicals = window.lp.rows["logical"][: len(relaxation.written_rows)]
+        self._first_link = relaxation.written_rows[: logicals.searchsorted(layout["links"])].sum()
+        self._first_excess = relaxation.written[: layout["links"]].sum()
         self._piece_of = _pieces_of_steps(problem)[self._steps]
 
         width, size = len(self._steps), len(self._steps) + len(self._matrix.row_bounds)
@@ -58,6 +60,16 @@ class WholeRelaxation:
         """By store: what a kWh more after this step would save in the later ones."""
         return np.array(self._worth[self._stored[step]])
 
+    def use_of_link(self, index: int) -> tuple[Floats, float]:
+        """What its terms come to in each step, and what raising its bounds would cost."""
+        matrix, row = self._matrix, self._first_link + index
+        entries = np.flatnonzero(matrix.rows == row)
+        columns = matrix.columns[entries]
+        is_term = (columns < self._first_excess) | (columns >= self._written)
+        uses = matrix.values[entries] * self._optimum[columns] * is_term
+        by_step = np.bincount(self._steps[columns], uses, len(self._stored))
+        return np.asarray(by_step, float), float(self._row_prices[row])
+
     def tighten(self) -> None:
         """Raise the bound by a round of cuts, at the same prices."""
         self._values = self._optimum.copy()
@@ -68,14 +80,13 @@ class WholeRelaxation:
         """Seek the seams' prices. A bound near zero is refined only as one of `least_cost` is."""
         master = _Master(self._across, self._piece_of, self._like, size_kw)
         prices = self._best_prices = np.zeros(len(self._seams))
-        box = np.full(len(prices), BOX * self.price)
+        box = BOX * self._price / master.scales
         # Energy may be worth any multiple of the box, so the prices of its seams must come to rest.
         of_energy = self._across.sums(1.0 * (self._across.columns < self._written)) > 0
         for _ in range(MOST_ROUNDS):
             if (bound := self._solve_pieces(prices)) > self.bound:
-                self.bound, self._best_prices, row_prices = bound, prices, self._prices.copy()
-            else:
-                box *= SHRINK
+                self.bound, self._best_prices = bound, prices
+                self._row_prices = self._prices.copy()
             master.add(self._values)
             prices, hoped, pressed = master.solve(self._best_prices, box)
             box[pressed] *= 2
@@ -84,7 +95,7 @@ class WholeRelaxation:
                 break
         matrix, self._optimum = self._matrix, master.mixture()
         later = _spans(matrix, self._steps)[1][matrix.rows] > self._steps[matrix.columns]
-        saved = matrix.values * row_prices[matrix.rows] * later
+        saved = matrix.values * self._row_prices[matrix.rows] * later
         self._worth = np.bincount(matrix.columns, saved, len(matrix.cost))
 
     def _cut(self) -> bool:
@@ -153,10 +164,14 @@ class _Master:
         pairs, self._pair = np.unique(keys, return_inverse=True)
         self._pieces, self._rows = np.divmod(pairs, max(height, 1))
         # First come the columns by which a seam is missed, at the prices on the box's walls.
-        slacks = np.arange(2 * height)
+        slacks, sizes = np.arange(2 * height), np.abs(seams.values)
+        reach = seams.sums(sizes * np.abs(seams.bounds).max(axis=1)[seams.columns])
+        self.scales = seams.sums(sizes) / seams.sums(
+            np.ones(len(sizes))
+        )  # a user's may be in any unit
         self._matrix = Matrix(
             np.zeros(len(slacks)),
-            np.tile([0.0, like["far"]], (len(slacks), 1)),
+            np.outer(like["far"] + reach.repeat(2), [0.0, 1.0]),
             np.vstack([seams.row_bounds, np.full((self._count, 2), size_kw)]),
             slacks // 2,
             slacks,
@@ -190,7 +205,7 @@ class _Master:
             solver.go_to(Vertex(*(np.insert(field, at, new) for field, new in added)))
         self._solver, hoped, prices = solver, _solve(solver), solver.prices[:height]
         prices[np.isinf(_binding(self._seams, prices))] = 0.0
-        missed_kw = solver.values[: 2 * height].reshape(-1, 2).sum(axis=1)
+        missed_kw = solver.values[: 2 * height].reshape(-1, 2).sum(axis=1) / self.scales
         return prices, hoped, missed_kw > 1e-3 * self._size_kw
 
     def mixture(self) -> Floats:
@@ -238,17 +253,16 @@ def _pieces_of_steps(problem: Problem) -> Records:
 
 
 def _steps_of_columns(relaxation: Relaxation, steps: int, stride: int, bids: int) -> Records:
-    """A column of no one step, such as a peak, goes with the last step whose rows it is in."""
+    """A column of no one step, such as a peak, goes with the first of its rows to end."""
     matrix, written = relaxation.matrix, np.flatnonzero(relaxation.written) // stride
     fleet = np.arange(len(matrix.cost) - len(written) - bids) % steps
-    found = np.concatenate([np.where(written < steps, written, -1), fleet, np.full(bids, -1)])
-    while (open_ := found[matrix.columns] < 0).any():
-        last, before = np.full(len(matrix.row_bounds), -1), found.copy()
-        np.maximum.at(last, matrix.rows, found[matrix.columns])
-        np.maximum.at(found, matrix.columns[open_], last[matrix.rows[open_]])
-        if (found == before).all():
-            break
-    return np.where(found < 0, steps - 1, found)
+    found = np.concatenate([np.minimum(written, steps), fleet, np.full(bids, steps)])
+    while True:
+        last, placed = np.full(len(matrix.row_bounds), -1), found[matrix.columns] < steps
+        np.maximum.at(last, matrix.rows[placed], found[matrix.columns[placed]])
+        if not (reached := ~placed & (last[matrix.rows] >= 0)).any():
+            return np.asarray(np.minimum(found, steps - 1))
+        np.minimum.at(found, matrix.columns[reached], last[matrix.rows[reached]])
 
 
 def _with_idle_stores(window: Window, relaxation: Relaxation, places: Records) -> Floats:

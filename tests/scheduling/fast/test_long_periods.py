@@ -153,3 +153,14 @@ def test_a_start_is_made_that_takes_days_to_pay():
     tariff = {"import_price": 0.12}
     summary = island(100, {"capacity_kwh": 1}, generator=[unit], grid={}, tariff=tariff)
     assert summary["objective"] == pytest.approx(200 + 720 * 10)
+
+
+@pytest.mark.parametrize("over", ["study", "month"])
+def test_a_quota_is_kept_for_the_weeks_in_which_it_saves_most(over):
+    """The unit's 1200 kWh are worth 1 each at first, and 3 in the last ten days."""
+    quota = {"terms": {"generator.power_kw": 1}, "at_most": 1200, "over": over, "price": 20}
+    tariff = {"import_price": np.repeat([2, 2, 4], 240)}
+    more = {"grid": {}, "tariff": tariff, "constraint": [quota | {"name": "quota"}]}
+    summary = island(10, {"capacity_kwh": 1e-3}, **more)
+    assert summary["objective"] == pytest.approx(2400 * (2 + 2 + 4) - 1200 * 3, rel=1e-4)
+    assert summary["proven_gap"] < 0.003
