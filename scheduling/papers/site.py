@@ -93,6 +93,9 @@ def refuse(method: str, problem: Problem, *lacking: str) -> None:
             ("min_running_units", steps["min_running"].any()),
             ("largest_unit", problem.rules["largest_unit"][0]),
             ("max_rocof_hz_per_s", problem.rules["limits_rocof"][0]),
+            ("min_charge_kw", problem.batteries["min_charge_kw"].any()),
+            ("min_discharge_kw", problem.batteries["min_discharge_kw"].any()),
+            ("export_surplus_only", problem.rules["export_surplus_only"][0]),
             ("charge_from_grid = false", not problem.batteries["charge_from_grid"].all()),
             ("discharge_to_grid = false", not problem.batteries["discharge_to_grid"].all()),
         )
