@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 FIGURES = {
     "lole_hours": "LOLE (h a year)",
     "eue_kwh": "EUE (kWh a year)",
-    "events": "Events a year",
-    "lole_days": "Days with a loss, a year",
+    "events": "Events (a year)",
+    "lole_days": "Days with a loss (a year)",
 }
 EVENT_HOURS = (1, 2, 4, 8, 12, 24, 48, 168)  # the longest event of each class but the last
 EVENT_CLASSES = (
-    f"up to {EVENT_HOURS[0]} h",
-    *(f"over {low} to {high} h" for low, high in pairwise(EVENT_HOURS)),
+    f"0–{EVENT_HOURS[0]} h",
+    *(f"{low}–{high} h" for low, high in pairwise(EVENT_HOURS)),
     f"over {EVENT_HOURS[-1]} h",
 )
 MONTHS = tuple(calendar.month_abbr)[1:]
@@ -147,6 +147,11 @@ class Adequacy(Study):
         return {name: tables for name, tables in sheets.items() if tables}
 
 
+def is_a_year(hours: float) -> bool:
+    """As in the test systems, 52 weeks are a year too."""
+    return 52 * 168 <= hours <= 366 * 24
+
+
 def how_run(study: Adequacy) -> str:
     years = f"{study.years:,} sample year{'s' * (study.years != 1)}"
     return f"{years}, run {f'by {study.method}' if study.method else 'for reliability alone'}"
@@ -155,8 +160,8 @@ def how_run(study: Adequacy) -> str:
 def verdict(study: Adequacy) -> str:
     standard = f"the standard of {study.standard_hours:g} hours a year"
     if study.adequate is None:
-        return f"These sample years cannot tell whether it meets {standard}."
-    return f"It {'meets' if study.adequate else 'does not meet'} {standard}."
+        return f"These sample years cannot tell whether the system meets {standard}."
+    return f"The system {'meets' if study.adequate else 'does not meet'} {standard}."
 
 
 def _with_errors(figures: Row) -> list[float | None]:
@@ -197,7 +202,7 @@ def credits_listed(study: Adequacy) -> Listed | None:
 
 def lengths_listed(study: Adequacy) -> Listed | None:
     rows = [list(pair) for pair in zip(EVENT_CLASSES, study.events_by_length, strict=True)]
-    return (["Length", "Events a year"], rows) if study.events else None
+    return (["Length", FIGURES["events"]], rows) if study.events else None
 
 
 def periods_listed(kind: str, labels: tuple[str, ...], periods: list[Row | None]) -> Listed | None:

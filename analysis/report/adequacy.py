@@ -1,14 +1,24 @@
 """The contents of the report on adequacy."""
 
+import math
+from dataclasses import replace
+
 from .. import adequacy as tables
 from ..adequacy import FIGURES, HOURS, MONTHS, Adequacy, Listed
 from .labels import in_words
 from .parts import Banner, Chart, Contents, Listing, Section, Tile, amount_tile, contents_of
 from .studies import audit_banners, study_assumptions
 from .style import ACCENT, ALARM, MUTED, as_text, new_figure
-from .weather import weather_sections
-from .words import counted, listed, rounded, share, written
+from .weather import weather_answer, weather_sections
+from .words import counted, duration, listed, rounded, share, written
 
+_ASSUMED = (
+    "Failures are independent of each other and of the weather, with exponential times up and "
+    "down, and each year starts from their steady state.",
+    "Run for reliability alone, every unit in service can give its full power at once, and stores "
+    "discharge only in a shortage.",
+    "The standard is the one that this study was given. Use that of your regulator.",
+)
 _ERROR_BARS = "The whiskers are two standard errors each way."
 
 
@@ -53,30 +63,40 @@ def adequacy_contents(study: Adequacy) -> Contents:
                 charts=[*section.charts, chart], listings=[*section.listings, listing]
             )
         contents.sections.append(section)
-    contents.sections.append(study_assumptions(study))
+    assumed = replace(study, assumptions=[*study.assumptions, *_ASSUMED])
+    contents.sections.append(study_assumptions(assumed))
     return contents
 
 
 def _about(value: float, error: float | None) -> str:
-    return f"{rounded(value)} ± {rounded(2 * error)}" if error else rounded(value)
+    """With two standard errors, to the decimals that they leave."""
+    if not error or error < 1e-9 * value:
+        return rounded(value)
+    decimals = max(0, 1 - math.floor(math.log10(2 * error)))
+    return f"{value:,.{decimals}f} ± {2 * error:,.{decimals}f}"
+
+
+def _loss(study: Adequacy) -> str:
+    if study.upper_bound:
+        hours = rounded(study.upper_bound["lole_hours"])
+        return f"no load was lost, and a loss is expected for under {hours} hours a year"
+    if not study.events:
+        return "no load is lost, and nothing in the scenario is left to chance"
+    error = study.standard_error["lole_hours"]
+    often = f"{counted(study.events, 'event')} a year"
+    if study.events < 1:
+        often = f"one event every {counted(1 / study.events, 'year')}"
+    hours = f"{_about(study.lole_hours, error)} hours a year"
+    return f"load is lost for {hours}{' (two standard errors)' * bool(error)}, in {often}"
 
 
 def _answer(study: Adequacy) -> str:
-    if study.upper_bound:
-        hours = rounded(study.upper_bound["lole_hours"])
-        sentences = [f"No load was lost: that is expected for under {hours} hours a year."]
-    elif not study.events:
-        sentences = ["No load is lost, and nothing in the scenario is left to chance."]
-    else:
-        error = study.standard_error["lole_hours"]
-        sentences = [
-            f"Load is lost for {_about(study.lole_hours, error)} hours a year"
-            f"{' (two standard errors)' * bool(error)}, in {counted(study.events, 'event')}."
-        ]
-    sentences.append(tables.verdict(study))
+    sentences = [f"{tables.verdict(study).removesuffix('.')}: {_loss(study)}."]
+    if not tables.is_a_year(study.hours):
+        sentences.append(f"That is scaled from {duration(study.hours)}.")
     if study.reliability_alone and study.events:
         hours = rounded(study.reliability_alone["lole_hours"])
-        sentences.append(f"Run for reliability alone, the same years lose load for {hours} hours.")
+        sentences.append(f"Run for reliability alone, the same years lose {hours} hours a year.")
     errors = study.standard_error["credit_kw"]
     if credits := [
         f"“{name}” carries {_about(kw, errors[name])} kW"
@@ -84,21 +104,21 @@ def _answer(study: Adequacy) -> str:
         if kw is not None
     ]:
         sentences.append(f"At the same risk, {listed(credits)} of further load.")
-    return " ".join(sentences)
+    return " ".join(sentences) + weather_answer(vars(study), study.currency)
 
 
 def _tiles(study: Adequacy) -> list[Tile]:
     shown, under = study.upper_bound or vars(study), ", under" * bool(study.upper_bound)
     energy = amount_tile(f"Expected unserved energy{under}", shown["eue_kwh"], "kWh")
     tiles = [
-        Tile(f"Loss of load expectation{under}", written(shown["lole_hours"]), "h a year"),
-        energy._replace(unit=f"{energy.unit} a year"),
+        Tile(f"Loss of load expectation{under}", written(shown["lole_hours"]), "h a year", "LOLE"),
+        energy._replace(unit=f"{energy.unit} a year", note="EUE"),
         Tile(f"Events{under}", written(shown["events"]), "a year"),
     ]
     if study.mean_event_hours and study.load_kwh:
         part, _, percent = share(study.eue_kwh / study.load_kwh).partition(" ")
         tiles.append(Tile("Mean length of an event", written(study.mean_event_hours), "h"))
-        tiles.append(Tile("Unserved", part, f"{percent} of the load"))
+        tiles.append(Tile("Unserved", part, percent, "of the load"))
     return tiles
 
 

@@ -11,20 +11,30 @@ from ...scheduling.compiled import entry, hot
 from ...scheduling.problem import Records
 from .failures import BUS, SPAN_STEPS, begin_year, bound_spans, fill_span
 
+_NEARLY = 1 - 1e-9
+_AHEAD_HOURS = 1e6  # puts a store with a demand of its own before all those without
+
 # All that gives power stands on a side, which meets the bus through a limit and an efficiency.
 SIDE = np.dtype([("efficiency", float), ("is_grid", bool), ("is_inverter", bool)], align=True)
 STORE = np.dtype(
     [
         *((name, float) for name in ("charge_kw", "discharge_kw", "initial_kwh", "backup_kwh")),
         *((name, float) for name in ("charge_efficiency", "discharge_efficiency", "kept")),
+        *((name, float) for name in ("min_charge_kw", "min_discharge_kw")),
         ("side", np.int64),
         ("charge_from_grid", bool),
     ],
     align=True,
 )
-# A store in the step at hand.
+# A store's own demand, as energies at a step's end. With less than `needed_kwh`, full power from
+# then on would not meet it; more than `enough_kwh` it has no use for. Without a demand, -inf.
+DEMAND = np.dtype([("needed_kwh", float), ("enough_kwh", float)])
+# A store in the step at hand. Of what it could take, so much is due now, and so much is wanted.
 STATE = np.dtype(
-    [(name, float) for name in ("kwh", "low_kw", "high_kw", "due_kw", "power_kw", "hours_to_go")]
+    [
+        (name, float)
+        for name in ("kwh", "power_kw", "low_kw", "high_kw", "due_kw", "wanted_kw", "rank")
+    ]
 )
 
 
@@ -39,7 +49,7 @@ class System(NamedTuple):
     profiles: Floats  # [profile, step]
     stores: Records  # of STORE
     store_steps: Records  # [step, store] of the storages' STEP
-    needed_kwh: Floats  # [step, store]: with less at the step's end, its own demand would go short
+    demands: Records  # [step, store] of DEMAND
 
 
 class Work(NamedTuple):
@@ -48,7 +58,7 @@ class Work(NamedTuple):
     out_kw: Floats  # [side, step of the span]
     side_kw: Floats  # [side]
     states: Records  # of STATE
-    order: NDArray[np.int64]  # of the stores, by rising hours to go
+    order: NDArray[np.int64]  # of the stores, by rank: the first charges first, and discharges last
 
 
 class Usual(NamedTuple):
@@ -151,9 +161,12 @@ def _advance(system: System, work: Work, step: int) -> tuple[float, float]:
             spare_kw += _move(
                 system, work, step, index, due_kw - spare_kw, work.states[index].high_kw
             )
-    for index in work.order:
-        if work.states[index].due_kw > 0 and spare_kw > 0:
-            spare_kw += _move(system, work, step, index, -spare_kw, -work.states[index].due_kw)
+    for later in (False, True):
+        for index in work.order:
+            state = work.states[index]
+            lacks_kw = (state.wanted_kw if later else state.due_kw) + state.power_kw
+            if lacks_kw > 0 and spare_kw > 0 and state.power_kw <= 0:
+                spare_kw += _move(system, work, step, index, -spare_kw, -lacks_kw)
     unused_kw = np.inf
     for index in work.order:
         state = work.states[index]
@@ -173,25 +186,26 @@ def _open_stores(system: System, work: Work, step: int, grid_works: bool) -> flo
     """Set each one's range and their order. Returns the power that can be put off no longer."""
     hours, due_kw = system.step_hours, 0.0
     for index in range(len(system.stores)):
-        store, state, now = (
-            system.stores[index],
-            work.states[index],
-            system.store_steps[step, index],
-        )
+        store, state = system.stores[index], work.states[index]
+        now, demand = system.store_steps[step, index], system.demands[step, index]
         state.kwh = state.kwh * store.kept + now.inflow_kwh
-        needed_kwh = system.needed_kwh[step, index]
-        floor_kwh = max(now.min_kwh, needed_kwh, store.backup_kwh if grid_works else 0.0)
+        floor_kwh = max(now.min_kwh, demand.needed_kwh, store.backup_kwh if grid_works else 0.0)
         low_kw, high_kw = physics.power_range_kw(store, state.kwh, floor_kwh, now.max_kwh, hours)
         state.low_kw, state.high_kw = max(low_kw, -now.charge_kw), min(high_kw, now.discharge_kw)
-        lacks_kw = physics.charge_kw_for(store, max(needed_kwh - state.kwh, 0.0), hours)
-        state.due_kw, state.power_kw = min(lacks_kw, -state.low_kw), 0.0
-        due_kw += state.due_kw
-        state.hours_to_go = -np.inf
-        if store.discharge_kw > 0:
+        state.power_kw = state.due_kw = state.wanted_kw = state.rank = 0.0
+        if demand.enough_kwh > -np.inf:  # ranked by the hours that it can still wait
+            lacks_kw = physics.charge_kw_for(store, demand.needed_kwh - state.kwh, hours)
+            wants_kw = physics.charge_kw_for(store, demand.enough_kwh - state.kwh, hours)
+            state.due_kw = min(max(lacks_kw, 0.0), -state.low_kw)
+            state.wanted_kw = min(max(wants_kw, 0.0), -state.low_kw)
+            wait_hours = -lacks_kw * hours / max(store.charge_kw, system.rounding_kw)
+            state.rank = min(wait_hours - _AHEAD_HOURS, -1.0)
+            due_kw += state.due_kw
+        elif store.discharge_kw > 0:  # by the hours for which it could give its full power
             full_kwh = physics.drained_kwh(store, store.discharge_kw, 1.0)
-            state.hours_to_go = (state.kwh - floor_kwh) / full_kwh
+            state.rank = max(state.kwh - floor_kwh, 0.0) / full_kwh
         place = index
-        while place and work.states[work.order[place - 1]].hours_to_go > state.hours_to_go:
+        while place and work.states[work.order[place - 1]].rank > state.rank:
             work.order[place] = work.order[place - 1]
             place -= 1
         work.order[place] = index
@@ -203,12 +217,16 @@ def _move(
     system: System, work: Work, step: int, index: int, bus_kw: float, most_kw: float
 ) -> float:
     """Change a store's power by up to `most_kw`, and the bus's by up to `bus_kw`. Returns that."""
-    side = system.stores[index].side
+    store = system.stores[index]
+    side = store.side
     side_kw, limit_kw = work.side_kw[side], system.limit_kw[side, step]
     before_kw = _bus_kw(system, side, step, side_kw)
     wanted_kw = min(max(before_kw + bus_kw, -limit_kw), limit_kw)
     change_kw = physics.behind_inverter_kw(system.sides[side], wanted_kw) - side_kw
     change_kw = min(max(change_kw, min(most_kw, 0.0)), max(most_kw, 0.0))
+    least_kw = store.min_discharge_kw if most_kw > 0 else store.min_charge_kw
+    if 0 < abs(change_kw) < _NEARLY * least_kw:  # a turbine gives its least, and the rest give way
+        change_kw = least_kw if most_kw >= _NEARLY * least_kw else 0.0
     work.states[index].power_kw += change_kw
     work.side_kw[side] += change_kw
     return _bus_kw(system, side, step, side_kw + change_kw) - before_kw

@@ -12,10 +12,12 @@ from ...components.chance import stream
 from ...components.reliability import Reliability
 from ...components.storage import Storage
 from ...components.storage_steps import STEP, plain_steps
-from ...components.weather import Floats
+from ...scenarios.caps import LARGEST_NUMBER
 from ...scenarios.outages import Outages, given_outages, true_outages
 from ...scenarios.scenario import Scenario
+from ...scheduling.problem import Records
 from .dispatch import (
+    DEMAND,
     SIDE,
     STATE,
     STORE,
@@ -93,11 +95,11 @@ def _system(scenario: Scenario, stores: Sequence[Storage], outages: Outages, dra
             most_kw = each_kw * profile.max()
             parts += [(side, row, each_kw, most_kw, *times, key) for key in keys]
 
-    store_steps, needed_kwh = np.empty((steps, len(stores)), STEP), np.empty((steps, len(stores)))
+    store_steps, demands = (np.empty((steps, len(stores)), kind) for kind in (STEP, DEMAND))
     records = np.zeros(len(stores), STORE)
     for index, store in enumerate(stores):
         store_steps[:, index] = own = _steps_of(store, steps)
-        needed_kwh[:, index] = _needed_kwh(store, own, hours)
+        demands[:, index] = _demand_of(store, own, hours)
         derived = {"kept": store.kept(hours), "side": behind.get(store.inverter or "", BUS)}
         records[index] = tuple((vars(store) | derived)[name] for name in STORE.names or ())
     return System(
@@ -111,34 +113,34 @@ def _system(scenario: Scenario, stores: Sequence[Storage], outages: Outages, dra
         profiles=np.frombuffer(bytearray().join(profiles)).reshape(-1, steps),
         stores=records,
         store_steps=store_steps,
-        needed_kwh=needed_kwh,
+        demands=demands,
     )
 
 
-def _steps_of(store: Storage, steps: int) -> Any:
-    own = (
-        plain_steps(steps, min_kwh=store.min_kwh) if store.by_step is None else store.by_step.copy()
-    )
+def _steps_of(store: Storage, steps: int) -> Records:
+    given = plain_steps(steps, min_kwh=store.min_kwh) if store.by_step is None else store.by_step
+    own = given.copy()
     own["max_kwh"] = np.minimum(own["max_kwh"], store.max_kwh)
     return own
 
 
-def _needed_kwh(store: Storage, by_step: Any, hours: float) -> Floats:
-    """[step]: the least to end it with, so that full power from then on meets its own demand."""
-    needed_kwh = np.full(len(by_step), -np.inf)
-    if by_step["missing_kwh"].any():
-        most_kw = np.minimum(by_step["charge_kw"], store.charge_kw)
-        gains_kwh = (physics.gained_kwh(store, most_kw, hours) + by_step["inflow_kwh"]).tolist()
-        limits_kwh, kept, later_kwh = (
-            by_step[["min_kwh", "max_kwh"]].tolist(),
-            store.kept(hours),
-            0.0,
-        )
-        for step in reversed(range(len(by_step))):
-            floor_kwh, ceiling_kwh = limits_kwh[step]
-            needed_kwh[step] = own_kwh = min(max(later_kwh, floor_kwh), ceiling_kwh)
-            later_kwh = (own_kwh - gains_kwh[step]) / kept if kept else 0.0
-    return needed_kwh
+def _demand_of(store: Storage, by_step: Records, hours: float) -> Records:
+    demand = np.full(len(by_step), -np.inf, DEMAND)
+    if store.balances:
+        return demand
+    demand["enough_kwh"] = by_step["max_kwh"]
+    for session in store.sessions:
+        demand["enough_kwh"][session.first : session.end - 1] = session.departure_kwh
+    most_kw = np.minimum(by_step["charge_kw"], store.charge_kw)
+    gains_kwh = (physics.gained_kwh(store, most_kw, hours) + by_step["inflow_kwh"]).tolist()
+    floors_kwh = np.where(by_step["missing_kwh"] > 0, by_step["min_kwh"], -LARGEST_NUMBER).tolist()
+    ceilings_kwh, kept = by_step["max_kwh"].tolist(), store.kept(hours)
+    needed_kwh, later_kwh = [], -math.inf
+    for step in reversed(range(len(by_step))):
+        needed_kwh.append(min(max(later_kwh, floors_kwh[step]), ceilings_kwh[step]))
+        later_kwh = (needed_kwh[-1] - gains_kwh[step]) / kept if kept else -math.inf
+    demand["needed_kwh"] = needed_kwh[::-1]
+    return demand
 
 
 def _work(system: System) -> Work:
@@ -158,7 +160,7 @@ def _spans(system: System) -> int:
 
 
 def without_failures(system: System) -> Usual:
-    stored_kwh, spare_kw = np.empty_like(system.needed_kwh), np.empty_like(system.load_kw)
+    stored_kwh, spare_kw = np.empty(system.demands.shape), np.empty_like(system.load_kw)
     usual = Usual(stored_kwh, spare_kw, np.full(_spans(system), np.inf))
     follow_usual(system, _work(system), usual)
     return usual

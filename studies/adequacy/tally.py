@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.adequacy import EVENT_HOURS, FIGURES
+from ...analysis.adequacy import EVENT_HOURS, FIGURES, is_a_year
 from ...analysis.economics import studies_per_year
 from ...components.time_axis import TimeAxis
 from ...components.weather import Floats
 
 Integers = NDArray[np.int64]
 
-_FIFTY_TWO_WEEKS, _LEAP_YEAR = 8736, 8784  # hours
 # A sample year's row: each of FIGURES in all, by month and by hour; then these.
 _CELLS = 1 + 12 + 24
 _LENGTHS = slice(len(FIGURES) * _CELLS, len(FIGURES) * _CELLS + len(EVENT_HOURS) + 1)
@@ -32,8 +31,8 @@ class Shortfalls(NamedTuple):
 
 
 def per_year(time: TimeAxis) -> float:
-    """The factor from a study to a year. As in the test systems, 52 weeks are a year too."""
-    return 1.0 if _FIFTY_TWO_WEEKS <= time.hours <= _LEAP_YEAR else studies_per_year(time.hours)
+    """The factor from a study to a year."""
+    return 1.0 if is_a_year(time.hours) else studies_per_year(time.hours)
 
 
 def energy_by_year(short: Shortfalls, time: TimeAxis) -> Floats:
