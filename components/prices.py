@@ -58,7 +58,9 @@ class Publication:
 class ToldPrices:
     """The prices that a controller is given as it goes, over those that it would know otherwise."""
 
-    def __init__(self, publication: Publication | None, told: dict[str, list[float]]) -> None:
+    def __init__(
+        self, publication: "Publication | ToldPrices | None", told: dict[str, list[float]]
+    ) -> None:
         self._publication, self._changes = publication, 0
         self.told = told  # by step from the first; NaN where none was given
 

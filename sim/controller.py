@@ -287,9 +287,9 @@ class Controller:
             unit.name: signals["unit_kw"][index] * signals["unit_on"][index]
             for index, unit in enumerate(scenario.units)
         }
-        for piece in (*scenario.storages, *scenario.plants):
-            power_kw = signals[f"{piece.name}.setpoint_kw"]
-            setpoints[piece.name] = math.inf if power_kw is None else power_kw
+        for name in [one.name for one in scenario.storages] + [one.name for one in scenario.plants]:
+            power_kw = signals[f"{name}.setpoint_kw"]
+            setpoints[name] = math.inf if power_kw is None else power_kw
         if scenario.grid is not None and signals["grid_kw"] is not None:
             setpoints["grid"] = signals["grid_kw"]
         return setpoints

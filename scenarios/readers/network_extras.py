@@ -43,7 +43,9 @@ def controller_settings(module: str, kind: str, attributes: Mapping[str, Any]) -
 
     A characteristic's settings are its points and how they are joined.
     """
-    settings = {"kind": kind if module.startswith("pandapower.") else f"{module}.{kind}"}
+    settings: dict[str, Any] = {
+        "kind": kind if module.startswith("pandapower.") else f"{module}.{kind}"
+    }
     if settings["kind"] in TAP_CONTROLLERS:
         for name, older in _SETTINGS.items():
             if found := [key for key in (name, *older) if key in attributes]:

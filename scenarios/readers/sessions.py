@@ -89,7 +89,8 @@ def read_sessions(
         )
     notes: list[str] = []
     doubts: list[str] = []
-    sessions, count = [], 0
+    sessions: list[Session] = []
+    count = 0
     for block, roles in blocks:
         if own := block if source.meter is None else rows_of_meter(block, source.meter):
             count += len(own.rows)

@@ -125,7 +125,7 @@ class InStep(BaseProxy):
         }
         for eid, attr in self._ports.powers:
             for source, power in sent.get(eid, {}).get(attr, {}).items():
-                if isinstance(power, Real) and math.isfinite(power):
+                if isinstance(power, float | int) and math.isfinite(power):
                     account = self._accounts.setdefault((eid, attr, source), _Account())
                     wish = power + account.owed / max(now - self._stepped, 1)
                     account.low, account.high = min(account.low, power), max(account.high, power)
