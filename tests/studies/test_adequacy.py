@@ -160,8 +160,26 @@ def stored_days(draw):
     )
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
-@given(stored_days())
+@st.composite
+def other_stores(draw):
+    def powers(most):
+        return draw(st.lists(st.integers(0, most).map(float), min_size=8, max_size=8))
+
+    sizes = {"capacity_kwh": 60, "min_kwh": 5, "initial_kwh": draw(st.integers(5, 60))}
+    session = {"arrive": out(1, 0)[0]["start"], "depart": out(7, 0)[0]["start"]}
+    session |= {"arrival_kwh": 10, "departure_kwh": draw(st.integers(10, 60))}
+    car = {"charge_kw": 15, "discharge_kw": draw(st.sampled_from([0, 15])), "sessions": [session]}
+    kinds = {
+        "tank": {**sizes, "max_kw": 25, "draw_kw": powers(40)},
+        "reservoir": {**sizes, "discharge_kw": 30, "inflow_kw": powers(30)},
+        "vehicle": {"capacity_kwh": 60, "min_kwh": 5, **car},
+    }
+    kind = draw(st.sampled_from(list(kinds)))
+    return site(powers(40), 8, pv=[{"available_kw": powers(50)}], **{kind: [kinds[kind]]})
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(stored_days() | other_stores())
 def test_one_store_loses_as_little_as_the_exact_plan_with_foresight(scenario):
     alone = scenario.with_settings({"agent": {"method": "exact", "options": {"warm_start": False}}})
     least_kwh = chronogrid.schedule(alone).summary["unserved_kwh"]
@@ -176,6 +194,14 @@ def test_the_store_that_lasts_longest_goes_first():
         for name, kwh in (("short", 10), ("long", 30))
     ]
     assert adequacy(site([10, 20, 10], 3, battery=batteries)).eue_kwh == 0
+
+
+def test_a_pump_and_a_turbine_keep_to_their_least_power():
+    """5 kW are too few to pump, and a shortage of 1 kW takes 10 from the reservoir."""
+    lake = {"capacity_kwh": 100, "charge_kw": 30, "discharge_kw": 30, "initial_kwh": 0}
+    lake |= {"min_charge_kw": 10, "min_discharge_kw": 10, "inflow_kw": 0}
+    found = adequacy(site([45, 25, 51, 70], 4, generator=[{"max_kw": 50}], reservoir=[lake]))
+    assert in_the_study(found, "eue_kwh") == pytest.approx(20 - (25 - 10))
 
 
 def test_backup_energy_is_kept_for_an_outage_of_the_grid():
@@ -200,6 +226,19 @@ def test_a_flexible_load_waits_and_loses_only_what_no_longer_fits(hours_out, sto
         )
     )
     assert in_the_study(found, "eue_kwh") == pytest.approx(lost_kwh)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_cars_behind_one_fuse_charge_in_the_order_in_which_they_can_wait(order):
+    """The fuse has just enough for the three, if none takes more than it must leave with."""
+
+    def car(name, hours, departure_kwh):
+        times = {"arrive": out(0, 0)[0]["start"], "depart": out(hours, 0)[0]["start"]}
+        session = {**times, "arrival_kwh": 0, "departure_kwh": departure_kwh}
+        return {"name": name, "capacity_kwh": 80, "charge_kw": 10, "sessions": [session]}
+
+    cars = [car("late", 6, 30), car("early", 3, 15), car("next", 4, 15)][::order]
+    assert adequacy(site(0, 6, grid={"import_limit_kw": 10}, vehicle=cars)).eue_kwh == 0
 
 
 def test_skipping_the_steps_without_trouble_changes_nothing(monkeypatch):
