@@ -17,7 +17,7 @@ from ..errors import ChronogridWarning, InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.part import part_of
 from ..scheduling.agent.policy import Policy, resolve
-from .base import Signals, Simulator
+from .base import CHECKPOINT_STEPS, Signals, Simulator
 from .engine.roster import own_class, own_names
 from .measurements import Outputs, Readings
 
@@ -127,9 +127,12 @@ class Controller:
 
     def state(self) -> dict[str, Any]:
         """All that it has learnt and must remember, as plain JSON."""
-        kept = {name: one.checkpoint_at(self._step) for name, one in self._simulators.items()}
-        state = {"format": _FORMAT, "site": self._site(), "first": self._first, "step": self._step}
-        state |= {"simulators": kept, "outputs": self._outputs, "prices": self._told.told}
+        # The agent is exactly restorable only at its checkpoints, so later steps are taken again.
+        # A policy is not asked twice.
+        again = self._choice.policy is None
+        state = {"format": _FORMAT, "site": self._site(), "first": self._first}
+        state["checkpoint"] = self._kept if again or not self._step else self._checkpoint()
+        state["since"] = self._since if again else []
         return json.loads(json.dumps(state))  # type: ignore[no-any-return]
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -141,7 +144,9 @@ class Controller:
                 f"{self.scenario.source}: the state is of other equipment, steps, forecasts or "
                 "another method. Restore it to a controller that is made as its own was."
             )
-        self._begin(state["first"], copy.deepcopy(dict(state)) if state["step"] else None)
+        self._begin(state["first"], state["checkpoint"])
+        for measured, given in state["since"]:
+            self._advance(measured, given)
 
     def __getstate__(self) -> Any:
         return self.scenario, self._choice, self.state()
@@ -149,6 +154,14 @@ class Controller:
     def __setstate__(self, kept: Any) -> None:
         self.scenario, self._choice, state = kept
         self.restore(state)
+
+    def _checkpoint(self) -> dict[str, Any]:
+        kept = {
+            name: one.checkpoint_at(self._step - (name in _FOLLOWERS))
+            for name, one in self._simulators.items()
+        }
+        own = copy.deepcopy({"outputs": self._outputs, "prices": self._told.told})
+        return {"step": self._step, "simulators": kept, **own}
 
     def _site(self) -> list[Any]:
         scenario, time = self.scenario, self.scenario.time
@@ -159,7 +172,8 @@ class Controller:
 
     def _begin(self, first: int, state: dict[str, Any] | None = None) -> None:
         """With the scenario's step `first` as the first."""
-        whole = self.scenario
+        whole, self._kept, state = self.scenario, state, copy.deepcopy(state)
+        self._since: list[Any] = []  # what each step since that checkpoint was given
         scenario = part_of(whole, first, whole.steps - first) if first else whole
         self._told = ToldPrices(scenario.forecast.prices, state["prices"] if state else {})
         scenario = replace(scenario, forecast=replace(scenario.forecast, prices=self._told))
@@ -270,6 +284,9 @@ class Controller:
         self._take("agent", step)
         self._planned = self._planned if getattr(agent, "plan", None) is before else step
         self._step += 1
+        self._since.append((measured, given))
+        if self._step % CHECKPOINT_STEPS == 0:
+            self._kept, self._since = self._checkpoint(), []
 
     def _take(self, name: str, step: int) -> Signals:
         simulator, outputs, inputs = self._simulators[name], self._outputs, {}

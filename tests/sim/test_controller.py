@@ -1,6 +1,7 @@
 """The agent outside a run."""
 
 import json
+import math
 import pickle
 
 import pandas as pd
@@ -70,6 +71,17 @@ def test_it_reads_no_series_and_goes_on_after_a_restart():
     assert fed(unpickled, dispatch, range(31, 60)) == expected
     with pytest.raises(InputError, match="other equipment"):
         Controller(SITE).restore(controller.state())
+
+
+def test_a_restart_changes_nothing_though_the_agent_keeps_values_between_plans():
+    price = [0.3 + 0.1 * math.sin(step / 3.5) + 0.05 * math.cos(step) for step in range(200)]
+    settings = {"time.steps": 200, "agent.horizon_hours": 8, "tariff.import_price": price}
+    scenario = chronogrid.load_scenario(SITE, settings | {"battery.1.capacity_kwh": 120})
+    dispatch = chronogrid.simulate(scenario, engine="direct").dispatch
+    controller = Controller(scenario)
+    for steps in (range(21), range(21, 175), range(175, 200)):
+        twin = pickle.loads(pickle.dumps(controller))
+        assert fed(twin, dispatch, steps) == fed(controller, dispatch, steps)
 
 
 def test_it_may_begin_at_any_step_from_a_measured_state():
