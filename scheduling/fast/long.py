@@ -14,7 +14,7 @@ from ..problem import BY_STEP, EXTRA, PEAK, Flags, Floats, Plan, Problem, Record
 from .quotas import Quota
 from .whole import WholeRelaxation, uncut_steps
 
-SHORT_HOURS, SHORT_STEPS = 180, 200  # a period within either is one stretch
+SHORT_HOURS, SHORT_STEPS, SHORT_LOOK_AHEADS = 180, 200, 6  # a period within any is one stretch
 LOOK_AHEAD_HOURS = (12, 36)  # the more, the longer a unit takes to earn its start
 START_MARGIN = 0.05  # of its running cost: what it is taken to save meanwhile
 KEPT_PER_LOOK_AHEAD = 4
@@ -40,12 +40,14 @@ def rationed(problem: Problem) -> Flags:
 
 def stretches_of(problem: Problem) -> list[Stretch]:
     steps, hours, units = len(problem.steps), problem.rules[0]["step_hours"], problem.units
-    if steps <= SHORT_STEPS or steps * hours <= SHORT_HOURS:
+    if steps <= SHORT_STEPS:
         return [Stretch(0, steps, steps)]
     cycle_steps = int((units["min_up_steps"] + units["min_down_steps"]).max(initial=0))
     saving = START_MARGIN * (units["cost_per_hour"] + units["cost_per_kwh"] * units["max_kw"])
     payback_hours = (units["start_cost"] / saving.clip(1e-9)).max(initial=0)
     ahead = max(math.ceil(np.clip(payback_hours, *LOOK_AHEAD_HOURS) / hours), 2 * cycle_steps)
+    if steps <= SHORT_LOOK_AHEADS * ahead or steps * hours <= SHORT_HOURS:
+        return [Stretch(0, steps, steps)]
     whole_links = problem.links[~rationed(problem)]
     cuts = np.flatnonzero(~uncut_steps(problem, whole_links, problem.extras))
     stretches, first = [], 0

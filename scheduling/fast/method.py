@@ -129,8 +129,11 @@ def _rank(plan: Plan) -> tuple[bool, float]:
 
 
 def _is_linear(problem: Problem) -> bool:
-    """Whether it has no choice of units or bids, and no price that rewards going both ways."""
-    steps = problem.steps
+    """Whether it has no choice of units, bids or directions, nor a price that rewards both ways."""
+    steps, stores = problem.steps, problem.batteries
+    least_kw = stores["min_charge_kw"] + stores["min_discharge_kw"]
+    if least_kw.any() or problem.rules[0]["export_surplus_only"]:
+        return False
     resale = (steps["export_price"] > steps["import_price"]) & (steps["export_limit_kw"] > 0)
     tempting = resale | (steps["import_price"] < 0)
     return not (len(problem.units) or len(problem.bids) or tempting.any())

@@ -164,3 +164,13 @@ def test_a_quota_is_kept_for_the_weeks_in_which_it_saves_most(over):
     summary = island(10, {"capacity_kwh": 1e-3}, **more)
     assert summary["objective"] == pytest.approx(2400 * (2 + 2 + 4) - 1200 * 3, rel=1e-4)
     assert summary["proven_gap"] < 0.003
+
+
+def test_a_reservoir_keeps_its_spring_for_the_dear_weeks():
+    """Of 2400 kWh of inflow it can hold 1000. Those replace dear import, and the rest cheap."""
+    reservoir = {"name": "lake", "capacity_kwh": 1000, "initial_kwh": 0, "discharge_kw": 10}
+    reservoir |= {"min_discharge_kw": 2, "inflow_kw": np.repeat([10, 0, 0], 240)}
+    tariff = {"import_price": np.repeat([0.2, 0.2, 0.5], 240)}
+    summary = island(10, {"capacity_kwh": 1e-3}, reservoir=[reservoir], grid={}, tariff=tariff)
+    bought = 2400 * (0.2 + 0.2 + 0.5)
+    assert summary["objective"] == pytest.approx(bought - 1000 * 0.5 - 1400 * 0.2, rel=2e-3)
