@@ -223,3 +223,16 @@ def test_the_replans_of_a_large_fleet_keep_to_its_schedule():
     ran = chronogrid.simulate(scenario, engine="direct").summary
     assert ran["violations"] == []
     assert ran["objective"] < 1.002 * chronogrid.schedule(scenario).summary["objective"]
+
+
+@pytest.mark.parametrize(("import_price", "searched"), [(0.001, False), (0.05, True)])
+def test_a_fleet_is_searched_only_if_a_start_could_pay(monkeypatch, import_price, searched):
+    case = random_fleet(1, 20, hours=4) | {"grid": {}, "tariff": {"import_price": import_price}}
+    for unit in case["generator"]:
+        unit["initial_hours"] = -24
+    problem = whole_problem(chronogrid.load_scenario(case))
+    planner, searches, dive = make_planner("fast"), [], RelaxedSearch.dive
+    monkeypatch.setattr(RelaxedSearch, "dive", lambda self: searches.append(1) or dive(self))
+    plan = planner(problem)
+    assert (bool(searches), plan.unit_on.any()) == (searched, searched)
+    assert plan.objective == pytest.approx(make_planner("exact")(problem).objective, rel=2e-3)
