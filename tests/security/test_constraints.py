@@ -74,7 +74,7 @@ def test_a_daily_bound_starts_afresh_at_midnight(way):
 
 @pytest.mark.parametrize("way", WAYS)
 def test_a_quota_is_kept_for_the_day_on_which_it_is_worth_most(way):
-    """Gas for one day of five. Spent at once, or evenly, it would save a third or a half as much."""
+    """Gas for one day of five. Spent at once, or evenly, it would save a third or half as much."""
     prices = np.repeat([0.2, 0.2, 0.2, 0.4, 0.2], 24).tolist()
     quota = rule({"gas.power_kw": 1}, at_most=1200, over="study")
     scenario = island([50] * 120, GAS, grid={}, tariff={"import_price": prices}, constraint=quota)

@@ -89,7 +89,7 @@ def test_a_battery_too_empty_for_its_full_power_does_not_count(way):
 
 @pytest.mark.parametrize("way", WAYS)
 def test_the_loss_of_a_unit_is_covered_or_paid_for(way):
-    """Two units carry 100 kW safely. At 130 kW, the other has 30 kW too little, however they share."""
+    """Two units carry 100 kW safely. At 130 kW, 30 kW are lacking, however they share."""
     reserve = {"largest_unit": True, "shortfall_price": 1}
     summary = solved(island([100, 130], CHEAP | {"count": 2}, reserve=reserve), way).summary
     assert summary["reserve_shortfall_kwh"] == pytest.approx(30)
