@@ -20,10 +20,11 @@ PENGHU_RULES = {
 
 
 def _gaps(seeds: range, seconds: float) -> None:
-    cold = {"agent.options.exact": {"time_limit_seconds": seconds, "warm_start": False}}
+    # `exact` starts from the plan of `fast`, so that a time limit never flatters that plan.
+    limit = {"agent.options.exact": {"time_limit_seconds": seconds}}
     rows, violations, unproven = [], 0, 0
     for seed in seeds:
-        case = chronogrid.load_scenario(random_secure_case(seed), cold)
+        case = chronogrid.load_scenario(random_secure_case(seed), limit)
         fast, exact = (chronogrid.schedule(case, method=one).summary for one in ("fast", "exact"))
         gap = 100 * (fast["objective"] - exact["objective"]) / abs(exact["objective"])
         rows.append([case.name, len(case.units), gap, 100 * exact.get("proven_gap", float("nan"))])

@@ -65,10 +65,6 @@ def build_agent(section: AgentSection, context: Context) -> AgentSection:
     return section.model_copy(update={"horizon_hours": max(hours, section.horizon_hours)})
 
 
-def check_commitment(file: object, context: Context) -> None:
-    """`build_agent` does this now."""
-
-
 def _check_trips(reserve: Reserve, context: Context) -> None:
     """These two rules have a price, so a fleet that cannot meet them can still be studied."""
     units, batteries = context.units, context.batteries + context.reservoirs

@@ -83,7 +83,7 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
             if doubtful and relaxed.gap > near and (counts := relaxed.dive()) is not None:
                 _search_from(window, counts)
             if relaxed.gap > near:
-                relaxed.improve(polish, patience=MOST_TURNS if constrained else 1 + doubtful)
+                relaxed.improve(polish, patience=MOST_TURNS if constrained else 2)
             if relaxed.gap > WIDE and not window.ramped:  # ramps have had their restarts
                 for width, slack in VARIANTS[2:]:
                     window.guide()

@@ -99,10 +99,6 @@ class Window:
         self._state, self._values = self.lp.state[0], self.lp.columns["value"]
 
     @property
-    def banks(self) -> int:
-        return self.clusters
-
-    @property
     def out_of_room(self) -> bool:
         """Whether the last plan was cut short for want of memory."""
         return bool(self._state["out_of_room"])
