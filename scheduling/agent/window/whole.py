@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from ....scenarios.outages import Outages, true_outages
 from ....scenarios.scenario import Scenario
+from ...final_energy import ask_final_energy
 from ...problem import Floats, Problem
 from ..billing.choosing import Pricing
 from ..billing.linear import Key
@@ -35,7 +36,7 @@ def unpriced_problem(scenario: Scenario, outages: Outages | None = None) -> Prob
     records.set_load(scenario, steps, 0, scenario.load_kw)
     if scenario.grid is not None:
         records.write_grid(steps, records.grid_records(scenario, outages.grid_usable))
-    records.ask_final_energy(scenario, batteries)
+    ask_final_energy(scenario.storages, batteries)
     return with_rules(scenario, with_storage_steps(problem, scenario, outages.grid_usable))
 
 
