@@ -31,6 +31,8 @@ def corridor_kwh(problem: Problem, any_supply: bool = False) -> Floats:
     if not len(asked):
         return edges_kwh
     made_kw = problem.unit_usable @ problem.units["max_kw"] + problem.available_kw.sum(axis=1)
+    wind_kw = problem.available_kw @ problem.plants["is_wind"]
+    made_kw -= np.maximum(wind_kw - steps["wind_limit_kw"], 0.0)
     spare_kw = np.maximum(made_kw + steps["import_limit_kw"] - steps["load_kw"], 0.0)
     for index in asked:
         battery, flows = batteries[index], np.zeros((3, len(steps)))
@@ -42,6 +44,7 @@ def corridor_kwh(problem: Problem, any_supply: bool = False) -> Floats:
             inverter = problem.inverters[battery["inverter"]]
             flows[:2] = np.minimum(flows[:2], inverter["max_kw"])
             flows[0] *= inverter["efficiency"]
+            flows[1] /= inverter["efficiency"]
         if len(problem.storage_steps):
             flows[2] = problem.storage_steps["inflow_kwh"][:, index]
         _work_back(batteries, index, flows, problem.rules["step_hours"].item(), edges_kwh)
@@ -94,7 +97,7 @@ class FinalEnergy:
                 batteries=study.batteries.copy(),
                 storage_steps=study.storage_steps[end:last],
             )
-            tail.steps["load_kw"] = ahead_kw[:, 0]
+            tail.steps["load_kw"], tail.steps["wind_limit_kw"] = ahead_kw[:, 0], np.inf
             ends = tail.batteries
             ends["final_min_kwh"], ends["final_max_kwh"] = self._edges_kwh[:, last]
             edges_kwh = corridor_kwh(tail)[:, 0]
