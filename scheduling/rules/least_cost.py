@@ -305,5 +305,9 @@ def least_cost(
         if short_kw > rounding_kw:
             cost += rules.shortfall_price * short_kw
             flows.feasible &= market.rows[r] <= DOWN
+    for b in range(len(problem.batteries)):  # rules that the market does not know
+        battery, kw = problem.batteries[b], answer.battery_kw[b]
+        flows.feasible &= not (0 < kw < battery.min_discharge_kw or 0 < -kw < battery.min_charge_kw)
+        flows.feasible &= not (rules.export_surplus_only and kw > 0 > flows.grid_kw)
     flows.objective = cost * rules.step_hours
     return flows.feasible

@@ -173,6 +173,9 @@ def _pose(whole: Problem, course: Course, step: Problem, phase: int) -> None:
             battery.final_price = worth / _efficiency(step, battery.inverter)
             high_kwh = max(store.high_kwh, high_kwh)
         battery.final_min_kwh, battery.final_max_kwh = low_kwh, high_kwh
+        limits = step.storage_steps[0, b]
+        if high_kwh < offers.ceiling_kwh(battery, limits, 0.0, 1.0) and not follows:
+            limits.spill_kwh = 0.0  # only what is full spills
 
 
 @inner

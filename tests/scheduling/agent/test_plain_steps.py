@@ -31,6 +31,9 @@ def random_site(seed):
         keys |= some(0.5, start_cost=draw.uniform(0, 4)) | some(0.2, stop_cost=0.5)
         keys |= some(0.4, min_up_hours=3, min_down_hours=2) | some(0.2, start_ramp_kw=0.6 * max_kw)
         keys |= some(0.2, ramp_up_kw_per_hour=15, ramp_down_kw_per_hour=20)
+        keys |= some(0.1, must_run=draw.integers(2, size=STEPS).tolist())
+        curve = [[share * max_kw, litres] for share, litres in ((0.3, 5), (0.6, 8), (1, 15))]
+        keys |= some(0.2, fuel_curve=curve, fuel_price=series(0.5, 1.5))
         return keys | some(0.2, mean_hours_to_failure=10, mean_hours_to_repair=2)
 
     battery = {"capacity_kwh": draw.uniform(100, 300), "initial_kwh": 60, "min_kwh": 10}
@@ -59,12 +62,19 @@ def random_site(seed):
         site["limits"] |= some(0.6, wind_fluctuation=True)
     if "grid" in site:
         battery |= some(0.3, charge_from_grid=False) | some(0.3, discharge_to_grid=False)
+        grid |= some(0.2, export_surplus_only=True)
+    battery |= some(0.1, min_charge_kw=8, min_discharge_kw=6)
     if draw.random() < 0.25:
         site["inverter"] = [{"name": "hybrid", "max_kw": 40, "efficiency": 0.95}]
         site["pv"][0]["inverter"] = battery["inverter"] = "hybrid"
     small = {"name": "second", "capacity_kwh": 50, "power_kw": 20, "charge_efficiency": 0.8}
     site |= some(0.25, battery=[battery, small])
-    return site
+    tank = {"max_kw": 8, "efficiency": 3, "capacity_kwh": 40, "draw_kw": series(-10, 20)}
+    dam = {"capacity_kwh": 100, "discharge_kw": 25, "inflow_kw": series(0, 40)}
+    stay = {"arrive": "2024-01-01T03:00:00", "depart": "2024-01-01T11:00:00"}
+    car = {"capacity_kwh": 60, "charge_kw": 11, "discharge_kw": 5, "charge_efficiency": 0.9}
+    car["sessions"] = [stay | {"arrival_kwh": 10, "departure_kwh": 45}]
+    return site | some(0.2, tank=[tank]) | some(0.2, reservoir=[dam]) | some(0.2, vehicle=[car])
 
 
 def left_to_the_optimiser(problem, rule):

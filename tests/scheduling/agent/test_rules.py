@@ -160,6 +160,48 @@ def test_a_backup_is_refilled_as_soon_as_the_grid_allows(small, rule):
 
 
 @pytest.mark.parametrize("rule", RULES)
+def test_a_rule_keeps_a_tank_full_and_charges_a_car_at_once(small, rule):
+    tank = {"max_kw": 2, "efficiency": 3, "capacity_kwh": 12, "initial_kwh": 3}
+    stay = {"arrive": "2023-07-03T01:00:00", "depart": "2023-07-03T05:00:00"}
+    car = {"capacity_kwh": 20, "charge_kw": 7, "discharge_kw": 7}
+    scenario = small(
+        [1] * 5,
+        tank=[tank | {"draw_kw": [0, 0, 0, 3, 0]}],
+        vehicle=[car | {"sessions": [stay | {"arrival_kwh": 10, "departure_kwh": 15}]}],
+        grid={},
+        tariff={"import_price": [9, 9, 9, 1, 1]},
+    )
+    assert powers(scenario, rule, "grid") == [[3, 9, 4, 2, 1]]
+
+
+@pytest.mark.parametrize("method", ["load-following", "peak-shaving", "fast"])
+def test_the_final_energy_is_reached_without_charging_from_the_grid(small, method):
+    """The sun is down for the last three steps, so only the first two can charge."""
+    battery = BATTERY | {"final_kwh": 50, "charge_from_grid": False}
+    scenario = small(
+        [20] * 5,
+        pv=[{"available_kw": [30, 30, 0, 0, 0]}],
+        battery=[battery],
+        grid={},
+        tariff={"import_price": 1},
+        agent={"horizon_hours": 1},
+    )
+    for call in (chronogrid.schedule, chronogrid.simulate):
+        result = call(scenario, method=method)
+        assert result.columns["store.stored_kwh"][-1] == approx(50)
+        assert result.summary["violations"] == [] and result.summary["unserved_kwh"] == 0
+
+
+def test_a_reservoir_reaches_its_final_energy_by_its_inflow(small):
+    dam = {"name": "dam", "capacity_kwh": 100, "initial_kwh": 50, "discharge_kw": 40}
+    tables = {"grid": {}, "tariff": {"import_price": 1}}
+    scenario = small([30] * 4, reservoir=[dam | {"inflow_kw": 10, "final_kwh": 25}], **tables)
+    assert powers(scenario, "load-following", "dam") == [[30, 30, 5, 0]]
+    scenario = small([5] * 4, reservoir=[dam | {"inflow_kw": 10, "final_kwh": 25}], **tables)
+    assert powers(scenario, "load-following", "dam") == [[5] * 4]
+
+
+@pytest.mark.parametrize("rule", RULES)
 def test_a_rule_honours_security_and_users_constraints(small, rule):
     units = [UNIT, UNIT | {"name": "dear", "cost_per_kwh": 2}]
     limits = {"min_running_units": [2, 1]}
