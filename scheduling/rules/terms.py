@@ -78,11 +78,13 @@ def _open_storages(whole: Problem, course: Course, step: Problem, t: int) -> Non
         floor_kwh, idle_kwh = limits.min_kwh, offers.idle_kwh(battery, limits)
         ceiling_kwh = offers.ceiling_kwh(battery, limits, 0.0, hours)
         # A battery below its floor gives nothing, and is held against self-discharge. A storage
-        # with a demand of its own takes all that it can.
+        # with a demand of its own takes all that it can, and gives nothing.
         battery.lack_kwh[0] = ceiling_kwh
         if battery.balances:
             battery.lack_kwh[0] = min(floor_kwh, battery.initial_kwh)
             limits.min_kwh = min(floor_kwh, idle_kwh)
+        else:
+            limits.discharge_kw = 0.0
         limits.spill_kwh = min(limits.spill_kwh, max(idle_kwh - ceiling_kwh, 0.0))
         limits.missing_kwh = min(limits.missing_kwh, max(floor_kwh - idle_kwh, 0.0))
         battery.min_kwh = min(limits.min_kwh, battery.initial_kwh) * battery.balances

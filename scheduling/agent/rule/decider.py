@@ -86,6 +86,8 @@ class RuleDecider:
             state = replace(state, grid_usable=bool(present.grid_usable))
         now = Forecast(np.array([power_kw]), np.zeros(1))
         problem = self.windows.problem(step, now, state, present.unit_may_run)
+        if (final := self.windows.final_energy) is not None and final.is_near(step + 1):
+            final.write(problem.batteries, step, step + 1, np.array(forecast["power_kw"]).T)
         for plant, available_kw in enumerate(present.available_kw):
             if available_kw is not None:
                 problem.available_kw[0, plant] = available_kw

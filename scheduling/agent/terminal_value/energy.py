@@ -14,15 +14,14 @@ from ...compiled import kernel
 from ...problem import PIECES, Floats, Records, make_batteries
 from .coarse import MOST_PIECES, PIECE, Coarse, append, look_back, write_curve
 
-FIELDS = ["final_min_kwh", "final_max_kwh", "final_price", "lack_kwh", "lack_price"]
+FIELDS = ["final_price", "lack_kwh", "lack_price"]
 # A kWh is worth a little more now than later: used now, it makes room for wind and sun.
 _DISCOUNT = 0.99
 _FEARED = 0.5  # of its price: load is never shed now for load that may be shed later
 _MOST_MARGIN = 0.15  # on the load of a stage that the firm supply cannot serve
 # Chosen on other months than those of benchmarks/demand_charge.py.
 _TIGHTER_CAP, _TIGHTER_CHANCE = 0.8, 0.05
-_FINAL = 1e4  # times `unserved_price`: marks the energies from which `final_kwh` is out of reach
-_OUT_OF_REACH = 300  # what is left of that mark after self-discharge, at least
+_FINAL = 1e4  # times `unserved_price`: the price of missing `final_kwh`
 
 
 class Scale(NamedTuple):
@@ -161,10 +160,6 @@ def _condense(
             worth, end_kwh = _piece_at(money[t], scale.floor_kwh, scale.share, at_kwh + sliver_kwh)
             if at_kwh + sliver_kwh < scale.floor_kwh:
                 end_kwh = scale.floor_kwh
-            elif worth > _OUT_OF_REACH * feared:
-                value.final_min_kwh = min(end_kwh, scale.max_kwh)
-            elif worth < -_OUT_OF_REACH * feared:
-                value.final_max_kwh, worth = min(value.final_max_kwh, at_kwh), 0.0
             if len(guarding):
                 guard, until_kwh = _piece_at(
                     guarding[t], scale.floor_kwh, scale.share, at_kwh + sliver_kwh

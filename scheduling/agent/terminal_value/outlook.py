@@ -10,7 +10,6 @@ from ....scenarios.scenario import Scenario
 from ...problem import Floats, Problem, Records, make_batteries
 from ..billing.bill_terms import Rest
 from ..billing.tariff_terms import TariffOutlook
-from ..window.records import ask_final_energy
 from . import energy
 from .coarse import Coarse, Ends, follow
 from .demands import Demands
@@ -97,7 +96,6 @@ class Outlook:
                 self._renew(problem, step, end)
         if end == scenario.steps:
             batteries["final_price"] = batteries["lack_price"] = 0
-            ask_final_energy(scenario, batteries)
             return problem
         if self._demands is not None:
             feared_kw = self._feared_load_kw(end, self._demands.steps)

@@ -10,6 +10,7 @@ from ....components.forecast import Forecast
 from ....components.reliability import Reliability
 from ....scenarios.outages import planned_outages
 from ....scenarios.scenario import Scenario
+from ...final_energy import FinalEnergy
 from ...problem import Floats, Problem
 from ..arrivals import Arrivals
 from ..billing.choosing import Pricing
@@ -19,9 +20,9 @@ from ..constraints.rulebook import Rulebook, uses_rules
 from ..terminal_value.outlook import Outlook
 from ..uncertainty.hedge import Hedge
 from . import records
-from .corridor import Corridor
 from .floors import with_storage_steps
 from .state import State
+from .whole import unpriced_problem
 
 _TIE_PER_HOUR = 1e-5
 Sight = Literal["none", "prices", "values"]
@@ -48,8 +49,11 @@ class Windows:
         self._scenario = scenario
         self._hedge = hedge
         self._sight = sight
-        self._corridor = Corridor(scenario)
         self._planned = planned_outages(scenario)
+        self.final_energy = None
+        if any(storage.final_kwh is not None for storage in scenario.balancing):
+            study = unpriced_problem(scenario, self._planned)
+            self.final_energy = FinalEnergy(study, scenario.forecast.perfect)
         self.arrivals = Arrivals(scenario)
         self.rules = None
         if uses_rules(scenario):
@@ -133,8 +137,8 @@ class Windows:
             problem = self.rules.into(problem, forecast.power_kw, orders)
         if self.outlook is not None:
             problem = self.outlook.close(problem, step, forecast.power_kw)
-        if self._sight != "values":
-            self._corridor.write(blank.batteries, end, load_kw)
+        if self.final_energy is not None:
+            self.final_energy.write(blank.batteries, step, end, forecast.power_kw)
         if self._sight == "prices":
             problem = _with_one_price(problem)
         if self._hedge is not None:

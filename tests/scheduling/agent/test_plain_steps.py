@@ -114,7 +114,8 @@ def test_the_search_costs_what_the_optimiser_does_and_passes_the_audit(rule, see
         problem = whole_problem(scenario)
         compare_answers(problem, rule, make_planner("fast", prove=True), seed)
         plan, count = left_to_the_optimiser(problem, rule)
-        if not (scenario.inverters and scenario.reserve.shortfall_price):
+        reserve = scenario.reserve.shortfall_price or scenario.limits.wind_fluctuation
+        if not (scenario.inverters and reserve):
             asked.append(count)
         if plan.feasible:
             summary = result_of(scenario, plan, rule).summary
