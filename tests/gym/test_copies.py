@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import chronogrid
-from chronogrid.errors import InputError
 
 gymnasium = pytest.importorskip("gymnasium")
 pytest.importorskip("chronogrid.gym")
@@ -45,5 +44,5 @@ def test_a_copy_goes_on_as_the_original_does(name, taken):
 
 
 def test_nothing_is_drawn():
-    with pytest.raises(InputError, match="render_mode"):
+    with pytest.raises(TypeError, match="render_mode"):
         chronogrid.gym.MicrogridEnv("village", render_mode="human")
