@@ -13,6 +13,7 @@ from .words import capitalised, duration, moment
 # As in "A summer day of a house" and "A factory for a year".
 _A_SPAN = r"(?:an?|one|two|three|five|ten|twenty|\d+) (?:\w+ )?(?:day|week|month|year)s?"
 _STATED_SPAN = re.compile(rf"^{_A_SPAN} (?:of|on|at|in) | (?:for|over) {_A_SPAN}\b", re.IGNORECASE)
+_MOST_UNNAMED = 24  # tables of a list, such as sessions, that are shown one by one
 
 
 def assumptions(
@@ -59,7 +60,8 @@ def _setting(key: str, value: Any, currency: str) -> tuple[str, str]:
 
 def _flat(value: Any, key: str) -> Iterator[tuple[str, Any]]:
     """Dotted keys, as `--set` takes them."""
-    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+    tables = isinstance(value, list) and value and all(isinstance(item, dict) for item in value)
+    if tables and (len(value) <= _MOST_UNNAMED or "name" in value[0]):
         for number, item in enumerate(value, 1):
             name = str(item.get("name", number if len(value) > 1 else "*")).replace('"', "'")
             yield from _flat({k: v for k, v in item.items() if k != "name"}, f'{key}."{name}"')

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any, NamedTuple, get_origin
+from typing import Any, NamedTuple, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -267,8 +267,9 @@ def _follow(
         return _Place(" ".join(owner), name, field)
     if get_origin(field.annotation) is dict:  # a method's options, or series by a plant's name
         return _Place(" ".join([*owner, words]), "_".join(rest), field)
-    if get_origin(field.annotation) is not list:
-        return _follow(rest, inner, [*owner, words])
+    within = _follow(rest, inner, [*owner, words])
+    if not _lists_tables(field.annotation) or (within and get_origin(field.annotation) is not list):
+        return within
     for length in range(1, len(rest) + 1):  # an item's name may hold dots
         item = ".".join(rest[:length])
         told = item if item.isdigit() else f"“{item}”"
@@ -278,6 +279,12 @@ def _follow(
         if found := _follow(rest[length:], inner, [*owner, named]):
             return found
     return None
+
+
+def _lists_tables(annotation: Any) -> bool:
+    if get_origin(annotation) in (list, tuple):
+        return any(models_in(annotation))
+    return any(map(_lists_tables, get_args(annotation)))
 
 
 def _declared(name: str, field: FieldInfo, currency: str) -> Quantity:

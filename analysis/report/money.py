@@ -22,7 +22,7 @@ COSTS = {
     "wind": ("Wind", COLOURS["wind"], ""),
     "pv": ("PV", COLOURS["pv"], ""),
     "curtailment": ("Curtailment", COLOURS["curtailed"], ""),
-    "battery": ("Battery", COLOURS["battery"], ""),
+    "battery": ("Use of storage", COLOURS["battery"], ""),
     "grid_energy": ("Grid energy", COLOURS["grid"], ""),
     "grid_demand": ("Demand charge", COLOURS["grid"], "x"),
     "grid_fixed": ("Fixed charge", COLOURS["grid"], "."),

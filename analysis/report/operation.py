@@ -67,7 +67,8 @@ def stored_energy(result: Result) -> list[Chart]:
     for (store, kwh), dash in zip(stored, cycle(_DASHES)):
         line, name = {"color": store.colour, "dash": dash, "width": 1.6}, as_text(store.label, 60)
         figure.add_trace(over_time(result, kwh / divisor, late=True, name=name, line=line))
-    caption = "At the end of each step."
+    leaves = any("sessions" in one for one in result.summary["equipment"].values())
+    caption = "At the end of each step." + " What is not plugged in counts as empty." * leaves
     return [Chart("stored_energy", "Stored energy", caption, figure, in_time=True)]
 
 

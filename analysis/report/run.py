@@ -57,16 +57,18 @@ def _answer(result: Result) -> str:
     cost = quantity("cost", summary["currency"]).text(abs(summary["cost"]))
     paid = f"cost {cost} to operate" if summary["cost"] >= 0 else f"earned {cost}"
     sentences.append(f"{when} the site {paid}, with capital left out.")
-    needs = listed(
-        f"{written(kwh)} kWh {what}"
-        for what, kwh in [("of load", _load_kwh(result))]
-        + [(f"for {label}", kwh) for label, kwh in _taken_kwh(result)]
-    )
     if unserved_kwh := round(summary["unserved_kwh"], 3):
-        part = share(summary["unserved_share_of_load"])
-        sentences.append(f"It left {written(unserved_kwh)} kWh ({part}) unserved, of {needs}.")
+        part, asked = share(summary["unserved_share_of_load"]), summary["energy_kwh"]["load"]
+        sentences.append(
+            f"It left {written(unserved_kwh)} kWh unserved, {part} of the {written(asked)} kWh "
+            "asked of it in all."
+        )
     else:
-        sentences.append(f"It served {needs}, with nothing unserved.")
+        served = f"{written(_load_kwh(result))} kWh of load"
+        if taken := _taken_kwh(result):
+            names, amounts = zip(*taken, strict=True)
+            served += f" and {written(sum(amounts))} kWh for {listed(names)}"
+        sentences.append(f"It served {served}, with nothing unserved.")
     if short := len(summary.get("short_sessions", ())):
         sentences.append(f"{capitalised(counted(short, 'charging session'))} left short.")
     if summary["renewable_share"]:
@@ -184,7 +186,7 @@ def _equipment(summary: dict[str, Any]) -> list[Listing]:
         ]
         title = "Generating units" if kind == "unit" else capitalised(spelled(kind))
         headings = ["Name", *(own.heading for own in columns.values())]
-        listings.append(Listing(title, headings, rows, folded=len(rows) > 8, wide=False))
+        listings.append(Listing(title, headings, rows, folded=len(rows) > 8, wide=len(columns) > 6))
     return listings
 
 

@@ -37,6 +37,23 @@ def test_a_run_has_one_meaning_for_load_and_says_that_capital_is_left_out(home):
     assert tiles["Operating cost per kWh served"][1:] == ("0.5", "EUR", "capital is left out")
 
 
+def test_a_run_lists_the_sessions_that_left_short(home):
+    stay = {"arrive": "2025-01-31T20:00:00", "depart": "2025-01-31T22:00:00"}
+    sessions = [stay | {"arrival_kwh": 10, "departure_kwh": 20}]
+    van = {"name": "van", "capacity_kwh": 50, "charge_kw": 3, "sessions": sessions}
+    result = chronogrid.schedule(home.scenario.with_settings({"vehicle": [van]}), method="exact")
+    page = contents(result)
+    assert page.answer.endswith(
+        "It left 4 kWh unserved, 9.76 % of the 41 kWh asked of it in all. "
+        "1 charging session left short."
+    )
+    (section,) = (one for one in page.sections if one.title == "Charging")
+    times = "20:00 on Fri 31 Jan 2025", "22:00 on Fri 31 Jan 2025"
+    assert section.listings[0].rows == [["van", *times, 20, pytest.approx(4)]]
+    drawn = {trace.name: trace.y for trace in chronogrid.figures(result)["dispatch"].data}
+    assert drawn["van"].sum() == pytest.approx(-6)
+
+
 def test_a_run_says_which_constraints_it_broke(home):
     rule = {"terms": {"grid.power_kw": 1}, "price": 2}
     rules = [

@@ -34,6 +34,7 @@ def test_every_key_of_the_schema_reads_as_words_with_its_unit():
         ("generator.2.fuel_price", 1.3, "Generator 2 fuel price", "1.3 EUR per L"),
         ("economics.discount_rate", 0.05, "Economics discount rate", "5 % per year"),
         ("network.max_voltage_pu", 1.0499, "Network maximum voltage", "1.0499 pu"),
+        ("vehicle.van.sessions.2.arrival_kwh", 9, "Vehicle “van” sessions 2 arrival", "9 kWh"),
         ("curtailed_kwh", 12.5, "Curtailed energy", "12.5 kWh"),
         ("net_present_cost", 12_512_344, "Net present cost", "12.5 million EUR"),
         ("energy_kwh.grid_import", 3, "Grid import energy", "3 kWh"),
