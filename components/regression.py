@@ -28,6 +28,9 @@ _FADE_HOURS = (8.0, 14.0, 8.0)  # of an anomaly, before anything is learnt
 _FIRST_ERROR = (0.2, 0.6, 0.5)  # relative, far ahead, before any is measured
 # Large errors come in spells, so the latest ones scale a share of the variance.
 _UNREST_HOURS, _UNREST_SHARE, _MOST_RATIO = 6.0, 0.5, 16.0
+_MOST_RISE = (
+    1.5  # on the highest load so far: a spike is learnt as that, a new level in a few slots
+)
 CLASSES = 16  # of slots whose errors are alike
 _LOW_SUN = 0.05  # added to the sine of the sun's height, so that ratios hold at dawn
 
@@ -201,6 +204,8 @@ def learn(model: Model, at: int, measured_kw: Floats) -> None:
         slot, last = slots[at % len(slots)], slots[(at - 1) % len(slots)]
         if at == 0 and quantity == WIND:
             totals.mean_kw = power_kw
+        if quantity == LOAD and at * hours >= 24 and totals.most_kw > 0:
+            power_kw = min(power_kw, _MOST_RISE * totals.most_kw)
         _expect(model, source, at, power_kw, slot)
         slot.kw = power_kw
         for k in range(_ANOMALIES):

@@ -16,7 +16,7 @@ from .demands import Demands
 from .history import History
 from .known import Known, pooled
 from .peaks import Relief, relief
-from .units import UnitValues
+from .units import UnitValues, payback_hours_of
 
 _RENEW_HOURS = 12
 _RENEWALS = 12  # at least, in what is left of a month with a demand charge
@@ -50,6 +50,10 @@ class Outlook:
         long_hours = max(unused_hours / 2, hours)
         self._rests_long = down_hours > long_hours
         self._valued = self._rests_long | (up_hours > long_hours) | (unused_hours < _NEAR_HOURS)
+        payback_hours = payback_hours_of(scenario, self.known)
+        slow = (payback_hours > unused_hours / 2) & (payback_hours < 24 * _MOST_DAYS)
+        self._valued |= slow
+        self._least_hours = float((_CYCLES * payback_hours[slow]).max(initial=self._least_hours))
         self._any_rests_long = bool(self._rests_long.any())
         self._running = b""  # those units, when the coarse plan was made
         self._batteries = self._ends_of = (

@@ -7,6 +7,7 @@ small dynamic program gives the cost to go of the unit running, resting, or held
 
 import numpy as np
 
+from ....scenarios.scenario import Scenario
 from ...compiled import kernel
 from ...fast.records import Record
 from ...problem import Floats, Records
@@ -16,6 +17,20 @@ from .known import Known
 
 _FEARED = 0.5  # of `unserved_price`, for load that may be shed later
 _RUN_HOURS = 4  # over which a unit that would stand in spreads its start
+
+
+def payback_hours_of(scenario: Scenario, known: Known) -> Floats:
+    """[unit]: how long it must stand in for the grid, or the next dearer unit, to repay a start."""
+    stages, hours = known.stages(slice(None)), []
+    import_price = stages["import_price"][stages["import_kw"] > 0]
+    for unit, price in zip(scenario.units, known.full_price, strict=True):
+        dearer = known.full_price[known.full_price > price]
+        gain = np.mean((import_price - price).clip(min=0)) if len(import_price) else 0.0
+        if len(dearer) and not len(import_price):
+            gain = dearer.min() - price
+        switching = max(unit.start_cost, unit.cold_start_cost) + unit.stop_cost
+        hours.append(switching / (gain * unit.max_kw) if gain else np.inf)
+    return np.array(hours)
 
 
 class UnitValues:

@@ -88,7 +88,7 @@ def _moves(site: Site, stage: Record, node: Record, running: Records, peak_kw: f
         held.reserve_kw += units * min(unit.max_reserve_kw, unit.max_kw - unit.min_kw)
     made_kw, load_kw = node.renewable_kw + held.max_kw, node.net_kw + node.renewable_kw
     in_kw = store.charge_kw if store.charge_from_grid else min(store.charge_kw, made_kw)
-    far_kw = made_kw + abs(load_kw) + store.discharge_kw + in_kw
+    far_kw = 2 * (made_kw + abs(load_kw) + store.discharge_kw + in_kw) + 1e-9 * store.span_kwh
     export_kw = min(stage.export_kw, far_kw if store.discharge_to_grid else node.renewable_kw)
     import_kw = min(stage.import_kw, far_kw, peak_kw if stage.counts else np.inf)
     cap_kw, bought, sold = min(stage.cap_kw, import_kw), stage.import_price, stage.export_price

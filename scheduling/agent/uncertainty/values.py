@@ -18,12 +18,12 @@ from ..terminal_value.energy import last_worth
 from ..terminal_value.known import pooled
 from ..terminal_value.outlook import Outlook
 from .commitments import Makes
-from .futures import STATES, Past
+from .futures import MEDIAN, STATES, Past
 from .programme import STAGE, Chain, Site, look_back, make_site
 
 _CYCLES = 3  # the programme looks so many times as far as the store could carry the load
 _MOST_HOURS = 28 * 24
-_LEVELS, _LEVELS_BY_PEAK, _PEAKS = 24, 12, 14
+_LEVELS, _LEVELS_BY_PEAK, _PEAKS = 24, 12, 20
 _FIRST_LEVEL_HOURS = 0.15  # of the mean load: the levels lie closest near empty
 _RENEWALS = 4  # in what is left of a demand period
 _DRIFT = 0.04  # of the mean net load: how far its level may move in a day
@@ -215,7 +215,7 @@ class Values:
     def _peak_levels(self, stake: Stake, nodes: Records, stages: Records, sizes: Records) -> Floats:
         """From the least that could be held up to the highest load, closest at the low end."""
         net_kw = nodes["net_kw"][stages["counts"]] if stages["counts"].any() else nodes["net_kw"]
-        usual_kw, units_kw = net_kw[:, STATES // 2], sizes @ self.makes.units["max_kw"]
+        usual_kw, units_kw = net_kw[:, MEDIAN], sizes @ self.makes.units["max_kw"]
         low_kw = max(usual_kw.max() - self._pool["discharge_kw"][0], 0.9 * usual_kw.mean())
         low_kw = max(stake.floor_kw, low_kw - units_kw, 0.0)
         top_kw = max(net_kw.max(), 1.05 * low_kw, low_kw + 0.2 * self._pool["charge_kw"][0], 1e-9)
