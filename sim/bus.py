@@ -175,8 +175,9 @@ class BusSim(Dispatcher):
 
             self._settler = Settler(self.scenario)
         setpoints = self._settler.settle(room, planned, values)
-        room.load_kw += sum(setpoints.flexible_kw or ()) - sum(room.flexible_kw)
-        room.flexible_kw = setpoints.flexible_kw or []
+        if setpoints.flexible_kw:
+            room.load_kw += sum(setpoints.flexible_kw) - sum(room.flexible_kw)
+            room.flexible_kw = self.bus.by_laxity(room, setpoints.flexible_kw)
         return setpoints
 
     def _room(self, step: int, inputs: Signals) -> Room:

@@ -18,6 +18,7 @@ STAGE = record_type(
     hours=float,
     load_kw=float,
     renewable_kw=float,
+    inflow_kwh=float,  # into the store, which may spill it
     import_kw=float,
     export_kw=float,
     import_price=float,
@@ -106,7 +107,8 @@ def supplied(offers: Records, count: int, power_kw: float) -> tuple[float, float
 @kernel
 def _idle_kw(stage: Record, store: Record) -> tuple[float, float]:
     """How far the store can take the supply down, and where that stands while the store rests."""
-    out_kw = min(store.discharge_kw, store.span_kwh * store.discharge_efficiency / stage.hours)
+    most_kwh = store.span_kwh + stage.inflow_kwh
+    out_kw = min(store.discharge_kw, most_kwh * store.discharge_efficiency / stage.hours)
     return out_kw, out_kw + stage.load_kw + stage.export_kw
 
 
@@ -138,7 +140,13 @@ def _stage_pieces(
                 pieces[made].width, pieces[made].price = width_kw * per_kw, highest
                 made += 1
         high_kw = low_kw
-    return made, (top_kw - idle_kw) * gain, cost
+    if stage.inflow_kwh > 0.0:  # spilling saves nothing, and comes before what would cost
+        at = made
+        while at > 0 and pieces[at - 1].price < 0.0:
+            pieces[at] = pieces[at - 1]
+            at -= 1
+        pieces[at].width, pieces[at].price, made = stage.inflow_kwh, 0.0, made + 1
+    return made, (top_kw - idle_kw) * gain + stage.inflow_kwh, cost
 
 
 @kernel
@@ -218,7 +226,7 @@ def look_back(coarse: Coarse, stores: Records, curves: Records) -> float:
     """
     store, stages = stores[0], coarse.stages
     offers = np.empty(len(coarse.unit_price) + 6, PIECE)
-    pieces = np.empty(len(offers) + 1, PIECE)
+    pieces = np.empty(len(offers) + 2, PIECE)
     from_empty = from_full = 0.0
     for t in range(len(stages) - 1, -1, -1):
         stage, curve = stages[t], curves[t % len(curves)]

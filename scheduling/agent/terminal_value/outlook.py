@@ -17,6 +17,7 @@ from .history import History
 from .known import Known, pooled
 from .peaks import Relief, relief
 from .units import UnitValues, payback_hours_of
+from .water import Water
 
 _RENEW_HOURS = 12
 _RENEWALS = 12  # at least, in what is left of a month with a demand charge
@@ -62,12 +63,14 @@ class Outlook:
         self._planned, self._demands = planned, None
         if len(scenario.storages) > len(scenario.balancing):
             self._demands = Demands(scenario, planned)
+        self.water = Water(scenario, self.known, self.history)
         self.renewed = False  # whether the last window had a new coarse plan
         self.forget()
 
     def forget(self) -> None:
         """Have the next window make the coarse plan afresh, as a resumed run would."""
         self._kept: dict[tuple[int, int, float], tuple[int, Relief]] = {}  # and until which slot
+        self.water.forget()
         self._drop_values()
 
     def reprice(self) -> None:
@@ -109,6 +112,7 @@ class Outlook:
             if batteries is not self._batteries:  # a run's windows share them
                 self._batteries, self._ends_of = batteries, self._pooled(problem)[energy.FIELDS]
             self._ends_of[:] = self._energy[stage]
+        self.water.write(batteries, min(self.history.slot(end), len(self.known.starts) - 1))
         if self._units is None:
             return problem
         if self.renewed or (self._any_rests_long and scenario.balancing):

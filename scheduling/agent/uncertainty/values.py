@@ -126,7 +126,8 @@ class Values:
             self._peaks_kw,
         )
         site = pin(make_site(pool, self.makes.units, self._levels_kwh))
-        self._later = self._look_back(site, chain, self._last_costs(end, stake), lasts)
+        last = self._last_costs(end, stake, window.batteries[: len(scenario.balancing)])
+        self._later = self._look_back(site, chain, last, lasts)
 
     def message(self, step: int) -> dict[str, Any]:
         """The part of the agent's `values` that is about the future. Plain JSON."""
@@ -221,7 +222,7 @@ class Values:
         top_kw = max(net_kw.max(), 1.05 * low_kw, low_kw + 0.2 * self._pool["charge_kw"][0], 1e-9)
         return low_kw + (top_kw - low_kw) * np.linspace(0, 1, _PEAKS) ** 1.5
 
-    def _last_costs(self, end: int, stake: Stake | None) -> Floats:
+    def _last_costs(self, end: int, stake: Stake | None, storages: Records) -> Floats:
         """[peak, level], after the last stage."""
         scenario, levels_kwh, store = self._scenario, self._levels_kwh, self._pool[0]
         coarse = self._known.coarse(end - 1, np.zeros((1, 1 + len(scenario.plants))))
@@ -229,6 +230,10 @@ class Values:
         refilled = 1.05 * physics.break_even_values(named(store), dearest)[0]
         if end < len(self._known.starts):
             costs = -levels_kwh * (refilled if stake else last_worth(coarse, store) / 2)
+            if (water := self._outlook.water).places:
+                fullness = levels_kwh / levels_kwh[-1]
+                costs *= 1 - storages["max_kwh"][water.places].sum() / storages["max_kwh"].sum()
+                costs += water.costs(storages, end, fullness, refilled)
         else:
             finals = [(one.final_kwh or 0.0) - one.floor_kwh for one in scenario.balancing]
             costs = refilled * np.maximum(np.maximum(finals, 0.0).sum() - levels_kwh, 0.0)
