@@ -8,7 +8,7 @@ TOOLS := $(VENV)/.tools
 
 install: $(INSTALLED)
 
-$(INSTALLED): setup.cfg pyproject.toml
+$(INSTALLED): setup.cfg setup.py pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
@@ -56,7 +56,7 @@ lint: $(TOOLS)
 types: $(TOOLS)
 	mkdir -p build/types
 	ln -sfn "$(CURDIR)" build/types/chronogrid
-	MYPYPATH=build/types $(BIN)/mypy -p chronogrid --exclude '/types/chronogrid/(tests|build|benchmarks|docs|examples)/'
+	MYPYPATH=build/types $(BIN)/mypy -p chronogrid --exclude '/types/chronogrid/(tests/|build/|benchmarks/|docs/|examples/|setup.py)'
 
 benchmark: install
 	$(BIN)/python -m benchmarks

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LEFT_OUT = {"tests", "docs", "benchmarks", "build", "dist"}
+LEFT_OUT = {"benchmarks", "setup.py"}
 UNTRACKED = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
 
 
@@ -36,11 +36,11 @@ def test_a_built_in_runs_from_a_wheel_built_from_a_git_url(tmp_path):
     source, site, elsewhere = (tmp_path / name for name in ("source", "site", "elsewhere"))
     source.mkdir()
     for path in ROOT.iterdir():
-        if (path / "__init__.py").is_file() and path.name not in LEFT_OUT:
+        if (path / "__init__.py").is_file():
             shutil.copytree(path, source / path.name, ignore=UNTRACKED)
         elif path.suffix in (".py", ".typed"):
             shutil.copy(path, source)
-    package = files_in(source)
+    package = {path for path in files_in(source) if path.parts[0] not in LEFT_OUT}
     for name in ("setup.cfg", "pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
     # A git hook that runs the tests has variables set that point at the real repository.
@@ -52,7 +52,7 @@ def test_a_built_in_runs_from_a_wheel_built_from_a_git_url(tmp_path):
     pip("wheel", f"git+{source.as_uri()}", "--wheel-dir", tmp_path)
     pip("install", *tmp_path.glob("chronogrid-*.whl"), "--target", site, "--no-compile")
     odd = sorted(map(str, files_in(site / "chronogrid") ^ package))
-    assert not odd, f"setup.cfg leaves out, or takes in, {odd}"
+    assert not odd, f"the wheel leaves out, or takes in, {odd}"
 
     elsewhere.mkdir()
     options = {"cwd": elsewhere, "env": plain | {"PYTHONPATH": str(site)}}
