@@ -49,8 +49,8 @@ def mean_of_runs(values: Sequence[Any]) -> Any:
     return known[0]
 
 
-def worst_tenth(values: Values) -> float | None:
-    """The mean of the highest tenth of the values, rounded up to whole ones."""
+def cvar(values: Values) -> float | None:
+    """Conditional value at risk at 90 %: the mean of the highest tenth, in whole values."""
     known = sorted(value for value in values if value is not None)
     return fmean(known[-math.ceil(len(known) / 10) :]) if known else None
 
@@ -73,7 +73,7 @@ def method_figures(
             **mean_and_interval(objectives[name], alike),
             "regret": regret["mean"],
             "regret_interval": regret["interval"],
-            "worst_tenth": worst_tenth(objectives[name]),
+            "worst_tenth": cvar(objectives[name]),  # the key is that of release 0.1
             "unserved_kwh": mean_and_interval([run.get("unserved_kwh") for run in own])["mean"],
             "differences": {
                 other: paired_difference(objectives[name], objectives[other], alike)

@@ -88,7 +88,7 @@ def _show(study: "Comparison") -> None:
     draws = "draws" if "weather_year" in study.rows[0] else "seeds"
     rest = ("worst_tenth", "regret", "unserved_kwh")
     print_table(
-        ["method", "mean", "95 % interval", "worst tenth", "regret", "unserved, kWh"],
+        ["method", "mean", "95 % interval", "90 % CVaR", "regret", "unserved, kWh"],
         [
             [name, own["mean"], span(own["interval"]), *(own[key] for key in rest)]
             for name, own in study.methods.items()

@@ -6,7 +6,7 @@ import pytest
 
 from chronogrid.analysis.cash_flow import appraise, payback_years, rate_of_return
 from chronogrid.analysis.economics import Asset
-from chronogrid.analysis.over_seeds import mean_and_interval, paired_difference, worst_tenth
+from chronogrid.analysis.over_seeds import cvar, mean_and_interval, paired_difference
 from chronogrid.components.investment import Economics, Investment, studies_per_year
 
 
@@ -97,5 +97,5 @@ def test_pairing_removes_what_the_seeds_share():
     assert found == {"mean": 1, "interval": [1, 1]}
 
 
-def test_the_worst_tenth():
-    assert [worst_tenth(range(1, count + 1)) for count in (8, 20)] == [8, 19.5]
+def test_the_conditional_value_at_risk():
+    assert [cvar(range(1, count + 1)) for count in (8, 20)] == [8, 19.5]
