@@ -8,16 +8,20 @@ import json
 import math
 import sys
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from . import caps
 from .messages import models_in
+from .schema.calendar import When
+from .schema.plants import PlantSection
 from .schema.root import ScenarioFile
 from .schema.series_file import DataFile, SeriesFile
 from .schema.shared_keys import Connected, Fallible, Owned
+from .schema.simulators import Link
+from .schema.tariff import PeakMemory
 
 MARKER = "<!-- Generated from the schema by `python -m chronogrid.scenarios.reference` -->"
 
@@ -25,6 +29,10 @@ MARKER = "<!-- Generated from the schema by `python -m chronogrid.scenarios.refe
 _SHARED: dict[type[BaseModel], str] = {
     SeriesFile: "Series from a file",
     DataFile: "Reading a file",
+    PlantSection: "Any plant",
+    When: "Times of use",
+    PeakMemory: "Ratchets",
+    Link: "Links to a simulator",
     Fallible: "Failures and maintenance",
     Owned: "Costs of ownership",
     Connected: "Place on the network",
@@ -45,7 +53,7 @@ _LIMITS = {
 
 def updated(page: str) -> str:
     """`page` with its generated part as the schema now has it."""
-    seen = set(_SHARED)
+    seen = dict(_SHARED)
     lines = [page.partition(MARKER)[0] + MARKER, ""]
     lines += _section("## Top of the file", "", ScenarioFile, seen)
     for model, heading in _SHARED.items():
@@ -56,8 +64,11 @@ def updated(page: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _section(heading: str, path: str, model: type[BaseModel], seen: set[type]) -> list[str]:
-    shared = [one for one in _SHARED if issubclass(model, one) and one is not model]
+def _section(
+    heading: str, path: str, model: type[BaseModel], seen: dict[type[BaseModel], str]
+) -> list[str]:
+    """`seen` has the heading of each table that is listed elsewhere."""
+    shared = [one for one in seen if issubclass(model, one) and one is not model]
     fields = {
         name: field
         for name, field in sorted(model.model_fields.items(), key=lambda item: item[0] != "name")
@@ -67,15 +78,16 @@ def _section(heading: str, path: str, model: type[BaseModel], seen: set[type]) -
     lines += ["| key | unit | default | meaning |", "|---|---|---|---|"]
     lines += [_row(name, field) for name, field in fields.items() if field.description]
     if shared:
-        lines += ["", f"Also the keys of: {', '.join(_link(_SHARED[one]) for one in shared)}."]
+        tables = [one for one in shared if one not in _SHARED]  # each names its own
+        lines += ["", f"Also: {', '.join(_link(seen[one]) for one in tables or shared)}."]
     lines.append("")
     for name, field in fields.items():
         inner_path = f"{path}.{field.alias or name}".removeprefix(".").replace("….", "")
         for inner in models_in(field.annotation):
             if inner not in seen:
-                seen.add(inner)
                 listed = any(get_origin(one) in (list, tuple) for one in _outermost(field, inner))
                 table = f"[[{inner_path}]]" if listed else f"[{inner_path}]"
+                seen[inner] = f"`{table}`"
                 lines += _section(f"{'###' if path else '##'} `{table}`", inner_path, inner, seen)
     return lines
 
@@ -86,7 +98,8 @@ def _is_inherited(name: str, field: FieldInfo, base: type[BaseModel]) -> bool:
 
 def _outermost(field: FieldInfo, inner: type[BaseModel]) -> list[Any]:
     """The field's type and its direct members, as far as they hold `inner`."""
-    members = (field.annotation, *get_args(field.annotation))
+    members = [field.annotation, *get_args(field.annotation)]
+    members += [get_args(one)[0] for one in members if get_origin(one) is Annotated]
     return [one for one in members if inner in models_in(one)]
 
 
@@ -96,7 +109,7 @@ def _row(name: str, field: FieldInfo) -> str:
     meaning = field.description or ""
     if choices := _choices(field.annotation):
         meaning += f" One of {', '.join(f'`{json.dumps(one)}`' for one in choices)}."
-    if SeriesFile in models_in(field.annotation):
+    if any(issubclass(one, SeriesFile) for one in models_in(field.annotation)):
         meaning += " A [series](#series)."
     cells = (f"`{field.alias or name}`", str(unit), _default(field), meaning.replace("|", "\\|"))
     return f"| {' | '.join(cells)} |"
@@ -118,7 +131,8 @@ def _default(field: FieldInfo) -> str:
 
 
 def _link(heading: str) -> str:
-    return f"[{heading.lower()}](#{heading.lower().replace(' ', '-')})"
+    anchor = heading.lower().replace(" ", "-").strip("`[]")
+    return f"[{heading if '`' in heading else heading[0].lower() + heading[1:]}](#{anchor})"
 
 
 if __name__ == "__main__":
