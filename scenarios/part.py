@@ -14,7 +14,7 @@ from .build.context import Context
 from .build.parts import build_parts
 from .inputs import Entry, Inputs
 from .scenario import Scenario
-from .schema.root import ScenarioFile
+from .schema.root import STORAGES, ScenarioFile
 
 
 def part_of(whole: Scenario, first: int, steps: int, seed: int | None = None) -> Scenario:
@@ -29,9 +29,9 @@ def part_of(whole: Scenario, first: int, steps: int, seed: int | None = None) ->
     document["time"] |= {"start": start.isoformat(), "steps": steps}
     document["seed"] = whole.seed if seed is None else seed
     if steps < whole.steps:
-        for battery in (*document.get("battery", ()), *document.get("reservoir", ())):
+        for storage in (one for kind in STORAGES for one in document.get(kind, ())):
             for key in ("final_kwh", "final_share"):
-                battery.pop(key, None)
+                storage.pop(key, None)
         for keys, rule in zip(document.get("constraint", ()), file.constraint, strict=True):
             for key in rule.given("at_most", "at_least") if rule.over == "study" else ():
                 keys[key] = getattr(rule, key) * steps / whole.steps

@@ -12,13 +12,11 @@ from typing import Any, get_args, get_origin
 from ..errors import InputError
 from .messages import suggestion
 from .paths import with_plain_paths
-from .schema.root import ScenarioFile
+from .schema.root import EQUIPMENT, ScenarioFile
 from .schema.series import FILE_KEYS
 from .schema.series_file import INLINE, SeriesFile
 
 _MAX_DEPTH = 20
-# A nameless one has this name.
-_EQUIPMENT = ("wind", "pv", "generator", "battery", "inverter", "vehicle", "tank", "reservoir")
 _SERIES_UNITS = ("_kw", "_m_s", "_c", "_w_m2", "_pa")
 # They take a value for each month or hour, or go to other people's code, and so take no series.
 _LIST_KEYS = re.compile(
@@ -149,7 +147,7 @@ def _with(old: Any, parts: list[str], value: Any, label: str) -> Any:
     if head in FILE_KEYS and label.endswith(_SERIES_UNITS) and not FILE_KEYS & old.keys():
         # A file takes the place of a synthetic series.
         old = {key: item for key, item in old.items() if key in SeriesFile.model_fields}
-    if value is None and not rest and head not in old and head not in _EQUIPMENT:
+    if value is None and not rest and head not in old and head not in EQUIPMENT:
         raise LookupError(f'"{head}" is not set, so it cannot be removed. {suggestion(head, old)}')
     inner = old.get(head, [] if rest and _is_list_of_tables(label, head) else None)
     table = {**old, head: _with(inner, rest, value, head)}
@@ -173,7 +171,8 @@ def _is_list_of_tables(label: str, head: str) -> bool:
 
 
 def _with_item(items: list[dict[str, Any]], parts: list[str], value: Any, label: str) -> list[Any]:
-    names = [item.get("name", label if label in _EQUIPMENT else None) for item in items]
+    # Nameless equipment is named for its kind.
+    names = [item.get("name", label if label in EQUIPMENT else None) for item in items]
     # A name may itself hold dots, so the longest one that fits is taken.
     for length in range(len(parts), 0, -1):
         if (name := ".".join(parts[:length])) in names:

@@ -9,13 +9,11 @@ from ...components.storage import HOURS_PER_YEAR, Storage
 from ...components.weather import Floats
 from ..caps import MAX_HORIZON_STEPS, MAX_TABLE_VALUES, MAX_UNITS
 from ..messages import suggestion
-from ..schema.root import ScenarioFile
+from ..schema.root import EQUIPMENT, STORAGES, ScenarioFile
 from .context import Context
 
 _RESERVED_NAMES = ("load", "grid", "network")  # they begin the dispatch table's own columns
 _SLACK = 1e-9
-_STORAGES = ("battery", "reservoir", "flexible_load", "vehicle", "tank")
-_EQUIPMENT = ("wind", "pv", "generator", "inverter", *_STORAGES)
 
 
 def check_file(file: ScenarioFile, context: Context) -> None:
@@ -32,7 +30,7 @@ def check_rules(context: Context) -> None:
     _check_initial_output(context)
     _check_wind_that_must_be_taken(context)
     _check_pv_that_must_be_taken(context)
-    for battery in _balancing(context):
+    for battery in context.balancing:
         _check_final_energy(battery, context)
         if battery.initial_kwh < battery.min_kwh:
             context.warn(
@@ -44,18 +42,14 @@ def check_rules(context: Context) -> None:
 
 def check_vehicle_names(file: ScenarioFile, context: Context) -> None:
     """Those that a file of sessions gives are known only once it has been read."""
-    names = [one.name for kind in _EQUIPMENT if kind != "vehicle" for one in getattr(file, kind)]
+    names = [one.name for kind in EQUIPMENT if kind != "vehicle" for one in getattr(file, kind)]
     taken = {*names, *(unit.name for unit in context.units)}
-    for vehicle in context.vehicles:
+    for vehicle in (one for one in context.storages if one.kind == "vehicle"):
         if vehicle.name in taken:
             context.fail(
                 f'vehicle "{vehicle.name}"', "has the name of other equipment. Rename one of them."
             )
         taken.add(vehicle.name)
-
-
-def _balancing(context: Context) -> tuple[Storage, ...]:
-    return (*context.batteries, *context.reservoirs)
 
 
 def _check_size(file: ScenarioFile, context: Context) -> None:
@@ -65,7 +59,7 @@ def _check_size(file: ScenarioFile, context: Context) -> None:
         context.fail(
             "generator", f"has {units} units, above the limit of {MAX_UNITS}. Lower count."
         )
-    pieces = units + sum(len(getattr(file, kind)) for kind in ("wind", "pv", *_STORAGES))
+    pieces = units + sum(len(getattr(file, kind)) for kind in ("wind", "pv", *STORAGES))
     if pieces * time.steps > MAX_TABLE_VALUES:
         context.fail(
             "time.steps",
@@ -82,7 +76,7 @@ def _check_size(file: ScenarioFile, context: Context) -> None:
 
 def _check_names(file: ScenarioFile, context: Context) -> None:
     owners: dict[str, str] = {}
-    for kind in _EQUIPMENT:
+    for kind in EQUIPMENT:
         for number, section in enumerate(getattr(file, kind), start=1):
             place = f'{kind} "{section.name}"'
             units = section.unit_names() if kind == "generator" else []
@@ -100,9 +94,9 @@ def _check_names(file: ScenarioFile, context: Context) -> None:
 
 def _check_inverters_exist(file: ScenarioFile, context: Context) -> None:
     names = [inverter.name for inverter in file.inverter]
-    for kind in ("pv", "battery", "reservoir"):
+    for kind in EQUIPMENT:
         for section in getattr(file, kind):
-            if section.inverter is not None and section.inverter not in names:
+            if getattr(section, "inverter", None) not in (None, *names):
                 context.fail(
                     f'{kind} "{section.name}": inverter',
                     f'is "{section.inverter}", and no [[inverter]] has that name. '
@@ -174,7 +168,7 @@ def _most_room_kw(context: Context, ramp: str) -> float:
     hours, grid = context.time.step_hours, context.grid
     room_kw = sum(min(getattr(one, ramp) * hours, one.max_kw - one.min_kw) for one in context.units)
     rising = ramp == "ramp_up_kw_per_hour"
-    room_kw += sum(one.discharge_kw if rising else one.charge_kw for one in _balancing(context))
+    room_kw += sum(one.discharge_kw if rising else one.charge_kw for one in context.balancing)
     if grid:
         room_kw += min(
             grid.max_reserve_kw, float(np.max(grid.import_limit_kw + grid.export_limit_kw))
@@ -190,9 +184,7 @@ def _check_pv_that_must_be_taken(context: Context) -> None:
         if not fixed:
             continue
         least_kw = np.sum([plant.available_kw for plant in fixed], axis=0)
-        charge_kw = sum(
-            one.charge_kw for one in _balancing(context) if one.inverter == inverter.name
-        )
+        charge_kw = sum(one.charge_kw for one in context.balancing if one.inverter == inverter.name)
         if (
             step := _first_above(least_kw, inverter.dc_kw(inverter.max_kw) + charge_kw)
         ) is not None:
@@ -257,10 +249,10 @@ def _most_powers_kw(battery: Storage, context: Context) -> tuple[Floats, float]:
     beside_kw, across_kw = np.zeros(context.time.steps), np.zeros(context.time.steps)
     across_kw += sum(unit.max_kw for unit in context.units)
     across_kw += context.grid.import_limit_kw if context.grid and battery.charge_from_grid else 0.0
-    others = [one for one in _balancing(context) if one is not battery]
+    others = [one for one in context.storages if one is not battery]
     sources: list[tuple[str | None, Floats | float]] = [
         *((plant.inverter, plant.available_kw) for plant in context.plants),
-        *((one.inverter, one.discharge_kw) for one in (*others, *context.vehicles)),
+        *((one.inverter, one.discharge_kw) for one in others),
     ]
     for behind, power_kw in sources:
         side_kw = beside_kw if inverter and behind == inverter.name else across_kw

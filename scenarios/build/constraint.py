@@ -11,7 +11,7 @@ from ...components.constraint import CO2, FUEL, Constraint, Flows, Period
 from ...components.time_axis import TimeAxis
 from ..messages import suggestion
 from ..schema.constraint import ConstraintSection
-from ..schema.root import ScenarioFile
+from ..schema.root import STORAGES, ScenarioFile
 from .context import Context
 
 
@@ -107,10 +107,11 @@ def _is_left_out(column: str, file: ScenarioFile, columns: list[str]) -> bool:
         if re.fullmatch(rf"{re.escape(generator.name)}(_\d+)?", name):
             absent = not any(f"{unit}.on" in columns for unit in generator.unit_names())
             return absent and quantity in ("power_kw", "on")
-    sections: list[Any] = [*file.battery, *file.reservoir, *file.tank]
-    sections += file.vehicle if quantity == "power_kw" else []
-    sections += [*file.wind, *file.pv, *file.flexible_load] if quantity == "power_kw" else []
-    return quantity in ("power_kw", "stored_kwh") and any(one.name == name for one in sections)
+    kinds = {
+        "power_kw": {"wind", "pv", *STORAGES},
+        "stored_kwh": {*STORAGES} - {"flexible_load", "vehicle"},
+    }.get(quantity, ())
+    return any(one.name == name for kind in kinds for one in getattr(file, kind))
 
 
 def _edges(over: Period, time: TimeAxis) -> tuple[int, ...]:

@@ -10,7 +10,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...components.battery import Battery
 from ...components.generator import Unit
 from ...components.grid import Grid
 from ...components.inverter import Inverter
@@ -45,10 +44,7 @@ class Context:
     load_kw: Floats
     plants: tuple[Plant, ...]
     units: tuple[Unit, ...]
-    batteries: tuple[Battery, ...]
-    reservoirs: tuple[Storage, ...]
-    vehicles: tuple[Storage, ...]
-    tanks: tuple[Storage, ...]
+    storages: tuple[Storage, ...]
     inverters: tuple[Inverter, ...]
     grid: Grid | None
     limits: Limits
@@ -59,6 +55,10 @@ class Context:
     site: tuple[float | None, float | None] = (None, None)  # latitude and longitude
     start_utc_hours: float | None = None  # the first step's time of day, by a weather file's clock
     unserved_price = math.inf
+
+    @property
+    def balancing(self) -> tuple[Storage, ...]:
+        return tuple(one for one in self.storages if one.balances)
 
     def __init__(self, time: TimeAxis, seed: int, inputs: Inputs) -> None:
         self.time = time

@@ -122,7 +122,8 @@ class NetworkBuilder:
                     self._find(one.bus, f'{one.kind} "{one.name}"', grid_buses),
                     one.power_factor,
                 )
-                for one in (*self.context.vehicles, *self.context.tanks)
+                for one in self.context.storages
+                if not one.balances and one.kind != "flexible_load"  # which has no bus
             ),
             options={name: one for name, one in self.options.items() if name != "enforce_p_lims"},
             nominal_load_kw=float(elements.stated_load_kva.real.sum()),
@@ -234,7 +235,7 @@ class NetworkBuilder:
                 "has no source: the scenario has a [grid], but no ext_grid is in service. "
                 "Add one at the point of connection."
             )
-        if not (context.grid or context.units or context.batteries):
+        if not (context.grid or context.units or context.balancing):
             raise ValueError(
                 "has no source: on an island a generator or a battery must form the grid. "
                 "Add one of them, or a [grid]."
@@ -313,7 +314,7 @@ class NetworkBuilder:
         context = self.context
         items: list[tuple[str, Any]] = [(plant.kind, plant) for plant in context.plants]
         items += [("generator", unit) for unit in context.units]
-        items += [(one.kind, one) for one in (*context.batteries, *context.reservoirs)]
+        items += [(one.kind, one) for one in context.balancing]
         inverter_bus: dict[str, Any] = {}
         connections = []
         for kind, item in items:

@@ -56,12 +56,13 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     context.load_kw = context.series(load, "load.power_kw", "kW", low=0.0)
     context.plants, weather = build_plants(file, context)
     context.units = tuple(unit for one in file.generator for unit in build_units(one, context))
-    context.batteries = tuple(build_battery(one) for one in file.battery if one.present)
-    context.reservoirs = tuple(
-        build_reservoir(one, context) for one in file.reservoir if one.present
+    context.storages = (
+        *(build_battery(one) for one in file.battery if one.present),
+        *(build_reservoir(one, context) for one in file.reservoir if one.present),
+        *(build_flexible_load(one, context) for one in file.flexible_load if one.energy_kwh),
+        *(car for one in file.vehicle for car in build_vehicles(one, context)),
+        *(build_tank(one, context) for one in file.tank),
     )
-    context.vehicles = tuple(car for one in file.vehicle for car in build_vehicles(one, context))
-    context.tanks = tuple(build_tank(one, context) for one in file.tank)
     context.grid = build_grid(file.grid, context) if file.grid else None
     context.tariff = build_tariff(file.tariff or TariffSection(), context) if file.grid else None
     context.inverters = tuple(build_inverter(one) for one in file.inverter)
@@ -82,12 +83,9 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
         plants=context.plants,
         units=context.units,
         inverters=context.inverters,
-        storages=(
-            *context.batteries,
-            *context.reservoirs,
-            *(build_flexible_load(one, context) for one in file.flexible_load if one.energy_kwh),
-            *(replace(one, announced=forecast.perfect) for one in context.vehicles),
-            *context.tanks,
+        storages=tuple(
+            replace(one, announced=forecast.perfect) if one.kind == "vehicle" else one
+            for one in context.storages
         ),
         grid=context.grid,
         reserve=build_reserve(file.reserve, context),

@@ -36,7 +36,7 @@ def build_limits(section: LimitsSection, context: Context) -> Limits:
     place = "limits.min_running_units"
     least = context.number_or_series(section.min_running_units, place, low=0.0)
     context.check_whole(np.atleast_1d(least), place, "Give a whole number of units.")
-    formers = sum(battery.grid_forming for battery in context.batteries + context.reservoirs)
+    formers = sum(battery.grid_forming for battery in context.balancing)
     if (most := np.max(least)) > len(context.units) + formers:
         when = f" at {context.when(int(np.argmax(least)))}" if np.ndim(least) else ""
         context.fail(
@@ -67,7 +67,7 @@ def build_agent(section: AgentSection, context: Context) -> AgentSection:
 
 def _check_trips(reserve: Reserve, context: Context) -> None:
     """These two rules have a price, so a fleet that cannot meet them can still be studied."""
-    units, batteries = context.units, context.batteries + context.reservoirs
+    units, batteries = context.units, context.balancing
     if not units:
         return
     if reserve.limits_rocof and not any(one.inertia_s for one in (*units, *batteries)):

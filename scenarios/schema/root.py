@@ -22,6 +22,10 @@ from .tank import TankSection
 from .tariff import TariffSection
 from .vehicle import VehicleSection
 
+# In the order of `Scenario.storages`, where those that balance the bus come first.
+STORAGES = ("battery", "reservoir", "flexible_load", "vehicle", "tank")
+EQUIPMENT = ("wind", "pv", "generator", "inverter", *STORAGES)
+
 
 class ScenarioFile(Section):
     """The keys at the top of the file, above its first table."""

@@ -13,7 +13,6 @@ import numpy as np
 from ...components.bus.dispatch import Setpoints
 from ...components.generator import Unit
 from ...components.storage import Storage
-from ...components.tank import Tank
 from ...scenarios.scenario import Scenario
 from ..problem import Floats, Problem, unit_range_kw
 from .constraints.seen import RulesObservation
@@ -83,6 +82,13 @@ class TankObservation:
     draw_kw: Floats  # over the horizon, as stored energy
 
 
+_GROUPS = {
+    FlexibleLoadObservation: "flexible_loads",
+    VehicleObservation: "vehicles",
+    TankObservation: "tanks",
+}
+
+
 @dataclass(frozen=True)
 class Observation:
     """Arrays are forecasts over the horizon; item 0 is the step to decide."""
@@ -147,7 +153,7 @@ def observe(
     for one, stored_kwh in zip(scenario.storages, problem.batteries["initial_kwh"], strict=True):
         if not one.balances:
             seen = _observe_demand(one, step, len(steps), float(stored_kwh), scenario.step_hours)
-            demands.setdefault(f"{one.kind}s", {})[one.name] = seen
+            demands.setdefault(_GROUPS[type(seen)], {})[one.name] = seen
     return Observation(
         step=step,
         time=scenario.time.wall_clock[step].item(),
@@ -177,13 +183,14 @@ def observe(
 
 
 def _observe_demand(one: Storage, step: int, count: int, stored_kwh: float, hours: float) -> Any:
+    """By how it behaves, so that a new kind of storage needs no change here."""
     low_kw, high_kw = one.power_range_kw(stored_kwh, 1, hours, step)
-    if isinstance(one, Tank):
-        draw_kw = one.draw_kwh[step : step + count] / hours
-        return TankObservation(stored_kwh, one.min_kwh, one.max_kwh, 0.0 - low_kw, draw_kw)
     owed_kwh, hours_left = one.due(stored_kwh, step, hours)
-    if one.kind == "flexible_load":
+    if one.state_signal == "owed_kwh":
         return FlexibleLoadObservation(owed_kwh, hours_left, 0.0 - low_kw)
+    if one.sign < 0 and one.by_step is not None:
+        draw_kw = 0.0 - one.by_step["inflow_kwh"][step : step + count] / hours
+        return TankObservation(stored_kwh, one.min_kwh, one.max_kwh, 0.0 - low_kw, draw_kw)
     if (session := one.session_at(step)) is None:
         return VehicleObservation(0.0, 0.0, 0.0, 0.0, 0.0)
     stored_kwh += session.arrival_kwh * (step == session.first)
@@ -257,14 +264,13 @@ def read_answer(scenario: Scenario, problem: Problem, answer: Any) -> tuple[Setp
         power_kw = within(battery.name, -can.charge_kw, can.discharge_kw, 0.0)
         battery_kw.append(battery.possible_kw(power_kw))
         clipped += battery_kw[-1] != power_kw
-    flexible_kw = [
-        *(within(name, 0.0, one.max_kw, one.max_kw) for name, one in seen.flexible_loads.items()),
-        *(
-            0.0 - within(name, -car.charge_kw, car.discharge_kw, -car.charge_kw)
-            for name, car in seen.vehicles.items()
-        ),
-        *(within(name, 0.0, one.max_kw, one.max_kw) for name, one in seen.tanks.items()),
-    ]
+    flexible_kw = []
+    for name in (one.name for one in scenario.demands):
+        if car := seen.vehicles.get(name):
+            flexible_kw.append(0.0 - within(name, -car.charge_kw, car.discharge_kw, -car.charge_kw))
+        else:
+            most_kw = (seen.flexible_loads.get(name) or seen.tanks[name]).max_kw
+            flexible_kw.append(within(name, 0.0, most_kw, most_kw))
     # Left alone, the grid takes what the others leave, and so does not undo their set-points.
     left_kw = seen.load_kw[0] - np.minimum(plant_kw, problem.available_kw[0]).sum()
     left_kw = float(left_kw) + sum(flexible_kw) - sum(unit_kw) - sum(battery_kw)
