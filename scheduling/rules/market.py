@@ -6,7 +6,7 @@ import numpy as np
 
 from ...components.physics import unit_range_kw
 from ..compiled import inner
-from ..problem import Floats, Problem, Records
+from ..problem import PIECES, Floats, Problem, Records
 from ..unit_costs import cost_terms, start_cost
 from . import offers
 from .offers import BUS, COST, DIRECT, DOWN, GRID, INVERTER, LOAD, PLANT, STORAGE, UNIT, UP, Record
@@ -44,7 +44,7 @@ class Market(NamedTuple):
 def empty_market(problem: Problem) -> Market:
     units, rows = len(problem.units), DIRECT + len(problem.inverters)
     devices = 2 + len(problem.plants) + len(problem.batteries) + len(problem.inverters) + units
-    count = 2 * rows + 7 * devices + offers.MOST_CHORDS * units + 2 * problem.curves.size
+    count = 2 * rows + (7 + PIECES) * devices + offers.MOST_CHORDS * units + 2 * problem.curves.size
     return Market(
         np.zeros(1, SIZE),
         np.zeros(rows, int),
@@ -106,8 +106,11 @@ def _add_units(problem: Problem, market: Market) -> None:
         unit, member = problem.units[i], market.members[i]
         may, member.held, low_kw, high_kw = freedom(problem, i)
         ran = unit.initial_steps > 0
-        size.off_cost += unit.stop_cost * ran / hours
-        on_cost = (-unit.stop_cost if ran else start_cost(unit, -unit.initial_steps)) / hours
+        switch_cost = unit.stop_cost if ran else start_cost(unit, -unit.initial_steps)
+        if len(problem.switch_costs):
+            switch_cost += problem.switch_costs[0, i, int(ran)]
+        size.off_cost += switch_cost * ran / hours
+        on_cost = (-switch_cost if ran else switch_cost) / hours
         member.device = first if may else -1
         while 0 <= member.device < size.devices:
             device = market.devices[member.device]
@@ -120,7 +123,7 @@ def _add_units(problem: Problem, market: Market) -> None:
         if may:
             device = market.devices[member.device]
             device.least += member.held
-            device.count += ran or member.held
+            device.count += ran or member.held or on_cost < 0
             device.most += 1
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...components import physics
 from ..compiled import inner
-from ..problem import Floats, Problem
+from ..problem import PIECES, Floats, Problem
 from ..unit_costs import cost_terms, true_cost
 
 Record = physics.Part
@@ -72,8 +72,12 @@ def storage_range_kw(battery: Record, limits: Record, hours: float) -> tuple[flo
 
 @_inlined
 def storage_cost(battery: Record, power_kw: float, kwh: float, hours: float) -> float:
-    """Per hour. A rule asks for one piece of `lack_kwh` at most."""
-    lack = battery.lack_price[0] * max(battery.lack_kwh[0] - kwh, 0.0)
+    """Per hour, with the terminal value."""
+    lack = below_price = 0.0
+    for k in range(PIECES):
+        if battery.lack_price[k] > 0:
+            lack += (battery.lack_price[k] - below_price) * max(battery.lack_kwh[k] - kwh, 0.0)
+            below_price = battery.lack_price[k]
     return physics.throughput_cost(battery, power_kw) + (lack - battery.final_price * kwh) / hours
 
 
@@ -107,6 +111,8 @@ def write_effect(problem: Problem, device: Record, kw: float, effect: Floats) ->
         inverter, direct_kw = index, -physics.behind_inverter_kw(problem.inverters[index], kw)
     elif device.kind == GRID:
         cost, own_use_kw = kw * (step.import_price if kw > 0 else step.export_price), min(kw, 0.0)
+        for peak in problem.peaks:
+            cost += peak.price * max(kw - peak.floor_kw, 0.0) / rules.step_hours
         limits_kw = -step.export_limit_kw, step.import_limit_kw, step.grid_reserve_kw
         rise_kw, fall_kw = up_kw, down_kw = physics.headroom_kw(kw, *limits_kw)
     else:
@@ -128,22 +134,30 @@ def next_kink_kw(problem: Problem, device: Record, kw: float, sliver_kw: float) 
     """The first power above this at which its effect bends, or else its highest."""
     rules, step, index = problem.rules[0], problem.steps[0], device.index
     kinks_kw = (np.inf, np.inf, np.inf, np.inf, np.inf)
+    next_kw = min(device.high_kw, 0.0) if kw < 0 else device.high_kw
     if device.kind == STORAGE:
         battery, limits = problem.batteries[index], problem.storage_steps[0, index]
         hours, kwh = rules.step_hours, idle_kwh(battery, limits)
         least_kwh, most_kwh = limits.min_kwh, ceiling_kwh(battery, limits, 0.0, hours)
         full_up_kwh = least_kwh + physics.drained_kwh(battery, battery.discharge_kw, hours)
         full_down_kwh = most_kwh - physics.gained_kwh(battery, battery.charge_kw, hours)
+        for k in range(PIECES):
+            if battery.lack_price[k] > 0:
+                lack_kw = physics.power_kw_for(battery, kwh, battery.lack_kwh[k], hours)
+                next_kw = _nearer_kw(kw, lack_kw, next_kw, sliver_kw)
         kinks_kw = (
+            np.inf,
             physics.power_kw_for(battery, kwh, least_kwh, hours),
             physics.power_kw_for(battery, kwh, most_kwh, hours),
-            physics.power_kw_for(battery, kwh, battery.lack_kwh[0], hours),
             physics.power_kw_for(battery, kwh, max(full_up_kwh, kwh), hours),
             physics.power_kw_for(battery, kwh, min(full_down_kwh, kwh), hours),
         )
-    elif device.kind == GRID and step.grid_reserve_kw < np.inf:
-        up_kw = step.import_limit_kw - step.grid_reserve_kw
-        kinks_kw = (up_kw, step.grid_reserve_kw - step.export_limit_kw, np.inf, np.inf, np.inf)
+    elif device.kind == GRID:
+        for peak in problem.peaks:
+            next_kw = _nearer_kw(kw, peak.floor_kw, next_kw, sliver_kw)
+        if step.grid_reserve_kw < np.inf:
+            up_kw = step.import_limit_kw - step.grid_reserve_kw
+            kinks_kw = (up_kw, step.grid_reserve_kw - step.export_limit_kw, np.inf, np.inf, np.inf)
     elif device.kind == UNIT:
         unit, chord_kw = problem.units[index], np.inf
         bend = cost_terms(problem, 0, index, kw)[2]
@@ -161,8 +175,11 @@ def next_kink_kw(problem: Problem, device: Record, kw: float, sliver_kw: float) 
             unit.max_kw - unit.ramp_up_kw,
             unit.min_kw + unit.ramp_down_kw,
         )
-    next_kw = min(device.high_kw, 0.0) if kw < 0 else device.high_kw
     for k in range(len(kinks_kw)):
-        if kw + sliver_kw < kinks_kw[k] < next_kw - sliver_kw:
-            next_kw = kinks_kw[k]
+        next_kw = _nearer_kw(kw, kinks_kw[k], next_kw, sliver_kw)
     return next_kw
+
+
+@_inlined
+def _nearer_kw(kw: float, kink_kw: float, next_kw: float, sliver_kw: float) -> float:
+    return kink_kw if kw + sliver_kw < kink_kw < next_kw - sliver_kw else next_kw

@@ -16,10 +16,11 @@ from ..problem import (
 )
 from ..registry import make_planner
 from . import offers, terms
-from .least_cost import Answer, Search, empty_answer, empty_search, least_cost
+from .least_cost import Answer, Search, least_cost
 from .links import StepLinks
-from .market import Market, empty_market
-from .merit import Table, empty_table
+from .market import Market
+from .merit import Table
+from .one_step import Room, can_search
 from .terms import Course
 
 _REMEMBERED = ("charging", "spent", "charged_kwh")
@@ -49,10 +50,10 @@ class Rule:
         whole, plan = pin(problem._replace(**state)), _blank_plan(problem)
         course = pin(Course(self._rule, self._stores, corridor_kwh(problem)))
         links = StepLinks(problem) if len(problem.links) else None
-        searches = self.searches and _can_search(problem)
-        while not _take_steps(whole, course, *self._pinned, plan, searches):
-            step = links.into(self._step, int(rule["step"]), plan) if links else self._step
-            _copy(self.optimiser(step), self._answer)
+        room, searches = self._room, self.searches and can_search(problem)
+        while not _take_steps(whole, course, *room.pinned, plan, searches):
+            step = links.into(room.step, int(rule["step"]), plan) if links else room.step
+            _copy(self.optimiser(step), room.answer)
             rule["answered"] = True
         objective, stored_kwh = float(rule["objective"]), plan.stored_kwh[-1]
         objective += links.penalty(plan) if links else 0.0
@@ -72,12 +73,9 @@ class Rule:
         if len(self._stores) != len(problem.batteries):
             self._stores = np.zeros(len(problem.batteries), terms.STORE)
         if self._shape != shape:
-            self._shape, self._step = shape, _one_step(problem)
-            market, self._answer = empty_market(problem), empty_answer(problem)
-            table = empty_table(len(market.rows), len(market.offers))
-            room = self._step, market, table, empty_search(market), self._answer
-            self._pinned = [pin(part) for part in room]
-        self._step.inverters[:], self._step.curves[:] = problem.inverters, problem.curves
+            self._shape, self._room = shape, Room(_one_step(problem))
+        step = self._room.step
+        step.inverters[:], step.curves[:] = problem.inverters, problem.curves
 
     def state(self) -> list[list[float]]:
         return [self._stores[name].tolist() for name in _REMEMBERED]
@@ -86,17 +84,6 @@ class Rule:
         self._stores = np.zeros(len(state[0]), terms.STORE)
         for name, values in zip(_REMEMBERED, state, strict=True):
             self._stores[name] = values
-
-
-def _can_search(problem: Problem) -> bool:
-    """False if the problem has rules that only the optimiser knows."""
-    rules, batteries = problem.rules[0], problem.batteries
-    return not (
-        len(problem.links)
-        or rules["largest_unit"]
-        or rules["limits_rocof"]
-        or (batteries["grid_forming"].any() and problem.steps["min_running"].any())
-    )
 
 
 def _one_step(problem: Problem) -> Problem:
@@ -116,7 +103,7 @@ def _blank_plan(problem: Problem) -> Plan:
     parts = problem.units, problem.plants, problem.batteries, problem.batteries, problem.inverters
     unit_on = np.empty((steps, len(problem.units)), np.bool_)
     powers = [np.empty((steps, len(part))) for part in parts]
-    return Plan(unit_on, *powers, *np.empty((3, steps)), objective=0.0)  # type: ignore[misc]
+    return Plan._make([unit_on, *powers, *np.empty((3, steps)), 0.0, -np.inf, True])
 
 
 def _copy(plan: Plan, answer: Answer) -> None:

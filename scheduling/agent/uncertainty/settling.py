@@ -1,7 +1,7 @@
 """Settling by value: the bus serves the true net load at least cost, counting the cost to go.
 
 The pooled model of the stochastic programme proposes the running units, the peak and the energy.
-`fast` then solves the step with all the scenario's rules, on the value of stored energy there.
+The step is then solved with all the scenario's rules, on the value of stored energy there.
 """
 
 import base64
@@ -16,7 +16,7 @@ from ....components.forecast import Forecast
 from ....scenarios.scenario import Scenario
 from ...compiled import inner, kernel, pin
 from ...problem import PIECES, Flags, Floats, Problem, Records, make_peaks, make_readings
-from ...registry import make_planner
+from ...rules.one_step import OneStep
 from ..setpoints import setpoints_of
 from ..terminal_value.coarse import PIECE, STORE, append, write_curve
 from ..window.network_limits import restrict
@@ -44,7 +44,7 @@ class Settler:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._makes = scenario, Makes(scenario)
         self._windows = Windows(scenario, 1, billed=False)
-        self._planner = make_planner("fast")
+        self._planner = OneStep()
         self._stage, self._node = np.zeros(1, STAGE), np.zeros(1, NODE)
         self._pool, self._levels_kwh = np.zeros(1, STORE), np.zeros(0)
         self._floors_kwh = np.array([one.floor_kwh for one in scenario.balancing])
