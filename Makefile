@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 TOOLS := $(VENV)/.tools
 
-.PHONY: install compile run test test-slow test-oldest notebooks lint types benchmark
+.PHONY: install compile run test test-slow test-oldest docs notebooks lint types benchmark
 
 install: $(INSTALLED)
 
@@ -44,9 +44,15 @@ test-oldest:
 	$(OLDEST)/bin/python -m pip install --quiet --no-deps mosaik-csv mosaik-pandapower-2
 	$(OLDEST)/bin/pytest --quiet $(TESTS)
 
+docs: $(TOOLS)
+	$(BIN)/mkdocs build
+	@echo "The site is in build/site. Its search needs a server: $(BIN)/mkdocs serve"
+
+# Stores each notebook's outputs, which the site shows. The pictures need Chrome or Chromium.
+NOTEBOOKS ?= examples/*.ipynb
 notebooks: $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --editable '.[examples]'
-	$(BIN)/jupyter execute examples/*.ipynb
+	$(BIN)/python -m pip install --quiet --editable '.[examples,figures]'
+	$(BIN)/python docs/run_notebooks.py $(NOTEBOOKS)
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .

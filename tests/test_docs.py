@@ -108,6 +108,13 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+def test_the_index_lists_every_page_and_notebook():
+    listed = re.findall(r"(?m)^- \[.*?\]\((.*?)\)", (ROOT / "docs" / "index.md").read_text("utf-8"))
+    pages = [page.name for page in PAGES[1:] if page.name != "index.md"]
+    notebooks = [f"../examples/{path.name}" for path in (ROOT / "examples").glob("*.ipynb")]
+    assert sorted(listed) == sorted(pages + notebooks)
+
+
 def test_every_command_has_an_example():
     shell = "".join(body for page in PAGES for language, body in blocks(page) if language == "sh")
     assert [name for name in COMMANDS if f"chronogrid {name}" not in shell] == []
