@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LEFT_OUT = {"benchmarks", "setup.py"}
-UNTRACKED = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
+UNTRACKED = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "*.md")
 
 
 def call(*words, **options):

@@ -14,13 +14,7 @@ class AgentSection(Section):
     """The dispatcher of a run. `schedule` uses only `method` and `options`."""
 
     method: str = key("fast", "", "A method from `chronogrid list`, or a policy as `file.py:Name`.")
-    horizon_hours: float = key(
-        24.0,
-        "h",
-        "How far a plan looks, rounded up to whole steps. Left out, an island with learned "
-        "forecasts is planned 12 hours ahead.",
-        gt=0,
-    )
+    horizon_hours: float = key(24.0, "h", "How far a plan looks, rounded up to whole steps.", gt=0)
     replan_every_steps: int = key(
         1, "steps", "Steps between plans. A failure or a notice brings the next one forward.", ge=1
     )
