@@ -9,7 +9,7 @@ from .text import MAX_FILE_BYTES
 
 MAX_UNPACKED_BYTES = 1_000_000_000
 ZIP = b"PK\x03\x04"
-_NO_DATA = (".xslt", ".xsl", ".pdf", ".ds_store")
+_NO_DATA = (".xslt", ".xsl", ".html", ".htm", ".pdf", ".ds_store")
 
 
 def unpacked(file: str, content: bytes) -> list[bytes]:

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ..schema.series_file import DataFile
 from .cells import quoted
-from .headings import matching
+from .headings import addends, matching
 from .meters import flow_of, listed, same_meter, their_sum, wanted_names
 from .table import Column, Table
 
@@ -18,7 +18,21 @@ def columns_named(table: Table, wanted: str | int) -> list[Column]:
     for column in table.columns:
         labels[column.position - 1] = [column.name, *column.other_names]
     found = matching(wanted, labels)
-    return [column for column in table.columns if column.position - 1 in found]
+    columns = [column for column in table.columns if column.position - 1 in found]
+    return columns or _taking_turns([columns_named(table, name) for name in addends(wanted)])
+
+
+def _taking_turns(terms: list[list[Column]]) -> list[Column]:
+    """One column for a sum of registers that are empty outside their own hours. That is no gap."""
+    if not terms or any(len(found) != 1 or found[0].unit != terms[0][0].unit for found in terms):
+        return []
+    parts = [found[0] for found in terms]
+    values = np.array([part.values for part in parts])
+    if (~np.isnan(values)).sum(axis=0).max() > 1:
+        return []
+    faults = {row: why for part in parts for row, why in part.faults.items()}
+    name = "+".join(part.name for part in parts)
+    return [replace(parts[0], name=name, values=np.fmax.reduce(values), faults=faults)]
 
 
 def joined(tables: list[Table]) -> list[Table]:

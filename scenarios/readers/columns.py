@@ -181,7 +181,7 @@ def _with_unit(column: Column, block: Block) -> Column:
             continue
         values = values.copy()
         values[rows] *= factor or np.nan
-        for row in () if factor else rows.tolist():
+        for row in () if factor else rows[~np.isnan(column.values[rows])].tolist():
             faults[row] = (
                 f"{block.grid.at(block.rows[row])}: {quoted(column.name)} is in {quoted(text)} "
                 f"here, and elsewhere {f'in {quoted(unit)}' if unit else 'has no unit'}. Use one."

@@ -207,7 +207,7 @@ def _holds_data(line: str, separator: str) -> bool:
 
 
 def _commas_divide(lines: list[str]) -> bool:
-    """Whether lines like "1,250" are two columns: under two headings, or counting up."""
+    """Whether lines like "1,250" are two columns: under two headings, counting up, or dated."""
     filled = [line.strip() for line in lines[:200] if line.strip()]
     first = next((i for i, line in enumerate(filled) if is_number(line.strip('"'))), None)
     if first is None or not all("," in line and '"' not in line for line in filled[first:][:20]):
@@ -215,4 +215,5 @@ def _commas_divide(lines: list[str]) -> bool:
     if first:
         return "," in re.sub(r'"[^"]*"|\([^)]*\)', "", filled[first - 1])
     leading = [line.partition(",")[0] for line in filled[:20]]
-    return any(leading == [str(i + base) for i in range(len(leading))] for base in (0, 1))
+    dated = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", one) for one in leading)
+    return dated or any(leading == [str(i + base) for i in range(len(leading))] for base in (0, 1))

@@ -12,6 +12,14 @@ def folded(heading: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
+def addends(wanted: object) -> list[str]:
+    """The names in a sum, "T1+T2", or "A+ + B+" where they have a plus. Else there are none."""
+    if not isinstance(wanted, str) or "+" not in wanted:
+        return []
+    names = [name.strip() for name in re.split(r" \+ " if " + " in wanted else r"\+", wanted)]
+    return names if all(names) else []
+
+
 def matching(wanted: str | int, labels: Sequence[Sequence[str]]) -> list[int]:
     """The columns, given by their labels, that fit `wanted` most closely."""
     if isinstance(wanted, int):

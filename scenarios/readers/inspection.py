@@ -16,6 +16,7 @@ from .clock_changes import moment_of
 from .dates import DAY, HOUR, calendar_of
 from .files import read_tables
 from .frames import Point
+from .headings import addends
 from .meters import listed
 from .resample import archive_advice
 from .series import chosen_column, converted, terms_of
@@ -31,9 +32,9 @@ def inspect_file(
     source: SeriesFile, folder: Path = Path(), point: Point | None = None
 ) -> dict[str, Any]:
     """Plain data for JSON, on the file's clock and, but for `read_as`, in its units."""
-    tables = read_tables(source, folder, point)
-    terms = terms_of(source, folder, point)
+    given, terms = source, terms_of(source, folder, point)
     source = terms[0]
+    tables = read_tables(source, folder, point)
     table = choose_table(tables, source, source.column)
     notes = [*table.notes, *(why.rstrip(".") for _, why in table.lost[:3])]
     rows, absent = np.arange(len(table.lines)), 0
@@ -61,7 +62,7 @@ def inspect_file(
             f"its site is on {table.stamps.local_zone}, as is a study with no time.timezone"
         )
     if len(terms) > 1:
-        names = [chosen_column(choose_table(tables, t, t.column), t, "number").name for t in terms]
+        names = addends(given.column) or addends(given.meter)
         notes.append(f"a study reads the sum of {listed(names)}")
     meters = list(dict.fromkeys(one.meter for one in tables if one.meter is not None))
     if table.meters:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import quoted
-from .headings import folded
+from .headings import addends, folded
 from .layout import Block
 from .table import Column, Meters, Stamps, Table
 from .units import unit_in
@@ -20,7 +20,9 @@ _NAMES_A_METER = re.compile(
 _NAMES_AN_ISSUE = re.compile(
     "issue|^init|reference(time|date)|^reftime|run(time|date)|^asof|vintage"
 )
-_EXPORT = re.compile(r"receiv|export|generat|einspeis|(?<![a-z])net(?![a-z])")
+_EXPORT = re.compile(
+    r"receiv|export|generat|inject|returned|feed.?in|einspeis|teruglever|(?<![a-z])net(?![a-z])"
+)
 _IMPORT = re.compile(r"deliver|import|consum|bezug")
 _FLOW_NAMES = ("import", "export", "delivered", "received", "net")
 _MOST_LABEL_COLUMNS = 60
@@ -41,8 +43,12 @@ def flow_of(column: Column) -> str | None:
     """ "import" or "export", where the heading says. A net reading counts as export."""
     # A title above the headings may say "export" of the file itself.
     words = [name for name in column.other_names if name in _FLOW_NAMES]
-    names = " ".join((column.name, *words)).casefold()
-    return "export" if _EXPORT.search(names) else "import" if _IMPORT.search(names) else None
+    return flow_in(" ".join((column.name, *words)))
+
+
+def flow_in(name: str) -> str | None:
+    name = name.casefold()
+    return "export" if _EXPORT.search(name) else "import" if _IMPORT.search(name) else None
 
 
 def same_meter(name: object, wanted: object) -> bool:
@@ -82,18 +88,25 @@ def channel_tables(file: str, kind: str, channels: Iterable[Channel]) -> list[Ta
 
 
 def rows_of_meter(block: Block, meter: str | int | Sequence[str | int]) -> Block | None:
-    """The block cut down to the rows that name the meter, if there are any."""
+    """The block cut down to the rows that name the meter, or one of a sum's, if there are any."""
     for wanted in wanted_names(meter):
         found = []
         for index in _label_columns(block):
             codes, names = _labels(block, index)
-            if fitting := [code for code, name in enumerate(names) if same_meter(name, wanted)]:
+            if fitting := _named(names, wanted):
                 titled = _NAMES_A_METER.search(folded(block.headings[index]))
                 found.append((not titled, len(names), index, np.isin(codes, fitting)))
         if not found:
             return None
         block = Block(block.grid, block.rows[min(found)[-1]], block.above, block.names)
     return block
+
+
+def _named(names: list[str], wanted: str | int) -> list[int]:
+    if fitting := [code for code, name in enumerate(names) if same_meter(name, wanted)]:
+        return fitting
+    terms = [_named(names, one) for one in addends(wanted)]
+    return [code for codes in terms for code in codes] if all(terms) else []
 
 
 def meters_in(block: Block, wall: np.ndarray, time_columns: set[int]) -> Meters | None:

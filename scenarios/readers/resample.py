@@ -160,7 +160,7 @@ def _without_duplicates(
     if differ.any() and table.meters and options.duplicates == "error":
         raise InputError(
             f"{table.place}: times come again, for each {quoted(table.meters.heading)}. Set meter "
-            f'to one of {listed(table.meters.names)}, or duplicates = "sum" for their total.'
+            f'to one of {listed(table.meters.names)}; "A+B" adds two.'
         )
     if differ.any() and options.duplicates == "error":
         when = kept.starts[differ.argmax()]

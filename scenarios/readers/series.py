@@ -23,7 +23,8 @@ from .clock_changes import instant_in, moment_of, seconds_of
 from .dates import HOUR
 from .files import read_table, read_tables
 from .frames import Point
-from .meters import flow_of, listed, their_sum
+from .headings import addends
+from .meters import flow_in, flow_of, listed, their_sum, wanted_names
 from .registers import as_intervals
 from .resample import archive_advice, resample
 from .table import Column, Table
@@ -67,13 +68,21 @@ def read_series(
 
 
 def terms_of(source: SeriesFile, folder: Path, point: Point | None = None) -> list[SeriesFile]:
-    """One for each column of a sum, "T1+T2". Each has its own unit, step and gaps."""
-    wanted = source.column
-    if not isinstance(wanted, str) or "+" not in wanted:
-        return [source]
-    names = [name.strip() for name in re.split(r" \+ " if " + " in wanted else r"\+", wanted)]
-    if not all(names) or any(
-        columns_named(one, wanted) for one in read_tables(source, folder, point)
+    """One for each meter and column of a sum, "T1+T2". Each has its own unit, step and gaps.
+
+    Registers that take turns, as by day and by night, stay together as one.
+    """
+    meter = list(wanted_names(source.meter or ()))
+    for at, wanted in enumerate(meter):
+        if addends(wanted) and any(
+            one.meters or one.meter for one in read_tables(source, folder, point)
+        ):
+            each = ((*meter[:at], name, *meter[at + 1 :]) for name in addends(wanted))
+            sources = (source.model_copy(update={"meter": one}) for one in each)
+            return [term for one in sources for term in terms_of(one, folder, point)]
+    names = addends(source.column)
+    if not names or any(
+        columns_named(one, str(source.column)) for one in read_tables(source, folder, point)
     ):
         return [source]
     return [source.model_copy(update={"column": name}) for name in names]
@@ -100,6 +109,12 @@ def _read_column(
         aligned.warnings.append(
             f"it has rows for each {quoted(table.meters.heading)}, which duplicates = "
             f'"{source.duplicates}" may splice; meter picks one of {listed(table.meters.names)}'
+        )
+    flows = {flow_in(name) == "export" for name in table.meters.names} if table.meters else ()
+    if table.meters and source.duplicates == "sum" and len(flows) > 1:
+        aligned.warnings.append(
+            f'duplicates = "sum" adds what looks like export to the rest; meter = "A+B" adds '
+            f"two of {listed(table.meters.names)}"
         )
     if table.issued:
         aligned.warnings.append(archive_advice(table))

@@ -24,7 +24,7 @@ from .meters import listed, rows_of_meter
 from .numerals import is_number
 from .records import moments_in, study_clock
 from .series import told
-from .table import Column
+from .table import AS_A_GAP, Column
 from .units import unit_in, unit_named
 
 _ARRIVE = "arriv(e[sd]?|al)|connect(ion|ed)?|plug(ged)?in|ankunft"
@@ -254,7 +254,11 @@ def _energy(
         kwh[role] = columns[at].values * _to_kwh(
             block, columns[at], unit or percent(at), capacity_kwh, notes
         )
-        faults |= columns[at].faults
+        # A session has no gaps to fill, so the cure for a series is none here.
+        faults |= {
+            row: why.replace(AS_A_GAP, ", or remove the row")
+            for row, why in columns[at].faults.items()
+        }
     arrival, departure, kept = kwh["arrival"], kwh["departure"], kwh["energy"] * charge_efficiency
     if (np.isnan(arrival) & np.isnan(departure)).any():
         notes.append("each car is taken to leave full, and to arrive short of what it was given")

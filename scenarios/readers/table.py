@@ -79,10 +79,13 @@ class Table:
         return place_of(self.file, sheets[-1], self.lines[row])
 
 
+AS_A_GAP = ", or list it in missing_values and set gaps"
+
+
 def not_a_number(place: str, text: str, name: str) -> str:
     return (
         f"{place}: {quoted(text)} in {quoted(name)} is not a number like the others. "
-        "Correct it, or list it in missing_values and set gaps."
+        f"Correct it{AS_A_GAP}."
     )
 
 

@@ -151,9 +151,10 @@ def _named_column(block: Block, options: DataFile) -> int | None:
 def column_named(block: Block, wanted: str | int, key: str) -> int:
     if found := matching(wanted, [block.labels(at) for at in range(len(block.kinds))]):
         return found[0]
+    names = ", ".join(map(quoted, filter(None, block.headings[:30])))
     raise InputError(
         f"{block.grid.place}: there is no column {quoted(wanted)}. "
-        f"Set {key} to one of {', '.join(map(quoted, filter(None, block.headings[:30])))}."
+        f"Set {key} to {f'one of {names}' if names else 'its position, from 1'}."
     )
 
 

@@ -64,7 +64,10 @@ _PRICE = re.compile(r"([^\d/]{0,8}?)(?:/|per)(kwh|mwh|度)")
 _CENTS = {"c", "ct", "cent", "cents", "¢", "p", "pence", "öre", "øre", "rp", "c€", "€ct"}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # Letters that are units only beside such a word: "Hall W" and "Phase C" name places.
-_NEEDS_CONTEXT = {"w": "power|load|leistung|puissance|demand|_w| in w|^w$", "度": "^$"}
+_NEEDS_CONTEXT = {
+    "w": r"power|load|leistung|puissance|demand|_w| in w|^w$|(max|min|mean|avg|[imx]port|pv) w$",
+    "度": "^$",
+}
 _NEEDS_CONTEXT |= dict.fromkeys("cfk", "temp") | dict.fromkeys(("kn", "kt"), "wind|speed")
 _NEEDS_CONTEXT |= dict.fromkeys(("pa", "mm", "maw", "ms1", "atm", "var"), "^$")
 
@@ -101,9 +104,12 @@ def _word(text: str) -> str:
 def unit_in(heading: str) -> str | None:
     """The part of a heading that gives its unit: "MW" in "Actual Total Load [MW] - FI"."""
     heading = heading.replace("（", "(").replace("）", ")")[:300]
-    for inside in reversed(_BRACKETS.findall(heading)):
-        if unit_named(inside):
-            return str(inside.strip())
+    bracketed = [
+        str(one.strip()) for one in reversed(_BRACKETS.findall(heading)) if unit_named(one)
+    ]
+    # A letter is a unit only if nothing else is: in "Energy Wh (C)" it is a phase.
+    if words := [one for one in bracketed if one.casefold() not in tuple("cfk")]:
+        return words[0]
     spelt = re.sub(r"(?i)(?<![a-z])(k?m|k?w)_(?:per_)?(s|h|m2)$", r"\1/\2", heading)
     spelt = re.sub(r"(?i)[ _]per[ _]| / (?=[km]wh)(?<=[€$£] / )", "/", spelt)
     spelt = re.sub(r"(?i)(?<![^\W_])(k)[ _](wh?)(?![^\W_])", r"\1\2", spelt)
@@ -115,7 +121,7 @@ def unit_in(heading: str) -> str | None:
             context = _NEEDS_CONTEXT.get(part.casefold(), "")
             if unit_named(part) and re.search(context, heading.casefold()):
                 return str(part)
-    return None
+    return next(iter(bracketed), None)
 
 
 def without_unit(heading: str) -> str:

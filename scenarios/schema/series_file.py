@@ -71,7 +71,7 @@ class DataFile(Section):
     meter: str | int | tuple[str | int, ...] | None = key(
         None,
         "",
-        "In a file with rows of several meters, sites or regions, the one to read. "
+        'In a file with rows of several meters, sites or regions, the one to read, or "A+B". '
         'A list, as `[1002, "import"]`, picks the rows that have all of these.',
     )
 

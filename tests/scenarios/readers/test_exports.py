@@ -194,3 +194,53 @@ def test_quarter_hours_with_no_unit_give_a_warning_with_both_figures(read):
     with pytest.warns(ChronogridWarning, match=r"12\.0 kWh.*4 times as much, 48\.0 kWh.*Set unit"):
         read(lines, 48, at="2024-03-13")
     assert read(lines, 48, at="2024-03-13", unit="kWh").values.sum() == 48
+
+
+def by_register(*names):
+    """Four hours: 1 to 4 kWh taken, by night and then by day, beside 9 kWh fed in."""
+    rows = ["time;Register;Volume;Unit"]
+    for hour in range(4):
+        time = f"2024-03-01 0{hour}:00"
+        rows += [f"{time};{names[hour // 2]};{hour + 1};kWh", f"{time};Injection;9;kWh"]
+    return rows
+
+
+def test_registers_that_take_turns_are_added_without_gaps(read):
+    rows = by_register("Offtake Night", "Offtake Day")
+    with pytest.raises(InputError, match=r'"Offtake Day"; "A\+B" adds two'):
+        read(rows, 4)
+    assert read(rows, 4, meter="Offtake Day+Offtake Night").values.tolist() == [1, 2, 3, 4]
+    side_by_side = ["time,high (kWh),low (kWh)", "2024-03-01 00:00,,1", "2024-03-01 01:00,,2"]
+    side_by_side += ["2024-03-01 02:00,3,", "2024-03-01 03:00,4,", "2024-03-01 04:00,,"]
+    assert read(side_by_side, 4, column="high+low").values.tolist() == [1, 2, 3, 4]
+    with pytest.raises(InputError, match="line 6: no reading"):
+        read(side_by_side, 5, column="high+low")
+
+
+def test_each_of_the_meters_in_a_sum_must_have_its_readings(read):
+    rows = by_register("Offtake", "Offtake")
+    assert read(rows, 4, meter="Offtake+Injection").values.tolist() == [10, 11, 12, 13]
+    with pytest.raises(InputError, match=r"no reading .* from 2024-03-01 01:00"):
+        read(rows[:4] + rows[5:], 4, meter="Offtake+Injection")
+    with pytest.raises(InputError, match="no row is of meter"):
+        read(rows, 4, meter="Offtake+Gas")
+    with pytest.warns(ChronogridWarning, match="adds what looks like export"):
+        read(rows, 4, duplicates="sum")
+
+
+@pytest.mark.parametrize("heading", ["Active energy Wh (C)", "Energy (Wh) (C)", "L1 max W"])
+def test_a_phase_is_no_unit(read, heading):
+    rows = [f"time,{heading}", "2024-03-01 00:00,500", "2024-03-01 01:00,250"]
+    assert read(rows, 2).values.tolist() == [0.5, 0.25]
+
+
+def test_a_row_with_neither_reading_nor_unit_is_a_gap(read):
+    cells = ["1,kwh", "-,-", "3,kwh"]
+    rows = ["time,Usage,Units", *(f"2024-03-01 0{n}:00,{one}" for n, one in enumerate(cells))]
+    with pytest.warns(ChronogridWarning, match="filled in"):
+        assert read(rows, 3, gaps="interpolate").values.tolist() == [1, 2, 3]
+
+
+def test_a_date_before_a_comma_is_no_decimal(read):
+    rows = ["20240301,48", "20240302,72", "20240303,24"]
+    assert read(rows, 3, minutes=1440, unit="kWh", time_column=1).values.tolist() == [2, 3, 1]
