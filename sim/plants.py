@@ -43,6 +43,9 @@ class PlantSim(Simulator):
     def advance(self, step: int, inputs: Signals) -> Signals:
         for name, event in self._clock.reach(step):
             self.log("events", step=step, name=name, event=event)
+        for plant, service in self._plants:
+            if not plant.reliability.perfect:
+                self.row[f"{plant.name}.usable_share"] = service.share
         return self._signals(step, inputs)
 
     def restore(self, step: int, state: Any) -> None:

@@ -17,7 +17,11 @@ CASES = {
     "village": {"forecast.kind": "learned", **FAILING},
     "home": {"forecast.kind": "persistence", "agent.replan_every_steps": 3},
     "bidding": {"forecast.load_error": 0.1},
-    "penghu": {"forecast.wind_error": 0.2},
+    "penghu": {
+        "forecast.wind_error": 0.2,
+        "wind.*.mean_hours_to_failure": 10,
+        "wind.*.mean_hours_to_repair": 5,
+    },
 }
 SITE = {
     "time": {"start": "2024-03-13T00:00:00", "steps": 48},
@@ -53,6 +57,21 @@ def test_a_runs_measurements_give_that_runs_setpoints(name, monkeypatch):
         assert units_kw == pytest.approx(runs.get("unit_kw", []), abs=1e-6)
         assert ours.pop("grid", runs["grid_kw"]) == pytest.approx(runs["grid_kw"], abs=1e-6)
         assert ours == pytest.approx({one: runs[f"{one}.setpoint_kw"] for one in ours}, abs=1e-6)
+
+
+@pytest.mark.parametrize("rule", ["load-following", "cycle-charging"])
+def test_a_rule_that_is_told_the_present_gives_its_runs_setpoints(rule, monkeypatch):
+    settings = {"forecast.kind": "learned", "time.steps": 40, "agent.method": rule}
+    scenario = chronogrid.load_scenario("village", settings)
+    dispatch, sent = run_with_setpoints(scenario, monkeypatch)
+    controller, measured = Controller(scenario), {}
+    for (time, row), runs in zip(dispatch.iterrows(), sent, strict=True):
+        now = {
+            name: [row[name]] for name in ("load.power_kw", "wind.available_kw", "pv.available_kw")
+        }
+        ours, measured = controller.decide(time, measured, now), row
+        assert [ours[unit.name] for unit in scenario.units] == pytest.approx(runs["unit_kw"])
+        assert ours["battery"] == pytest.approx(runs["battery.setpoint_kw"], abs=1e-6)
 
 
 def test_it_reads_no_series_and_goes_on_after_a_restart():
