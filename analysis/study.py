@@ -333,6 +333,11 @@ class Survival(Study):
     starts: dict[str, Any] | None = None
 
     @property
+    def certain_hours(self) -> int:
+        """How long the critical load is served with 95 % certainty."""
+        return sum(chance >= 0.95 - 1e-9 for chance in self.survival)
+
+    @property
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 

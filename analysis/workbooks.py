@@ -7,7 +7,9 @@ import numpy as np
 
 from .cash_flow import KINDS, total_by_year
 from .over_weather import weather_sheet
+from .report.differences import cheapest_answer
 from .report.labels import design, in_words
+from .report.saving import project_saving, running_saving
 from .sheets import Row, by_column, by_row, named, prose
 from .storage.workbook import Chart, Sheets, Table
 
@@ -34,7 +36,8 @@ def sweep_sheets(study: Any) -> Sheets:
     measure = "net_present_cost" if owned else "cost"
     chart = (f"{named(measure).label} of each run", "bars", "run", [measure])
     best = next(iter(columns.values()))
-    lines = [f"The best of {len(rows):,} runs is {best['run']}.", *_span(rows, False)]
+    lines = [f"The best of {len(rows):,} runs is {best['run']}."]
+    lines += [*_saving(best, rows[study.base], currency), *_years_alike(best)]
     summary = [
         *prose(study.name, [*lines, *_CONVENTIONS]),
         by_column("Figures", columns, [*study.keys, *_WORTH, *_RUN], currency),
@@ -51,12 +54,13 @@ def sizing_sheets(study: Any) -> Sheets:
         columns["By foresight, planned"] = study.foresight["planned"]
         columns["By foresight, in closed loop"] = study.foresight["closed_loop"]
     verdict = "The best design" if study.best else "No design meets the bounds. The nearest"
-    lines = [f"{verdict} has {design(leader['settings'], currency)}."]
+    lines = [f"{verdict} has {design(leader['settings'], currency, leader['sizes'])}."]
+    lines += _saving(leader, base, currency)
     for word, bounds in (("most", study.at_most), ("least", study.at_least)):
         for key, limit in bounds.items():
             bounded = named(key, currency)
             lines.append(f"Bound: {bounded.words} at {word} {bounded.text(limit)}.")
-    lines += [*_span(study.rows, study.lifetime), *_CONVENTIONS]
+    lines += [*_years_alike(leader), *_CONVENTIONS]
     keys = list(dict.fromkeys([*study.ranges, *_WORTH, *leader["bounded"], "meets_bounds", *_RUN]))
     summary = [
         *prose(study.name, lines),
@@ -79,11 +83,11 @@ def sizing_sheets(study: Any) -> Sheets:
 def lifetime_sheets(study: Any) -> Sheets:
     row, currency = vars(study), study.currency
     how = "planned with foresight" if study.schedule else "run in closed loop"
-    cost = named("net_present_cost", currency).text(study.net_present_cost)
-    lines = [f"Over {study.project_years} years, each {how}, the net present cost is {cost}."]
+    lines = _saving(row | {"hours": study.rows[0]["hours"]}, None, currency)
+    lines.append(f"Each year was {how}.")
     keys = [*_WORTH, "project_years", "economics.discount_rate"]
     summary = [
-        *prose(study.name, [*lines, *_span(study.rows, True), *_CONVENTIONS]),
+        *prose(study.name, [*lines, *_CONVENTIONS]),
         by_column("Figures", {"Project": row | {keys[-1]: study.discount_rate}}, keys, currency),
         *prose("Warnings", (in_words(text, currency) for text in study.remarks)),
     ]
@@ -102,8 +106,8 @@ def comparison_sheets(study: Any) -> Sheets:
     chart = Chart("Mean cost with penalty", "bars", [1], cost)
     methods = Table("Means over the draws", [*headings, "Unserved energy (kWh)"], rows, [chart])
     lines = [f"Each method met the same {len(study.seeds):,} draws of weather and failures."]
-    if ran := [row for row in rows if row[1] is not None]:
-        lines.insert(0, f"{min(ran, key=lambda row: row[1])[0]} costs least on average.")
+    if ran := {name: own for name, own in study.methods.items() if own["mean"] is not None}:
+        lines.insert(0, cheapest_answer(ran, currency))
     keys = ["method", "weather_year", "seed", "objective", *_RUN]
     return {
         "Summary": [*prose(study.name, lines), methods],
@@ -115,14 +119,16 @@ def comparison_sheets(study: Any) -> Sheets:
 def survival_sheets(study: Any) -> Sheets:
     def chances(title: str, across: str, first: int, values: Sequence[Any], kind: Any) -> Table:
         rows = [[n, one and 100 * one] for n, one in enumerate(values, start=first)]
-        return Table(title, [across, "Survival (%)"], rows, [Chart(title, kind, [1], "%")])
+        charts = [Chart(title, kind, [1], "%")] * (kind == "lines" or len({*values} - {None}) > 1)
+        return Table(title, [across, "Survival (%)"], rows, charts)
 
     lines = [
+        f"With 95 % certainty the critical load is served for {study.certain_hours:,} h.",
         f"{100 * study.survival[-1]:.1f} % of outages of {study.hours:,} h are survived, with "
         f"{100 * study.critical_share:g} % of the load served.",
         f"The mean time survived is {study.mean_hours:.1f} h, counted up to {study.hours:,}.",
     ]
-    if study.draws:
+    if study.standard_error[-1]:
         lines.append(f"The standard error is {100 * study.standard_error[-1]:.2g} points.")
     curve = chances("Survival by length of outage", "Length (h)", 1, study.survival, "lines")
     return {
@@ -142,16 +148,17 @@ def _name(row: Row, currency: str) -> str:
     return row["variant"] or design(row["settings"], currency)
 
 
-def _span(rows: Sequence[Row], every_year: bool) -> list[str]:
-    hours = next((row["hours"] for row in rows if "hours" in row), 8760)
-    lines = (
-        []
-        if every_year
-        else ["Every year of the project is taken to be like the one that was run."]
-    )
-    if not 8760 <= hours <= 8784:
-        lines.append(f"A run has {hours:,g} hours, and yearly figures are scaled from it.")
-    return lines
+def _saving(row: Row, base: Row | None, currency: str) -> list[str]:
+    if "error" in row:
+        return []
+    other = base if base and "error" not in base and base["label"] != row["label"] else None
+    saving = project_saving if "net_present_cost" in row else running_saving
+    return [saving(dict(row), other and dict(other), "the base", currency)]
+
+
+def _years_alike(row: Row) -> list[str]:
+    alike = "net_present_cost" in row and "years" not in row
+    return ["Every year of the project is taken to be like the one that was run."] * alike
 
 
 def _weather(parts: Sequence[tuple[str, Row]], currency: str) -> dict[str, list[Table]]:

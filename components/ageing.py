@@ -23,7 +23,9 @@ class Age(NamedTuple):
 
 def as_used(store: Storage, health: float, age_years: float, cycles: float) -> Storage:
     """The store that starts the study so, from the same when new."""
-    state = {"initial_health": health, "initial_age_years": age_years, "initial_cycles": cycles}
+    used = replace(
+        store.investment, initial_health=health, initial_age_years=age_years, initial_cycles=cycles
+    )
     return replace(
         store,
         max_kwh=store.max_kwh * health,
@@ -31,7 +33,7 @@ def as_used(store: Storage, health: float, age_years: float, cycles: float) -> S
         fade_per_cycle=store.fade_per_cycle / health,
         fade_per_year=store.fade_per_year / health,
         min_health=store.min_health / health,
-        investment=replace(store.investment, **state),
+        investment=used,
     )
 
 

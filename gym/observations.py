@@ -65,7 +65,8 @@ class Observer:
         self._plant_share = [None if share.all() else share for share in planned.plant_share.T]
         units = unit_records(scenario)
         self._least_steps = units[["min_up_steps", "min_down_steps"]].tolist()
-        self._known = scenario.tariff and KnownTariff(scenario.tariff, scenario.forecast.prices)
+        tariff, prices = scenario.tariff, scenario.forecast.prices
+        self._known = None if tariff is None else KnownTariff(tariff, prices)
         self._listed = [one.notice() for one in scenario.bidding.events] if scenario.bidding else []
 
     def observe(self, step: int, inputs: Signals) -> Vector:

@@ -102,7 +102,8 @@ def describe(scenario: Scenario) -> list[tuple[str, str]]:
 def _over_time(storage: Any, hours: float) -> str:
     if storage.kind == "vehicle":
         due_kwh = sum(one.departure_kwh - one.arrival_kwh for one in storage.sessions)
-        return f", {len(storage.sessions):,} sessions that need {due_kwh:,.7g} kWh"
+        count = len(storage.sessions)
+        return f", {count:,} session{'s' * (count != 1)} for {due_kwh:,.7g} kWh"
     if storage.by_step is None:
         return ""
     mean_kw = storage.by_step["inflow_kwh"].sum() / hours

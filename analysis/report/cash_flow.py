@@ -31,7 +31,7 @@ def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section
     charts += _against_base(row, base, currency) if base else []
 
     present = [
-        [labels[name], *map(costs.get, _KINDS), sum(costs.values()), row["life_years"].get(name)]
+        [labels[name], *map(costs.get, _KINDS), sum(costs.values()), _life_years(name, row)]
         for name, costs in row["present_cost_by_equipment"].items()
     ]
     headings = ["", *map(str.capitalize, _KINDS), "In all", "Life (years)"]
@@ -50,6 +50,13 @@ def _kind_of(name: str, row: Row) -> str:
     equipment = row.get("equipment", {})
     known = equipment.get(name) or equipment.get(f"{name}_1") or {"kind": name}
     return row.get("equipment_kinds", {}).get(name) or known["kind"]
+
+
+def _life_years(name: str, row: Row) -> float | None:
+    """Of a generator's units, that of the first to wear out."""
+    lives = row["life_years"]
+    own = [name] if name in lives else [one for one in lives if one.rpartition("_")[0] == name]
+    return min(filter(None, map(lives.get, own)), default=None)
 
 
 def _against_base(row: Row, base: Row, currency: str) -> list[Chart]:

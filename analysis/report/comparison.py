@@ -7,14 +7,14 @@ import plotly.graph_objects as go
 
 from ..over_seeds import draw_of
 from ..study import Comparison, Row
+from .differences import cheapest_answer, is_dearer, verdict_on
 from .parts import Chart, Contents, Listing, Section, contents_of, money_tile, without_empty_columns
 from .studies import audit_banners, run_length, study_assumptions
 from .style import ACCENT, MUTED, hover_text, money_title, name_rows, new_figure
 from .weather import weather_answer, weather_sections
-from .words import capitalised, counted, interval, listed, money, share, written
+from .words import capitalised, counted, interval, written
 
 _Strip = tuple[Sequence[float | None], float | None, Any]  # each draw, the mean and its interval
-_CENT = 0.005
 
 
 @contents_of.register
@@ -30,7 +30,7 @@ def comparison_contents(comparison: Comparison) -> Contents:
     contents = Contents(comparison.name, subtitle, answer, audit_banners(comparison, labels))
     if methods:
         ranked = sorted(methods, key=lambda name: methods[name]["mean"])
-        contents.answer = _answer(methods, ranked, currency)
+        contents.answer = cheapest_answer(methods, currency)
         contents.answer += weather_answer(methods[ranked[0]], currency, f" of “{ranked[0]}”")
         contents.tiles = [
             money_tile(name, one["mean"], currency)._replace(note="mean cost, with any penalty")
@@ -43,56 +43,6 @@ def comparison_contents(comparison: Comparison) -> Contents:
         contents.sections += weather_sections(one, currency, name)
     contents.sections.append(study_assumptions(comparison))
     return contents
-
-
-def _verdict(difference: Row) -> str:
-    """Of a method's paired difference from the one with the lowest mean."""
-    if not (ends := difference["interval"]):
-        return "too few draws to tell"
-    if max(map(abs, ends)) < _CENT:
-        return "the same in every draw"
-    return "within noise" if ends[0] <= 0 <= ends[1] else "beyond noise"
-
-
-def _answer(methods: dict[str, Row], ranked: list[str], currency: str) -> str:
-    lowest, *others = ranked
-    if not others:
-        cost = money(methods[lowest]["mean"], currency)
-        return f"“{lowest}” costs {cost} on average, with any penalty. No other method ran."
-    differences = {name: methods[name]["differences"][lowest] for name in others}
-    verdicts = {name: _verdict(one) for name, one in differences.items()}
-    rival, *rest = others
-    gap, ends = differences[rival]["mean"], differences[rival]["interval"]
-    if gap is None:
-        return f"“{lowest}” and “{rival}” ran on no draw in common, and cannot be compared."
-    amount = money(abs(gap), currency)
-    if methods[rival]["mean"] > 0:
-        amount += f" ({share(abs(gap) / methods[rival]['mean'])})"
-    costs = f"costs {amount} {'less' if gap >= 0 else 'more'} than “{rival}”"
-    if abs(gap) < _CENT and (not ends or ends[1] < _CENT):
-        text = f"“{lowest}” and “{rival}” cost the same."
-    elif not ends:
-        text = f"“{lowest}” {costs} on one draw, which cannot tell a difference from noise."
-    elif ends[1] - ends[0] < _CENT:
-        text = f"“{lowest}” {costs} in every draw, so the draws tell nothing of chance."
-    else:
-        span = f"the 95 % interval of the difference, {interval(ends)} {currency}".strip()
-        holds = "includes" if verdicts[rival] == "within noise" else "excludes"
-        text = f"“{lowest}” {costs} on average. That is {verdicts[rival]}: {span}, {holds} zero."
-    clear = all(_is_dearer(one) for one in differences.values())
-    if ends and not clear:
-        text = f"No method is clearly the cheapest. {text}"
-    for verdict, phrase in (
-        ("within noise", "Within noise of"),
-        ("beyond noise", "Clearly dearer than"),
-    ):
-        if names := [f"“{name}”" for name in rest if verdicts[name] == verdict]:
-            text += f" {phrase} “{lowest}”: {listed(names)}."
-    return text
-
-
-def _is_dearer(difference: Row) -> bool:
-    return _verdict(difference) == "beyond noise" and difference["mean"] > 0
 
 
 def _charts(comparison: Comparison, methods: dict[str, Row], lowest: str) -> list[Chart]:
@@ -171,12 +121,14 @@ def _methods(methods: dict[str, Row], lowest: str, currency: str) -> Listing:
     rows = []
     for name, one in methods.items():
         gap = one["differences"].get(lowest)
-        paired = (gap["mean"], interval(gap["interval"]), _verdict(gap)) if gap else (None, "", "")
+        paired = (
+            (gap["mean"], interval(gap["interval"]), verdict_on(gap)) if gap else (None, "", "")
+        )
         own = (one["mean"], interval(one["interval"]), one["worst_tenth"], one["regret"])
         rows.append([name, *own, *paired, one["unserved_kwh"]])
     headings = ["Method", "Mean", "95 % interval", "Mean of the worst tenth (CVaR)", "Regret"]
     headings += ["Above the lowest", "Its paired 95 % interval", "That is", "Unserved (kWh)"]
     title = f"Cost with penalty ({currency})" if currency else "Cost with penalty"
     others = [one["differences"][lowest] for name, one in methods.items() if name != lowest]
-    marked = list(methods).index(lowest) if all(map(_is_dearer, others)) else None
+    marked = list(methods).index(lowest) if all(map(is_dearer, others)) else None
     return without_empty_columns(Listing(title, headings, rows, marked))

@@ -9,7 +9,7 @@ from ...components.constraint import CO2, FUEL, Constraint
 from ..result import Result
 from .labels import quantity
 from .parts import Listing, Section
-from .words import counted, duration, listed, written
+from .words import counted, listed, written
 
 _SHORTFALLS = {
     "reserve_shortfall_hours": "Any reserve",
@@ -31,7 +31,7 @@ def rules_answer(summary: Mapping[str, Any]) -> list[str]:
     """Sentences for the top of the page."""
     sentences = []
     if hours := summary["reserve_shortfall_hours"]:
-        sentences.append(f"Reserve fell short for {duration(hours)}.")
+        sentences.append(f"Reserve fell short for {counted(hours, 'hour')} in all.")
     constraints = summary.get("constraints", {})
     broken = [f"“{name}”" for name, one in constraints.items() if one["periods_broken"]]
     if len(broken) > _MOST_NAMED:

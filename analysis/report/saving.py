@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..cash_flow import total_by_year
-from ..study import Row
+from ..over_years import Row
 from .labels import quantity
 from .parts import Tile, money_tile
 from .words import counted, duration, money, rounded, share

@@ -42,7 +42,7 @@ def survival_contents(study: Survival) -> Contents:
         filter(None, [_how_long(study), _what_ends_it(study), worst or _alike(study)])
     )
     contents = Contents(study.name, subtitle, answer, audit_banners(study, ["The normal run"]))
-    certain = _certain_hours(study)
+    certain = study.certain_hours
     error = f"standard error {rounded(100 * study.standard_error[-1])} points"
     contents.tiles = [
         Tile(
@@ -79,12 +79,8 @@ def survival_contents(study: Survival) -> Contents:
     return contents
 
 
-def _certain_hours(study: Survival) -> int:
-    return int(np.count_nonzero(np.array(study.survival) >= _CERTAINTY - _ROUNDING))
-
-
 def _how_long(study: Survival) -> str:
-    certain, whole = _certain_hours(study), study.survival[-1]
+    certain, whole = study.certain_hours, study.survival[-1]
     length = counted(study.hours, "hour")
     opening = "With 95 % certainty the critical load is served"
     if certain == study.hours:

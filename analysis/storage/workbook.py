@@ -16,6 +16,7 @@ _LONGEST_TEXT = 32_767
 _CHART_ROWS, _CHART_CM = 19, (20, 9)
 _LINE_POINTS, _COLOUR = 15, "1F4E79"
 _WIDTHS = (13, 48)  # of a column, in characters
+_PROSE_WIDTH = 80  # at least
 
 
 class Chart(NamedTuple):
@@ -30,7 +31,7 @@ class Chart(NamedTuple):
 
 class Table(NamedTuple):
     title: str
-    headings: Sequence[str]  # none for a list of labels and values
+    headings: Sequence[str]  # none for prose, with a paragraph to a row
     rows: Iterable[Sequence[Any]]  # a list, if it has a title
     charts: Sequence[Chart] = ()
 
@@ -95,7 +96,14 @@ def _fill(sheet: Any, tables: Sequence[Table]) -> None:
             sheet.append([_cell(sheet, text, **heading) for text in table.headings])
         top = line = line + bool(table.title) + bool(table.headings)
         for row in table.rows:
-            if table.title:
+            if not table.headings:  # it wraps within the tables' width, clear of the charts
+                lines = len(textwrap.wrap(row[0], sum(widths) - 5))
+                sheet.row_dimensions[line + 1].height = _LINE_POINTS * max(lines, 1)
+                sheet.merged_cells.add(f"A{line + 1}:{get_column_letter(len(widths))}{line + 1}")
+                sheet.append(
+                    [_cell(sheet, row[0], alignment=Alignment(None, "top", wrap_text=True))]
+                )
+            elif table.title:
                 formats = (_format(one, column) for column, one in enumerate(row))
                 sheet.append(
                     [_cell(sheet, x, number_format=f) for x, f in zip(row, formats, strict=True)]
@@ -118,12 +126,14 @@ def _widths(tables: Sequence[Table]) -> list[int]:
         if not table.title:
             return [32, *(max(len(text) + 2, _WIDTHS[0]) for text in table.headings[1:])]
         words = [max(text.split() or [""], key=len) for text in table.headings]
-        # A line of prose runs on over the empty cells beside it.
-        for row in (words, *(row for row in table.rows if len(row) > 1)):
+        for row in (words, *table.rows) if words else ():
             for column, value in enumerate(row):
                 text = f"{value:,.0f}" if isinstance(value, float) else str(value)
                 wanted[column] = max(wanted.get(column, _WIDTHS[0]), len(text) + 3)
-    return [min(width, _WIDTHS[1]) for width in wanted.values()]
+    widths = [min(width, _WIDTHS[1]) for width in wanted.values()]
+    if not all(table.headings for table in tables) and sum(widths) < _PROSE_WIDTH:
+        widths.append(_PROSE_WIDTH - sum(widths))
+    return widths
 
 
 def _format(value: Any, column: int) -> str:

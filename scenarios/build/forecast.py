@@ -15,9 +15,9 @@ _SUN_MINUTES = 30  # at most, between two looks at the sun
 
 def build_forecast(section: ForecastSection, context: Context) -> Forecasting:
     names = [plant.name for plant in context.plants]
-    for name, given in section.available_kw.items():
+    for name, series in section.available_kw.items():
         if name in context.absent_plants:  # read all the same, for the years in which it serves
-            _source(section, context, name, "pv", given, np.inf)
+            _source(section, context, name, "pv", series, np.inf)
         elif name not in names:
             context.fail(
                 "forecast.available_kw",

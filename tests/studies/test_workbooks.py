@@ -54,6 +54,10 @@ def test_a_workbook_has_inputs_and_charts_and_no_formula(command):
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert all(cell.data_type != "f" for cell in cells)
     assert {"=1+1", "@all is made up", "economics.load_growth"} <= {cell.value for cell in cells}
+    summary = book["Summary"]
+    (paragraph,) = (one for one in summary.merged_cells.ranges if one.min_row == 2)
+    assert summary["A2"].alignment.wrap_text
+    assert all(chart.anchor._from.col >= paragraph.max_col for chart in summary._charts)
     assert "xl/charts/chart1.xml" in zipfile.ZipFile("study.xlsx").namelist()
 
 

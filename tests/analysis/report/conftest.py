@@ -152,3 +152,26 @@ def outages():
         "grid": {},
     }
     return chronogrid.survive(site, 6, method="load-following")
+
+
+PAIR = {
+    "time": {"start": "2025-01-01T00:00:00", "steps": 24},
+    "load": {"power_kw": 150, "unserved_price": 10},
+    "generator": [{"name": "diesel", "count": 2, "max_kw": 100, "cost_per_kwh": 0.2}],
+    "economics": {"project_years": 4, "discount_rate": 0.05, "load_growth": 0.15},
+}
+
+
+@pytest.fixture(scope="session")
+def life():
+    """Two units that always run last two years, and the load outgrows them in the fourth."""
+    owned = {"generator.1.capital_cost_per_kw": 500, "generator.1.life_hours": 17520}
+    with warnings.catch_warnings(action="ignore"):
+        return chronogrid.lifetime(chronogrid.load_scenario(PAIR, owned), method="load-following")
+
+
+@pytest.fixture(scope="session")
+def adequacy():
+    failing = {"generator.1.mean_hours_to_failure": 90, "generator.1.mean_hours_to_repair": 10}
+    with warnings.catch_warnings(action="ignore"):
+        return chronogrid.adequacy(chronogrid.load_scenario(PAIR, failing), years=50, workers=0)

@@ -3,6 +3,7 @@
 import dataclasses
 from itertools import chain
 
+import openpyxl
 import pytest
 
 import chronogrid
@@ -35,6 +36,25 @@ def test_a_run_has_one_meaning_for_load_and_says_that_capital_is_left_out(home):
     assert (tiles["Load"].value, tiles["car"].value) == ("24", "7")
     assert (drawn["Load"].sum(), drawn["car"].sum()) == (24, -7)
     assert tiles["Operating cost per kWh served"][1:] == ("0.5", "EUR", "capital is left out")
+
+
+def test_a_life_names_the_year_that_is_short_and_how_long_its_units_last(life):
+    page = contents(life)
+    assert "The load outruns the fleet in year 4" in page.answer  # 150 × 1.15³ is above 200 kW
+    present = next(one for one in page.sections if one.title == "Cash flow").listings[0]
+    assert (present.rows[0][0], present.rows[0][-1]) == ("diesel", pytest.approx(2))
+
+
+def test_a_workbook_opens_with_the_answer_too(sizing, comparison, outages, tmp_path):
+    def opening(study):
+        study.to_excel(tmp_path / "study.xlsx")
+        rows = openpyxl.load_workbook(tmp_path / "study.xlsx")["Summary"].iter_rows(min_row=2)
+        return " ".join(row[0].value for row in list(rows)[:2])
+
+    # 100 kW in half of 8760 hours at 0.2, over 20 years at 5 %, less 100,000 of capital.
+    assert "100 kW of PV. Over 20 years at 5 % it saves 991," in opening(sizing)
+    assert opening(comparison).startswith(contents(comparison).answer)
+    assert opening(outages).startswith("With 95 % certainty the critical load is served for 2 h.")
 
 
 def test_a_run_lists_the_sessions_that_left_short(home):

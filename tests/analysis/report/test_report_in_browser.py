@@ -23,12 +23,13 @@ RAW_NAME = re.compile(
 
 
 @pytest.fixture(scope="module")
-def sources(run, home, sweep, comparison, network_run, sizing, outages, changed):
+def sources(run, home, sweep, comparison, network_run, sizing, outages, life, adequacy, changed):
     failed = {key: sweep.rows[1][key] for key in ("label", "variant", "settings", "sizes")}
     rows = [sweep.rows[0], failed | {"error": "it needs `load.power_kw`"}, *sweep.rows[2:]]
     return {
         **{"run": run, "home": home, "comparison": comparison, "network": network_run},
         **{"sizing": sizing, "outages": outages, "sweep": dataclasses.replace(sweep, rows=rows)},
+        **{"life": life, "adequacy": adequacy},
         "stopped": changed(home, 5, **{"car.power_kw": np.full(5, 9.0)}),
     }
 
@@ -127,6 +128,8 @@ def shown(page, figure=DISPATCH):
         ("comparison", "“"),
         ("sizing", "Build 100 kW of PV."),
         ("outages", "With 95 % certainty"),
+        ("life", "Over 4 years at 5 % the net present cost is"),
+        ("adequacy", "load is lost for"),
     ],
 )
 def test_a_page_opens_with_its_answer_and_shows_no_raw_name(show, name, opening):
@@ -287,7 +290,9 @@ def test_on_a_phone_a_swipe_scrolls_and_a_tap_shows_a_whole_hover(show):
     assert shown(page)[0] == 35
 
 
-@pytest.mark.parametrize("name", ["home", "sweep", "comparison", "network", "sizing", "outages"])
+@pytest.mark.parametrize(
+    "name", ["home", "sweep", "comparison", "network", "sizing", "outages", "life", "adequacy"]
+)
 def test_a_page_fits_paper_and_a_narrow_screen(show, name):
     page = show(name)
     widest = "Math.max(...[...document.querySelectorAll('.main-svg')].map(one => one.clientWidth))"
@@ -296,6 +301,12 @@ def test_a_page_fits_paper_and_a_narrow_screen(show, name):
     page.pdf(format="A4")
     assert 600 < page.evaluate("printed") <= 700
     assert page.evaluate(widest) == on_screen
+    page.emulate_media(media="print")
+    page.evaluate("fitTo(true)")
+    tables = "[...document.querySelectorAll('details[open] table')].map(one => one.offsetWidth)"
+    assert max(page.evaluate(tables)) <= 700
+    page.emulate_media(media="screen")
+    page.evaluate("fitTo(false)")
     page.set_viewport_size(PHONE["viewport"])
     page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
     page.set_viewport_size(window)
