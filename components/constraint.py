@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from operator import mul
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from .generator import Unit
 from .operating_rules import at_step
 from .plant import Plant
@@ -60,6 +62,9 @@ class Constraint:
     factors: Flows
     fuel_factors: Sequence[float]  # by unit, on its l/h
     import_factor: float | Floats = 0.0
+    # [step]. A plan's car is empty in the step in which it leaves, and its column is not. This is
+    # what those terms come to if each leaves with just what is due.
+    departing: Floats
 
     def value(self, units: Sequence[Unit], step: int, flows: Flows) -> float:
         """The sum of the terms in a step."""
@@ -71,6 +76,10 @@ class Constraint:
             if factor and flows.unit_on[index]:
                 total += factor * units[index].fuel_l(flows.unit_kw[index])
         return float(total)
+
+    def pushes_down(self, factor: float) -> bool:
+        """Whether a lower value of a column with this factor can help to meet a bound."""
+        return bool(factor and np.isfinite(self.at_most if factor > 0 else self.at_least).any())
 
     def period(self, step: int) -> tuple[int, int]:
         """The first step of the sum that holds `step`, and its end."""

@@ -1,5 +1,7 @@
 """A reservoir: a battery with an inflow, which spills what it cannot hold."""
 
+import math
+
 from .storage import Storage
 from .weather import Floats
 
@@ -12,6 +14,13 @@ class Reservoir(Storage):
         """[step]"""
         assert self.by_step is not None
         return self.by_step["inflow_kwh"]
+
+    def after_spill(
+        self, step: int, stored_kwh: float, power_kw: float, spill_kw: float, hours: float
+    ) -> float:
+        """The energy after a step with open gates, which take nothing from below its floor."""
+        stored_kwh = self.stored_after(stored_kwh, power_kw, hours) + self.inflow_kwh.item(step)
+        return max(stored_kwh - spill_kw * hours, self.floor_kwh) if spill_kw else math.inf
 
     def after_step(
         self, step: int, stored_kwh: float, power_kw: float, hours: float, health: float = 1.0

@@ -82,11 +82,8 @@ class Interlock:
         for unit in self._held:
             if self._must_run[room.step, unit] and may_run[unit]:
                 on[unit], may_rest[unit] = 1, 0
-        for unit in self._noticed:
-            if on[unit] and may_run[unit]:
-                may_rest[unit] = 0
-            elif not room.unit_was_on[unit]:
-                may_run[unit] = 0
+        if room.step:  # a study begins with its least number ordered in time
+            self._keep_notice(room, on)
         lacking = at_step(self._least, room.step)
         lacking -= sum(room.battery_max_kw[b] >= kw * (1 - _ROUNDING) for b, kw in self._formers)
 
@@ -97,5 +94,14 @@ class Interlock:
             if lacking > 0 and may_run[unit]:
                 on[unit], may_rest[unit] = 1, 0
                 lacking -= room.unit_was_on[unit] or not room.unit_start_fails[unit]
+        self._keep_notice(room, on)
         if setpoints.unit_on is not None:
             setpoints.unit_on = on
+
+    def _keep_notice(self, room: Room, on: list[int]) -> None:
+        """The bus neither starts a unit that needs notice, nor stops one that is asked for."""
+        for unit in self._noticed:
+            if on[unit] and room.unit_may_run[unit]:
+                room.unit_may_rest[unit] = 0
+            elif not room.unit_was_on[unit]:
+                room.unit_may_run[unit] = 0

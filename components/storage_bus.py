@@ -72,8 +72,7 @@ class StorageBus(Bus):
 
     def by_laxity(self, room: Room, drawn_kw: list[float]) -> list[float]:
         """The same sum, with what it lacks of the room's `flexible_kw` shared as in a shortage."""
-        asked_kw = np.where(np.greater(room.flexible_kw, 0), room.flexible_kw, drawn_kw)
-        asked_kw = np.maximum(asked_kw, drawn_kw)
+        asked_kw = np.where(np.less(drawn_kw, 0), drawn_kw, np.maximum(room.flexible_kw, drawn_kw))
         return self.after_cuts(room, asked_kw.tolist(), float(asked_kw.sum() - np.sum(drawn_kw)))
 
     def _without_spare_discharge(

@@ -59,7 +59,7 @@ class Accounts:
                 bus,
                 unit_on=fleet.get("on", ()),
                 unit_kw=fleet.get("power_kw", ()),
-                stored_kwh=[one.measured_kwh(now[one.kind], step + 1) for one in storages],
+                stored_kwh=[now[one.kind].get(f"{one.name}.stored_kwh", 0.0) for one in storages],
                 grid_kw=bus["grid_kw"],
             )
             penalty += self._tally.add(step, flows)

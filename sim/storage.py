@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..components.ageing import Age, aged, first_age
+from ..components.reservoir import Reservoir
 from ..components.storage import HOURS_PER_YEAR, Storage
 from ..scenarios.scenario import Scenario
 from .base import Signals, Simulator, Wire
@@ -33,6 +34,7 @@ class StorageSim(Simulator):
     def prepare(self) -> Signals:
         self._storages = self.require(self.storages(self.scenario), f"[[{self.name}]]")
         self._hours = self.scenario.step_hours
+        self._first_place = self.scenario.storages.index(self._storages[0])
         self._ages = [first_age(storage) for storage in self._storages]
         attrs = ("setpoint_kw", "power_kw", "max_kwh", "min_kw", "max_kw")
         self._names = [
@@ -58,6 +60,10 @@ class StorageSim(Simulator):
                 self._ages[index] = aged(storage, self._ages[index], power_kw, hours)
             stored_kwh, health = storage.stored_kwh_from(before[state], step), self._ages[index][0]
             reading_kwh = storage.reading_after(step, stored_kwh, power_kw, hours, health)
+            if isinstance(storage, Reservoir) and (gates := inputs.get(f"{storage.name}.spill_kw")):
+                spill_kw = gates[self._first_place + index]
+                left_kwh = storage.after_spill(step, stored_kwh, power_kw, spill_kw, hours)
+                reading_kwh = min(reading_kwh, left_kwh)
             self._put(signals, index, step + 1, power_kw, reading_kwh)
         return signals
 
@@ -84,7 +90,14 @@ class StorageSim(Simulator):
 
 
 class ReservoirSim(StorageSim):
+    """Also in: `spill_kw`, the agent's list for all batteries and then all reservoirs."""
+
     name, model, essential = "reservoir", "Reservoir", ("stored_kwh",)
+
+    @classmethod
+    def wires(cls, scenario: Scenario) -> dict[str, Wire]:
+        gates = {f"{name}.spill_kw": Wire("agent", "spill_kw") for name in cls.items(scenario)}
+        return super().wires(scenario) | gates
 
 
 class VehicleSim(StorageSim):

@@ -89,7 +89,7 @@ def audit_unit(sheet: Sheet, unit: Unit) -> None:
     low = np.where(goes_on, np.fmax(unit.min_kw, previous - fall_kw), unit.min_kw)
     sheet.supply_kw += power
     sheet.made_kw += power
-    reserve_kw = on * np.clip(high - power, 0.0, unit.max_reserve_kw)
+    reserve_kw = np.clip(high - power, 0.0, unit.max_reserve_kw) * on
     sheet.units.append(UnitSteps(unit, on, usable, power, reserve_kw))
     sheet.up_reserve_kw += reserve_kw
     sheet.down_reserve_kw += on * np.clip(power - low, 0.0, unit.max_reserve_kw)

@@ -1,5 +1,7 @@
 """The rules of security and users' own constraints, derived afresh from the keys and the table."""
 
+from typing import Any
+
 import numpy as np
 
 from ...components.constraint import CO2, FUEL, Constraint
@@ -40,7 +42,7 @@ def _is_ready(sheet: Sheet, one: UnitSteps) -> Flags:
 
 def trip_shortfalls_kw(sheet: Sheet) -> dict[str, Floats]:
     """By rule on the loss of a unit: the most by which any running unit exceeds it."""
-    scenario, found = sheet.scenario, {}
+    scenario, found = sheet.scenario, dict[str, list[Any]]()
     reserve, units = scenario.reserve, sheet.units
     if reserve.largest_unit:
         found["largest_unit"] = [
@@ -71,7 +73,7 @@ def audit_constraint(sheet: Sheet, constraint: Constraint) -> None:
         unit = {"day": "datetime64[D]", "month": "datetime64[M]"}.get(constraint.over)
         labels = np.maximum.accumulate(clock.astype(unit)) if unit else np.zeros(len(clock))
         _, period, lengths = np.unique(labels, return_inverse=True, return_counts=True)
-        values = np.bincount(period[: sheet.steps], values * sheet.dt)
+        values = np.bincount(period[: sheet.steps], values * sheet.dt).astype(float)
         # A period that the table cuts short may still reach its lower bound.
         least = np.where(lengths.cumsum()[: len(values)] <= sheet.steps, least, -np.inf)
         weight, noise = 1.0, noise * sheet.dt * lengths.max()

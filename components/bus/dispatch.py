@@ -29,6 +29,7 @@ class Setpoints:
     others_floor_kw: float = -math.inf  # of all units, batteries and the grid together
     batteries_first: bool = False  # batteries take a forecast's error before the running units
     flexible_kw: list[float] | None = None  # what the other storages draw; None: all they can
+    spill_kw: list[float] | None = None  # by storage that balances; None: only what overflows
     rescue_kw: float = math.inf  # a unit starts if it wins back more up reserve than this
     # What the step leaves behind is worth, for a bus that settles by value. Its form may change.
     values: dict[str, Any] | None = None

@@ -88,7 +88,7 @@ def build_parts(document: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
             for one in context.storages
         ),
         grid=context.grid,
-        reserve=build_reserve(file.reserve, context),
+        reserve=build_reserve(file, context),
         limits=context.limits,
         economics=Economics(**dict(file.economics)),
         tariff=context.tariff,

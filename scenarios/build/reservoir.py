@@ -1,5 +1,7 @@
 """`[[reservoir]]` to a storage with an inflow."""
 
+from dataclasses import replace
+
 from ...components.reservoir import Reservoir
 from ...components.storage_steps import plain_steps
 from ..schema.reservoir import ReservoirSection
@@ -17,4 +19,4 @@ def build_reservoir(section: ReservoirSection, context: Context) -> Reservoir:
     if battery.final_kwh is not None:
         by_step["spill_kwh"][-1] += battery.max_kwh - battery.final_kwh
     by_step.flags.writeable = False
-    return Reservoir(**vars(battery) | {"by_step": by_step})
+    return Reservoir(**vars(replace(battery, by_step=by_step)))

@@ -7,14 +7,15 @@ import numpy as np
 from ...components.operating_rules import Limits, Reserve, ReserveNeed
 from ..caps import MAX_HORIZON_STEPS
 from ..schema.agent import AgentSection
-from ..schema.system import LimitsSection, ReserveSection
+from ..schema.root import ScenarioFile
+from ..schema.system import LimitsSection
 from .context import Context
 
 _HOURS_PAST_AN_ORDER = 12  # over which a start is seen to pay
 
 
-def build_reserve(section: ReserveSection, context: Context) -> Reserve:
-    needs = []
+def build_reserve(file: ScenarioFile, context: Context) -> Reserve:
+    section, needs = file.reserve, []
     for name, side in (("up", section.up), ("down", section.down)):
         keys = dict(side or {})
         if side:
@@ -28,7 +29,10 @@ def build_reserve(section: ReserveSection, context: Context) -> Reserve:
         section.max_rocof_hz_per_s or math.inf,
         section.frequency_hz,
     )
-    _check_trips(reserve, context)
+    is_alone = sum(one.count for one in file.generator) == 1 and not (
+        file.battery or file.reservoir
+    )
+    _check_trips(reserve, is_alone, context)
     return reserve
 
 
@@ -36,13 +40,18 @@ def build_limits(section: LimitsSection, context: Context) -> Limits:
     place = "limits.min_running_units"
     least = context.number_or_series(section.min_running_units, place, low=0.0)
     context.check_whole(np.atleast_1d(least), place, "Give a whole number of units.")
-    formers = sum(battery.grid_forming for battery in context.balancing)
+    hours = context.time.step_hours
+    formers = sum(
+        one.most_above_kw(one.max_kwh, one.min_kwh, hours) >= one.discharge_kw * (1 - 1e-9)
+        for one in context.balancing
+        if one.grid_forming
+    )
     if (most := np.max(least)) > len(context.units) + formers:
         when = f" at {context.when(int(np.argmax(least)))}" if np.ndim(least) else ""
         context.fail(
             place,
             f"is {most:g}{when}, but there are only {len(context.units)} units and {formers} "
-            "grid-forming batteries. Lower it, or add some.",
+            "grid-forming batteries that can hold a step's full power. Lower it, or add some.",
         )
     return Limits(section.wind_share, section.wind_fluctuation, least)
 
@@ -65,12 +74,14 @@ def build_agent(section: AgentSection, context: Context) -> AgentSection:
     return section.model_copy(update={"horizon_hours": max(hours, section.horizon_hours)})
 
 
-def _check_trips(reserve: Reserve, context: Context) -> None:
-    """These two rules have a price, so a fleet that cannot meet them can still be studied."""
+def _check_trips(reserve: Reserve, is_alone: bool, context: Context) -> None:
+    """These two rules have a price, so a design or a year that falls short can still be studied."""
     units, batteries = context.units, context.balancing
     if not units:
         return
-    if reserve.limits_rocof and not any(one.inertia_s for one in (*units, *batteries)):
+    if reserve.limits_rocof and not any(
+        [one.inertia_s for one in units] + [one.inertia_s for one in batteries]
+    ):
         context.fail(
             "reserve.max_rocof_hz_per_s",
             "is set, but nothing has inertia, so no unit could ever meet it. "
@@ -89,6 +100,12 @@ def _check_trips(reserve: Reserve, context: Context) -> None:
     for name, what, rest_kw, own_kw in rules:
         covered_kw = rest_kw + sum(own_kw) - np.array(own_kw)
         least_kw = np.array([unit.min_kw for unit in units])
+        if is_alone and covered_kw[0] <= 0:
+            context.fail(
+                f"reserve.{name}",
+                f'can never be met: nothing beside "{units[0].name}" has {what} to cover its loss. '
+                "Add a unit or a battery, or remove the rule.",
+            )
         if ((covered_kw < least_kw) | (covered_kw <= 0)).all():
             context.warn(
                 f"reserve.{name}",

@@ -24,7 +24,8 @@ _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 def build_vehicles(section: VehicleSection, context: Context) -> Iterator[Vehicle]:
-    place, by_name = f'vehicle "{section.name}"', {}
+    place = f'vehicle "{section.name}"'
+    by_name: dict[str, list[Stay]] = {}
     for stay in _stays(section, place, context):
         name = f"{section.name}_{stay.meter}" if section.per_meter and stay.meter else section.name
         by_name.setdefault(name, []).append(stay)

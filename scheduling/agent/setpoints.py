@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from ...components.bus.dispatch import Setpoints
-from ..problem import Plan, Problem
+from ...components.physics import stored_after
+from ..problem import Plan, Problem, named
 
 ALL = 1 - 1e-7  # a plant planned at this share of its forecast is not curtailed
 
@@ -23,6 +26,7 @@ def setpoints_of(problem: Problem, plan: Plan, step: int, certain: bool) -> Setp
         battery_kw=storage_kw[:balancing],
         grid_kw=float(plan.grid_kw[step]),
         flexible_kw=[0.0 - power_kw for power_kw in storage_kw[balancing:]],
+        spill_kw=spill_kw(problem, plan, step),
     )
     if certain:
         setpoints.unserved_kw = float(plan.unserved_kw[step])
@@ -30,6 +34,26 @@ def setpoints_of(problem: Problem, plan: Plan, step: int, certain: bool) -> Setp
     else:  # the bus sheds only if it turns out that it must
         setpoints.import_ceiling_kw = _import_ceiling_kw(problem, plan, step)
     return setpoints
+
+
+def spill_kw(problem: Problem, plan: Plan, step: int) -> list[float] | None:
+    """What each reservoir is to let go; None where all may keep their water until they overflow.
+
+    A plan may spill worthless water at any time, so its time counts only where the level is capped,
+    or where it makes room for the pumps.
+    """
+    count = int(problem.batteries["balances"].sum()) if len(problem.storage_steps) else 0
+    if not (count and (now := problem.storage_steps[step, :count])["spill_kwh"].any()):
+        return None
+    hours, spilt_kw = problem.rules["step_hours"].item(), [0.0] * count
+    pumps_later = (plan.battery_kw[step + 1 :, :count] < 0).any(axis=0)
+    for index in np.flatnonzero((now["spill_kwh"] > now["inflow_kwh"]) | pumps_later):
+        lake = named(problem.batteries[index])
+        before_kwh = plan.stored_kwh[step - 1, index] if step else lake.initial_kwh
+        idle_kwh = before_kwh * lake.kept_per_step + now["inflow_kwh"][index]
+        unspilt_kwh = stored_after(lake, idle_kwh, plan.battery_kw[step, index], hours)
+        spilt_kw[index] = max(float(unspilt_kwh - plan.stored_kwh[step, index]), 0.0) / hours
+    return spilt_kw
 
 
 def _import_ceiling_kw(problem: Problem, plan: Plan, step: int) -> float:

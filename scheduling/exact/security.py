@@ -59,7 +59,7 @@ class Security:
     def keep_running(self, stored: list[Columns], by_step: Records, slack: list[Term]) -> None:
         program, problem = self._program, self._problem
         running: list[Term] = [(1, kind.on) for kind in self._kinds]
-        for index in np.flatnonzero(problem.batteries["grid_forming"]):
+        for index in np.flatnonzero(problem.batteries["grid_forming"]).tolist():
             battery = problem.batteries[index]
             floor_kwh = by_step["min_kwh"][:, index]
             step_kwh = battery["discharge_kw"] * problem.rules[0]["step_hours"]

@@ -89,9 +89,51 @@ def test_a_cap_on_curved_fuel_is_held_and_nearly_used_up(way):
         "fuel_l_per_kw2h": 1e-3,
         "min_kw": 20,
     }
-    cap = rule({"co2_kg_per_h": 1}, at_most=800, over="study")
-    scenario = island([80] * 36, diesel, DEAR | {"min_kw": 0}, constraint=cap)
-    assert 790 < solved(scenario, way).summary["co2_kg"] <= 800 + 1e-3
+    cap = rule({"co2_kg_per_h": 1}, at_most=180, over="study")
+    scenario = island([80] * 6, diesel, DEAR | {"min_kw": 0}, constraint=cap)
+    assert 178 < solved(scenario, way).summary["co2_kg"] <= 180 + 1e-3
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_generators_name_stands_for_all_its_units(way):
+    limit = rule({"gas.power_kw": 1}, at_most=30)
+    scenario = island([60], GAS | {"count": 3}, DEAR, constraint=limit)
+    assert solved(scenario, way).dispatch["dear.power_kw"].tolist() == pytest.approx([30])
+
+
+@pytest.mark.filterwarnings("ignore:.*what a car leaves with")
+@pytest.mark.parametrize("way", WAYS)
+def test_a_car_is_kept_ready_to_leave_early(way):
+    """It takes 10 kWh at once, and leaves the rest for the cheap last hour."""
+    session = {"arrive": "2025-03-03T00:00:00", "depart": "2025-03-03T03:00:00"}
+    car = {"name": "car", "capacity_kwh": 50, "charge_kw": 20}
+    car["sessions"] = [session | {"arrival_kwh": 10, "departure_kwh": 35}]
+    ready = rule({"car.stored_kwh": 1}, at_least=[20, 20, 20, 0])
+    tariff = {"import_price": [0.3, 0.2, 0.1, 0.1]}
+    result = solved(island([0] * 4, grid={}, tariff=tariff, vehicle=[car], constraint=ready), way)
+    assert result.dispatch["car.stored_kwh"].tolist() == pytest.approx([20, 20, 35, 0])
+    assert result.summary["objective"] == pytest.approx(3 + 1.5)
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_reservoir_is_drawn_down_for_a_flood(way):
+    lake = {"name": "lake", "capacity_kwh": 500, "initial_kwh": 400, "inflow_kw": 30}
+    flood = rule({"lake.stored_kwh": 1}, at_most=[500, 100, 100])
+    scenario = island([10] * 3, reservoir=[lake | {"discharge_kw": 20}], constraint=flood)
+    assert solved(scenario, way).summary["objective"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"at_least": [50, 150]}, r"in the step from 2025-03-03 01:00 .* 100 at most"),
+        ({"at_least": 250, "over": "day"}, "200 at most"),
+        ({"at_most": -1}, "0 at least"),
+    ],
+)
+def test_a_constraint_beyond_the_ratings_gets_a_warning(keys, message):
+    with pytest.warns(chronogrid.ChronogridWarning, match=message):
+        island([50, 50], GAS, constraint=rule({"gas.power_kw": 1}, **keys))
 
 
 def test_a_month_is_billed_beside_a_constraint():

@@ -176,6 +176,15 @@ def test_a_fuel_curve_that_cannot_be_followed_names_its_largest_error():
         ({}, {"reserve": {"largest_unit": True}}, "shortfall_price is missing"),
         ({}, {"reserve": {"max_rocof_hz_per_s": 1, "shortfall_price": 1}}, "nothing has inertia"),
         ({}, {"battery": [{"capacity_kwh": 9, "grid_forming": True}]}, "needs a power rating"),
+        ({}, {"reserve": {"largest_unit": True, "shortfall_price": 1}}, "can never be met"),
+        (
+            {},
+            {
+                "battery": [{"capacity_kwh": 9, "power_kw": 10, "grid_forming": True}],
+                "limits": {"min_running_units": 2},
+            },
+            "0 grid-forming batteries that can hold a step's full power",
+        ),
         ({}, {"agent": {"commit_at": "noon"}}, "no time of day"),
         ({"fuel_l_per_kwh": 1, "fuel_price": [1, -1]}, {}, "fuel_price is -1"),
     ],
@@ -183,11 +192,6 @@ def test_a_fuel_curve_that_cannot_be_followed_names_its_largest_error():
 def test_a_rule_that_cannot_be_meant_is_refused(generator, tables, message):
     with pytest.raises(chronogrid.InputError, match=message):
         island([50, 50], CHEAP | generator, **tables)
-
-
-def test_a_lone_unit_whose_loss_nothing_covers_gets_a_warning():
-    with pytest.warns(chronogrid.ChronogridWarning, match="no unit can run without a shortfall"):
-        island([50], CHEAP, reserve={"largest_unit": True, "shortfall_price": 1})
 
 
 @pytest.mark.parametrize(
@@ -246,3 +250,9 @@ def test_a_learners_rewards_add_up_to_the_audited_objective():
     assert min(summary["penalty_by_kind"][kind] for kind in ("reserve", "constraints")) > 0
     paid = sum(info["cost"] + info["penalty"] for *_, info in steps)
     assert paid == pytest.approx(summary["objective"])
+
+
+def test_a_design_that_cannot_cover_its_unit_gets_a_warning():
+    reserve = {"largest_unit": True, "shortfall_price": 1}
+    with pytest.warns(chronogrid.ChronogridWarning, match="no unit can run without a shortfall"):
+        island([50], CHEAP, reserve=reserve, battery=[{"capacity_kwh": 0}])

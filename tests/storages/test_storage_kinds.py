@@ -3,6 +3,7 @@
 import csv
 from datetime import datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -16,6 +17,7 @@ import chronogrid
 import chronogrid.gym
 from chronogrid.errors import ChronogridWarning, InputError
 from chronogrid.scenarios.part import part_of
+from chronogrid.sim.bus import BusSim
 from chronogrid.studies.islanding import Island
 
 CASES = Path(__file__).parent.parent / "cases" / "storage"
@@ -213,6 +215,21 @@ def test_a_full_reservoir_spills_and_counts_as_renewable(method):
     summary = run(site(2, 10.0, reservoir=[lake], **grid(1)), method).summary
     assert summary["equipment"]["reservoir"]["spilt_kwh"] == approx(10)
     assert (summary["cost"], summary["renewable_share"]) == approx((4, 0.8))
+
+
+def test_a_run_spills_early_to_make_room_for_its_pumps():
+    """The sun cannot be curtailed, and only the pumps can take it."""
+    lake = {"capacity_kwh": 20, "initial_kwh": 10, "inflow_kw": [10, 0], "power_kw": 10}
+    sun = {"available_kw": [0, 8], "curtailable": False}
+    assert run(site(2, reservoir=[lake], pv=[sun])).summary["objective"] == approx(0, abs=1e-6)
+
+
+def test_a_car_that_turns_to_giving_leaves_the_sum_as_settled():
+    scenario = site(2, vehicle=[car((0, 2, 30, 30), discharge_kw=9), car((0, 2, 0, 9), name="b")])
+    bus = BusSim()
+    bus.start(scenario)
+    room = SimpleNamespace(flexible_kw=[5.0, 4.0], flexible_laxity_hours=[1.0, 1.0])
+    assert bus.bus.by_laxity(room, [-9.0, 3.0]) == approx([-9, 3])
 
 
 def test_final_energy_beyond_the_inflow_is_refused():

@@ -15,11 +15,13 @@ _ROUNDING = 1e-9  # of a step
 class Orders:
     """A start is ordered by the plan that is in force when its notice begins.
 
-    The study's first plan is taken as made in time, so it orders what it likes.
+    The study's first plan is taken as made in time, so it orders what it likes. An optimiser may
+    cancel an order. A rule cannot see what that would lead to, so its orders are `firm`: the unit
+    runs in every step for which it was ordered.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, firm: bool) -> None:
+        self._scenario, self._firm = scenario, firm
         self.notice_steps = np.array(
             [
                 math.ceil(one.notice_hours / scenario.step_hours - _ROUNDING)
@@ -28,10 +30,16 @@ class Orders:
         )
         self._noticed = np.flatnonzero(self.notice_steps)
         self._planned, self._step = False, 0  # of the last plan
-        self._starts = np.zeros((scenario.steps, len(self._noticed)), bool)  # of the last plan
+        self._starts = np.zeros((scenario.steps, len(self._noticed)), bool)  # that it allows
         self._committed = np.zeros_like(self._starts)
         self._fixed_until = 0  # the end of the committed steps
-        self._asked_steps = [0] * len(scenario.units)  # by a rule or a policy, without a break
+        self._asked_steps = [0] * len(scenario.units)  # by a policy, without a break
+
+    def reach(self, step: int) -> int:
+        """The steps that a plan must cover, to give the orders that fall due with it."""
+        fixed_by = self._fixed_by(step)
+        committing = fixed_by - step if fixed_by > self._fixed_until else 0
+        return max(int(self.notice_steps.max()) + 1, committing)
 
     def duties(self, problem: Problem) -> Records:
         """What the orders given so far allow in a window. It writes to `unit_usable`."""
@@ -40,7 +48,10 @@ class Orders:
         fixed = min(max(self._fixed_until - step, 0), len(usable))
         for column, unit in enumerate(self._noticed if self._planned else ()):
             lead = min(self.notice_steps[unit], len(usable))
-            duties["may_start"][:lead, unit] = self._starts[step : step + lead, column]
+            duties["may_start"][:lead, unit] = wishes = self._starts[step : step + lead, column]
+            if self._firm:
+                on = _as_far_as_possible(problem.units[unit], wishes, usable[:lead, unit])
+                duties["must_run"][:lead, unit] = on
             wishes = self._committed[step : step + fixed, column]
             on = _as_far_as_possible(problem.units[unit], wishes, usable[:fixed, unit])
             duties["must_run"][:fixed, unit] = duties["may_start"][:fixed, unit] = on
@@ -60,8 +71,8 @@ class Orders:
         """Take the orders from a plan that comes into force."""
         step, on = problem.rules["first_step"].item(), plan.unit_on[:, self._noticed]
         before = np.vstack([problem.units["initial_steps"][self._noticed] > 0, on[:-1]])
-        self._starts[step : step + len(on)], self._planned = on & ~before, True
-        self._step = step
+        self._starts[step : step + len(on)] = on if self._firm else on & ~before
+        self._planned, self._step = True, step
         first, end = max(self._fixed_until, step), min(self._fixed_by(step), step + len(on))
         if end > first:
             self._committed[first:end], self._fixed_until = on[first - step : end - step], end
@@ -78,18 +89,17 @@ class Orders:
         return int(np.searchsorted(clock, day + np.timedelta64(2, "D")))
 
     def refuse(self, problem: Problem, unit_on: Sequence[int]) -> list[int]:
-        """The starts that come too soon, among a rule's or a policy's wishes for one step.
+        """The starts that come too soon, among a policy's wishes for one step.
 
         Such a wish is an order. It falls due after the notice, if it has been kept up until then.
         """
-        refused = []
+        refused, step = [], problem.rules["first_step"].item()
         for unit in self._noticed.tolist():
             self._asked_steps[unit] = self._asked_steps[unit] + 1 if unit_on[unit] else 0
-            waits = 0 < self._asked_steps[unit] <= self.notice_steps[unit] and self._planned
+            waits = 0 < self._asked_steps[unit] <= self.notice_steps[unit] and step
             must_run = len(problem.duties) and problem.duties["must_run"][0, unit]
             if waits and problem.units["initial_steps"][unit] < 0 and not must_run:
                 refused.append(unit)
-        self._planned = True
         return refused
 
     def state(self) -> dict[str, Any]:

@@ -170,4 +170,4 @@ def use_by_step(
         constraint.value(scenario.units, step, Flows(*flows))
         for step, flows in zip(at.tolist(), steps, strict=True)
     ]
-    return np.array(values) * scenario.step_hours
+    return (np.array(values) + constraint.departing[at]) * scenario.step_hours

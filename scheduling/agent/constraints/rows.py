@@ -49,8 +49,7 @@ class Rows:
             zip(scenario.units, constraint.fuel_factors, strict=True)
         ):
             # Only a bound that fuel pushes against keeps the extra column down on its curve.
-            other_bound = constraint.at_least if factor > 0 else constraint.at_most
-            lines = _fuel_lines(unit, convex=bool(np.isinf(other_bound).all())) if factor else []
+            lines = _fuel_lines(unit, not constraint.pushes_down(-factor)) if factor else []
             if len(lines) > 1:
                 burner = _Burner([], factor, lines, unit.fuel_l(unit.max_kw))
                 burners.setdefault((factor, *lines), burner).members.append(index)
@@ -99,7 +98,8 @@ class Rows:
     ) -> Problem:
         count, links = len(at), links.copy()
         steps, link = np.arange(count), np.arange(len(links)).repeat(links["end"] - links["first"])
-        given = np.bincount(link, load_kw * self.constraint.factors.load_kw * weight)
+        given = load_kw * self.constraint.factors.load_kw + self.constraint.departing[at]
+        given = np.bincount(link, given * weight)
         for bound in ("lower", "upper"):
             links[bound] = (links[bound] - given) / self.scale
         links["price"] *= self.scale

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -43,9 +42,13 @@ def measured_signals(scenario: Scenario) -> list[str]:
 def approximations(scenario: Scenario) -> list[str]:
     """What `with_rules` states only roughly."""
     return [
-        f'the curved fuel use in the constraint "{constraint.name}"'
+        f'{what} in the constraint "{constraint.name}"'
         for constraint in scenario.constraints
-        if Rows(scenario, constraint).approximate
+        for what, is_rough in (
+            ("the curved fuel use", Rows(scenario, constraint).approximate),
+            ("what a car leaves with", constraint.departing.any()),
+        )
+        if is_rough
     ]
 
 
@@ -53,10 +56,11 @@ class Rulebook:
     """`measure` each step, pass each window through `into`, and give its plan to `follow`."""
 
     def __init__(self, scenario: Scenario, planned: Outages, ahead: bool = True) -> None:
-        """Only a method that plans `ahead` orders starts by its plans, and values long sums."""
+        """Only a method that plans `ahead` may cancel its orders, and values long sums."""
         self._scenario, self._planned, self._ahead = scenario, planned, ahead
         self._rules = Rules(scenario, planned.unit_usable)
-        self.orders = Orders(scenario) if any(u.notice_hours for u in scenario.units) else None
+        noticed = any(unit.notice_hours for unit in scenario.units)
+        self.orders = Orders(scenario, firm=not ahead) if noticed else None
         self._sums = self._rules.sums
         self.tally = Tally(
             [one.constraint for one in self._sums], scenario.units, scenario.step_hours
@@ -76,7 +80,7 @@ class Rulebook:
         at, end, duties = step + np.arange(len(load_kw)), step + len(load_kw), None
         if self.orders and message:
             duties = self.orders.duties_as_sent(problem, message["unit_on"])
-        elif self.orders and self._ahead:
+        elif self.orders:
             duties = self.orders.duties(problem)
         problem = self._rules.by_step(problem, at, load_kw, duties)
         if self._sums:
@@ -92,7 +96,7 @@ class Rulebook:
 
     def follow(self, problem: Problem, plan: Plan) -> None:
         """Put the last window's plan in force."""
-        if self.orders and self._ahead:
+        if self.orders:
             self.orders.follow(problem, plan)
 
     def messages(self, problem: Problem, plan: Plan, steps: int) -> list[Message]:
@@ -127,13 +131,14 @@ class Rulebook:
     def measure(self, step: int, state: State, inputs: Mapping[str, Any]) -> None:
         """Add a step that has passed to the sums, from the agent's inputs after it."""
         if self._sums:
+            storages = self._scenario.storages
             flows = Flows.measured(
                 self._scenario.plants,
-                self._scenario.storages,
+                storages,
                 inputs,
                 unit_on=[held > 0 for held in state.unit_steps],
                 unit_kw=np.nan_to_num(state.unit_kw).tolist(),
-                stored_kwh=state.stored_kwh,
+                stored_kwh=[inputs.get(f"{one.name}.stored_kwh", 0.0) for one in storages],
                 grid_kw=inputs.get("metered_kw", 0.0),
             )
             self.tally.add(step, flows)
@@ -158,17 +163,15 @@ class Rulebook:
 
     def _links(self, rows: Rows, step: int, end: int) -> Records:
         """One for each period in the window. One that the window cuts gets its share by time."""
-        constraint, spans = rows.constraint, []
-        for first, last in pairwise(constraint.edges):
-            if last > step and first < end:
-                used = self.tally.used[constraint.name] * (first <= step)
-                first = max(first, step)
-                share = (min(last, end) - first) / (last - first)
-                bounds = (
-                    (bound - used) * share for bound in (constraint.at_least, constraint.at_most)
-                )
-                spans.append((*bounds, first - step, min(last, end) - step, constraint.price))
-        return np.array(spans, make_links().dtype)
+        one = rows.constraint
+        edges = np.array([step, *(edge for edge in one.edges if edge > step)])
+        firsts = edges[edges < end]
+        lasts = edges[1 : len(firsts) + 1]
+        ends, used = np.minimum(lasts, end), self.tally.used[one.name] * (firsts == step)
+        share = (ends - firsts) / (lasts - firsts)
+        links = make_links(len(firsts), first=firsts - step, end=ends - step, price=one.price)
+        links["lower"], links["upper"] = (one.at_least - used) * share, (one.at_most - used) * share
+        return links
 
     def _rationed(self, rows: Rows, problem: Problem, at: Records, load_kw: Floats) -> Problem:
         """The window's use shares the bounds with the rest's, which can be changed at a cost."""

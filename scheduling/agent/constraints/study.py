@@ -32,6 +32,12 @@ class Rules:
         rows = [Rows(scenario, one) for one in scenario.constraints if one.terms]
         self._by_step = [one for one in rows if one.constraint.over == "step"]
         self.sums = [one for one in rows if one.constraint.over != "step"]
+        self._capped = [
+            index
+            for index, one in enumerate(scenario.balancing)
+            if one.by_step is not None
+            and any(c.pushes_down(c.factors.stored_kwh[index]) for c in scenario.constraints)
+        ]
         self._written: Records | None = None
 
     def by_step(
@@ -42,6 +48,8 @@ class Rules:
             write_security(self._scenario, problem)
             self._written = problem.rules
         problem = self._duties.into(problem, at, duties)
+        for index in self._capped:  # a reservoir is drawn down by its gates, not just overflowing
+            problem.storage_steps["spill_kwh"][:, index] += problem.batteries["max_kwh"][index]
         for rows in self._by_step:
             problem = rows.by_step(problem, at, load_kw)
         return problem
