@@ -56,8 +56,8 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
     def __init__(
         self, scenario: Source, episode_steps: int | None = None, render_mode: None = None
     ) -> None:
-        if render_mode is not None:
-            raise InputError(f"render_mode is {render_mode!r}, but nothing is drawn. Give None.")
+        if render_mode is not None:  # on a TypeError, Stable-Baselines3 tries again without one
+            raise TypeError(f"render_mode is {render_mode!r}, but nothing is drawn. Give None.")
         self.scenario = whole = load_scenario(scenario)
         for section in whole.simulators:
             refuse(whole, section, "needs mosaik, and the environment runs on the direct engine.")

@@ -19,6 +19,7 @@ from .context import Context
 
 RATES = ("load_growth", "fuel_escalation", "tariff_escalation")
 _UNUSUAL_RATE = 0.2
+_CALENDAR_YEARS = 1900  # from here on, a year was not counted from the project's start
 _ROUNDING_YEARS = 1e-9
 
 
@@ -137,6 +138,12 @@ def _check(file: ScenarioFile, terms: Economics, context: Context) -> None:
                 f"is {section.built_in_year}, so it would serve only after the project's end "
                 f"(economics.project_years is {terms.project_years}). Count from the project's "
                 f"start, 0 to {terms.project_years - 1}, or lengthen the project.",
+            )
+        if (section.retired_in_year or 0) >= _CALENDAR_YEARS:
+            context.warn(
+                f"{place}: retired_in_year",
+                f"is {section.retired_in_year}, so it is never retired. Count from the project's "
+                f"start: its first year, {context.time.start.year}, is 1.",
             )
         if kind in ("wind", "pv"):
             rates[f"{place}: fade_per_year"] = section.fade_per_year

@@ -158,6 +158,7 @@ def test_a_mistake_is_named(changes, words):
         ({"pv.pv.fade_per_year": 0.5}, "50 % a year. For 0.5 %, write 0.005"),
         ({"generator.diesel.fuel_price": None}, "no generator has a fuel_price"),
         ({"economics.tariff_escalation": 0.02}, "an island has no tariff"),
+        ({"pv.pv.retired_in_year": 2040}, "never retired. Count from the project's start"),
     ],
 )
 def test_a_doubt_is_warned_of(changes, words):
