@@ -20,7 +20,8 @@ Records = NDArray[Any]
 
 LONG_AGO_STEPS = 1_000_000_000
 PIECES = 8  # of a piecewise-linear cost in a record; those not needed have no width
-EXTRA, IMPORT, EXPORT, PEAK, UNIT, PLANT, STORAGE, STORED = range(8)  # what a term refers to
+# What a term refers to.
+EXTRA, IMPORT, EXPORT, PEAK, UNIT, PLANT, STORAGE, STORED, UNSERVED = range(9)
 _NONE = (0.0,) * PIECES
 
 # Each table gives a record's fields and their defaults; the default's type is the field's.
@@ -143,11 +144,14 @@ _CURVE = {
 }
 # Any further linear rule, such as a month's bill, a user's constraint or a limit of the network.
 # A link keeps the sum of its terms within its bounds, or pays `price` on the excess. An extra is a
-# column of the links' own. Each belongs to the steps first <= t < end.
-_EXTRA = {"lower": 0.0, "upper": 0.0, "cost": 0.0, "first": 0, "end": 0}  # finite bounds
-_LINK = {"lower": -np.inf, "upper": np.inf, "first": 0, "end": 0, "price": np.inf}
+# column of the links' own, with finite bounds, and each 1 of it adds `load_kw` to the load of its
+# first step. Each belongs to the steps first <= t < end. A `key` other than 0 finds the same link
+# or extra in the next problem.
+_EXTRA = {"lower": 0.0, "upper": 0.0, "cost": 0.0, "first": 0, "end": 0, "load_kw": 0.0, "key": 0}
+_LINK = {"lower": -np.inf, "upper": np.inf, "first": 0, "end": 0, "price": np.inf, "key": 0}
 # `weight` times the extra `index`, or that peak's rise above its floor; or, in the step `index`,
-# the import, the export, or an `item`'s power or stored energy. A link has each at most once.
+# the import, the export, the load unserved, or an `item`'s power or stored energy. A link has each
+# at most once.
 _TERM = {
     "link": 0,
     "kind": EXTRA,
@@ -216,6 +220,13 @@ class Problem(NamedTuple):
     curves: Records = make_curves().reshape(0, 0)
 
 
+class Linked(NamedTuple):
+    """What a plan makes of a problem's extras and links."""
+
+    extras: Floats
+    prices: Floats  # [link]: what raising its bounds by 1 costs, with the plan's choices kept
+
+
 class Plan(NamedTuple):
     """A schedule for a window. Power into the bus is positive.
 
@@ -236,6 +247,8 @@ class Plan(NamedTuple):
     objective: float
     lower_bound: float = -np.inf  # proven, where the method proves one
     feasible: bool = True
+    linked: Linked | None = None  # from `fast` and `exact`, where the problem has links
+    network: Any = None  # an `agent.network.outcome.Outcome`, where a network was planned with
 
 
 BY_STEP = Plan._fields[: Plan._fields.index("objective")]

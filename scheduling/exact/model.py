@@ -11,8 +11,10 @@ from ..problem import (
     PLANT,
     STORAGE,
     STORED,
+    UNSERVED,
     Flags,
     Floats,
+    Linked,
     Plan,
     Problem,
     make_storage_steps,
@@ -104,6 +106,7 @@ class Model:
         balance += [(1, share.output) for kind in self.kinds for share in kind.shares]
         balance += [term for store in self.stores for term in store.power]
         balance += [term for loss in self.losses for term in times(-1, loss)]
+        balance += self._extra_loads()
         program.require(balance, low=load_kw, high=load_kw)
         self.security = Security(program, problem, self.kinds)
         if steps["min_running"].any():
@@ -113,6 +116,16 @@ class Model:
         self._reserves()
         self._wind_rules()
         program.load()
+
+    def _extra_loads(self) -> list[Term]:
+        extras, program = self.problem.extras, self.program
+        if not extras["load_kw"].any():
+            return []
+        load, zeros = program.power(low=-np.inf), np.zeros(program.steps)
+        rows = np.append(np.arange(program.steps), extras["first"])
+        weights = np.append(zeros - 1, extras["load_kw"])
+        program.require_sparse(rows, np.append(load, self._extras), weights, zeros, zeros)
+        return [(-1, load)]
 
     def _tallies(self) -> Columns:
         """How many of each set of identical units run, and how many start, in each step."""
@@ -328,11 +341,12 @@ class Model:
             (IMPORT, 0): [(1, imported)],
             (EXPORT, 0): [(1, exported)],
             (PEAK, 0): [(1, peaks)],
+            (UNSERVED, 0): [(1, self.unserved)],
         }
         columns |= {(PLANT, item): [(1, used)] for item, used in enumerate(self.plants)}
         for item, store in enumerate(self.stores):
             columns |= {(STORAGE, item): store.power, (STORED, item): [(1, store.stored)]}
-        add_links(self.program, self.problem, columns, self.kinds)
+        self._extras, self._link_rows = add_links(self.program, self.problem, columns, self.kinds)
 
     def _bid(self, bid: Any, import_kw: Floats) -> None:
         program, steps = self.program, slice(bid["first"], bid["end"])
@@ -399,7 +413,9 @@ class Model:
         columns = np.flatnonzero(self.program.whole).astype(np.int32)
         return columns, values[columns]
 
-    def plan(self, values: Floats, objective: float, lower_bound: float) -> Plan:
+    def plan(
+        self, values: Floats, objective: float, lower_bound: float, prices: Floats | None = None
+    ) -> Plan:
         def table(series: list[Floats]) -> Floats:
             return np.array(series).reshape(-1, self.program.steps).T.copy()
 
@@ -408,6 +424,9 @@ class Model:
         for kind in self.kinds:
             kind.assign(values, unit_on, unit_kw)
         broken_kw = max((values[columns].max() for _, columns in self.breaches), default=0.0)
+        linked = None
+        if len(self.problem.links) and prices is not None:
+            linked = Linked(values[self._extras], prices[self._link_rows])
         return Plan(
             unit_on=unit_on,
             unit_kw=unit_kw,
@@ -421,4 +440,5 @@ class Model:
             objective=float(objective),
             lower_bound=float(min(lower_bound, objective)),
             feasible=bool(broken_kw <= 1e-5 * self.program.scale_kw),
+            linked=linked,
         )

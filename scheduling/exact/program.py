@@ -35,6 +35,7 @@ class Solution(NamedTuple):
     values: Floats
     objective: float
     lower_bound: float
+    prices: Floats | None = None  # [row], of a linear program
 
 
 def earlier(columns: Columns, lags: Iterable[int]) -> Columns:
@@ -61,6 +62,7 @@ class Program:
         self._entries: list[tuple[NDArray[np.intp], Columns, Floats]] = []
         self._ranges: list[Floats] = []
         self._height = 0
+        self._row_unit = np.empty(0)  # of the rows that HiGHS has
         self._highs: highspy.Highs | None = None
 
     def power(
@@ -99,11 +101,13 @@ class Program:
 
     def require_sparse(
         self, rows: NDArray[np.intp], columns: Columns, weights: Floats, low: Floats, high: Floats
-    ) -> None:
-        """A row for each of `low`, from entries that name their row."""
+    ) -> slice:
+        """A row for each of `low`, from entries that name their row. Gives their places."""
+        first = len(self._row_unit) + self._height
         self._entries.append((self._height + rows, columns, weights))
         self._ranges.append(np.array([low, high]))
         self._height += len(low)
+        return slice(first, first + len(low))
 
     def require(
         self, terms: list[Term], *, low: ArrayLike = -np.inf, high: ArrayLike = np.inf
@@ -164,6 +168,7 @@ class Program:
         if status == highspy.HighsStatus.kError:
             raise RunError('HiGHS refused the problem\'s numbers. Use the method "fast".')
         self._entries, self._ranges, self._height = [], [], 0
+        self._row_unit = np.append(self._row_unit, row_unit)
 
     def solve(
         self,
@@ -199,12 +204,13 @@ class Program:
                 highs.setSolution(self._width, self._all, start / self._unit)
         if not self._run(highs, seconds if branching else np.inf):
             return None
-        info = highs.getInfo()
-        values = np.clip(np.array(highs.getSolution().col_value) * self._unit, low, high)
+        info, solution = highs.getInfo(), highs.getSolution()
+        values = np.clip(np.array(solution.col_value) * self._unit, low, high)
         values[whole] = values[whole].round()
         objective = info.objective_function_value * self.money
         bound = info.mip_dual_bound * self.money if branching else objective
-        return Solution(values, objective, bound)
+        prices = None if branching else np.array(solution.row_dual) * self.money / self._row_unit
+        return Solution(values, objective, bound, prices)
 
     @staticmethod
     def _run(highs: highspy.Highs, seconds: float) -> bool:

@@ -41,8 +41,11 @@ def add_links(
     problem: Problem,
     columns: dict[tuple[int, int], list[Term]],
     kinds: list[Kind],
-) -> None:
-    """`columns` has, by a term's kind and item, what it refers to; all but extras and units."""
+) -> tuple[Columns, slice]:
+    """Gives the extras' columns and the links' rows.
+
+    `columns` has, by a term's kind and item, what it refers to; all but extras and units.
+    """
     extras, links, terms = problem.extras, problem.links, problem.terms
     own = program.power(extras["upper"], low=extras["lower"], cost=extras["cost"], size=len(extras))
     sums = [(key, "weight", parts) for key, parts in (columns | {(EXTRA, 0): [(1, own)]}).items()]
@@ -63,4 +66,4 @@ def add_links(
         these = terms[(terms["kind"] == what) & (terms["item"] == item)]
         entries += [(these["link"], at[these["index"]], sign * these[field]) for sign, at in parts]
     rows, at, weights = map(np.concatenate, zip(*entries, strict=True))
-    program.require_sparse(rows, at, weights, links["lower"], links["upper"])
+    return own, program.require_sparse(rows, at, weights, links["lower"], links["upper"])

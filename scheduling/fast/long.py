@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem import BY_STEP, EXTRA, PEAK, Flags, Floats, Plan, Problem, Records
+from ..problem import BY_STEP, EXTRA, PEAK, Flags, Floats, Linked, Plan, Problem, Records
 from .quotas import Quota
 from .whole import WholeRelaxation, uncut_steps
 
@@ -69,6 +69,7 @@ def plan_in_stretches(
     state, parts, shared = problem._replace(links=problem.links.copy()), [], rationed(problem)
     quotas = [Quota(problem, index, whole) for index in shared.nonzero()[0].tolist() if whole]
     state.links["first"][shared] = -1  # so that no stretch takes one as it stands
+    linked = Linked(np.zeros(len(problem.extras)), np.zeros(len(problem.links)))
     for first, kept, end in stretches:
         stretch = _stretch(state, first, end)
         if end < len(problem.steps):
@@ -78,6 +79,11 @@ def plan_in_stretches(
         plan, sums = solve(stretch, kept - first)
         for quota in quotas:
             quota.book(sums)
+        for joined, part, records in zip(
+            linked, plan.linked or (), (state.extras, state.links), strict=False
+        ):
+            inside = _inside(records, first, end).nonzero()[0]
+            joined[inside] = part[: len(inside)]  # the next stretch writes over the look-ahead
         parts.append(
             plan._replace(**{name: getattr(plan, name)[: kept - first] for name in BY_STEP})
         )
@@ -86,7 +92,7 @@ def plan_in_stretches(
         name: np.concatenate([getattr(part, name) for part in parts]) for name in BY_STEP
     }
     objective, feasible = sum(p.objective for p in parts), all(p.feasible for p in parts)
-    return parts[0]._replace(**arrays, objective=objective, feasible=feasible)
+    return parts[0]._replace(**arrays, objective=objective, feasible=feasible, linked=linked)
 
 
 def _end_on(stretch: Problem, later: Records, whole: WholeRelaxation | None, end: int) -> None:

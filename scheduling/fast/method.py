@@ -20,7 +20,7 @@ from ..problem import (
     make_steps,
     make_units,
 )
-from .long import Stretch, plan_in_stretches, rationed, stretches_of
+from .long import SHORT_STEPS, Stretch, plan_in_stretches, rationed, stretches_of
 from .proof import load_proof_kernels, lower_bound, lower_bound_of_whole
 from .spanning_rows import LINK_COLUMNS
 from .strategy import plan_afresh, plan_again
@@ -51,9 +51,11 @@ class _Fast:
         last, shift, window = self._last, first_step - self._last_step, self._window
         self._last, self._last_step = None, first_step
         news = self._has_news(problem, shift)
-        overlaps = steps > SHORTEST_OVERLAP_STEPS and 0 < shift <= max(steps // 4, 1)
+        # A window whose links have keys may come again, with other links.
+        least = 0 if steps <= SHORT_STEPS and problem.links["key"].any() else 1
+        overlaps = steps > SHORTEST_OVERLAP_STEPS and least <= shift <= max(steps // 4, 1)
         if last is not None and window is not None and overlaps:
-            basis = window.basis
+            basis = window.basis_for(problem)
             window = self._window_for(problem)
             plan_again(window, problem, last, basis, first_step, shift, news)
             if not window.out_of_room:

@@ -12,6 +12,7 @@ from ..problem import (
     PLANT,
     STORAGE,
     UNIT,
+    UNSERVED,
     Problem,
     Records,
 )
@@ -120,6 +121,8 @@ def _put_term(lp: Program, problem: Problem, site: Site, row: int, term: Record)
         j = (layout.extras if term.kind == EXTRA else layout.peaks) + term.index
     elif term.kind in (IMPORT, EXPORT):
         j = origin + layout.imported + (term.kind == EXPORT)
+    elif term.kind == UNSERVED:
+        j = origin + layout.unserved
     else:
         j = origin + (
             layout.plants + term.item if term.kind == PLANT else site.stores[term.item].stored
@@ -132,7 +135,10 @@ def _put_term(lp: Program, problem: Problem, site: Site, row: int, term: Record)
 def _add_links(lp: Program, problem: Problem, site: Site) -> None:
     layout, state = site.layout[0], lp.state[0]
     for extra in problem.extras:
-        _add_wide(lp, extra.lower, extra.upper, extra.cost)
+        j = _add_wide(lp, extra.lower, extra.upper, extra.cost)
+        put(
+            lp, extra.first * layout.row_stride, j, -extra.load_kw
+        )  # a step begins with its balance
     layout.links, first_row = state.columns, state.rows
     for link in problem.links:
         row, priced = _add_wide_row(lp, 0.0, 0.0), link.price < np.inf

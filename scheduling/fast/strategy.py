@@ -148,7 +148,8 @@ def plan_again(
     last_cost = window.cost
     window.load(problem, searching=False)
     followed = follow(window.problem, window.site, last.unit_on, shift)
-    turn, resting, levels_kw = first_step // shift, 0, None
+    turn, resting, levels_kw = first_step // max(shift, 1), 0, None
+    news = news or not shift
     if followed and not (news or window.capped or window.resells or len(problem.switch_costs)):
         every = len(problem.steps) // (shift * LEAST_SEARCHES)
         turn, resting = divmod(turn, min(max(every, 1), MOST_PLANS_PER_SEARCH))

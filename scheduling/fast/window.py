@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import pin
-from ..problem import Floats, Plan, Problem, Records
+from ..problem import Floats, Linked, Plan, Problem, Records
 from . import choices
 from .beam import propose
 from .directions import BOTH, FIRST, SECOND
@@ -18,6 +18,7 @@ from .lagrangian import relax
 from .program import empty_program
 from .reading import empty_plan, read_plan
 from .site import empty_site, survey
+from .spanning_rows import LINK_COLUMNS
 from .surrogate import Surrogate, cap_imports, empty_surrogate, fill_surrogate, learn_prices
 
 PRECISION = 1e-5  # of a step's cost: how closely the search follows quadratic costs
@@ -41,6 +42,16 @@ class Basis(NamedTuple):
 def shape_of(problem: Problem) -> tuple[int, ...]:
     steps, units, batteries = len(problem.steps), len(problem.units), len(problem.batteries)
     return steps, units, batteries, len(problem.inverters), len(problem.bids), problem.curves.size
+
+
+def _places(old_keys: Records, keys: Records) -> Records:
+    """Where each key is among the old ones, or -1. Records without one keep their place."""
+    old_keys, keys = (np.where(one, one, ~np.arange(len(one))) for one in (old_keys, keys))
+    if not len(old_keys):
+        return np.full(len(keys), -1)
+    order = old_keys.argsort(kind="stable")
+    places = order.take(old_keys[order].searchsorted(keys), mode="clip")
+    return np.where(old_keys[places] == keys, places, -1)
 
 
 class Window:
@@ -144,6 +155,25 @@ class Window:
     def basis(self) -> Basis:
         columns = self.lp.saved[: self._state["columns"]]
         return Basis(columns, len(self.problem.steps), int(self.layout["stride"]))
+
+    def basis_for(self, problem: Problem) -> Basis:
+        """The basis, with the extras and links where the next `problem` has those of their keys."""
+        basis, old = self.basis, self.problem
+        if not (problem.links["key"].any() and old.links["key"].any()):
+            return basis
+        extras, links, end = (int(self.layout[name]) for name in ("extras", "links", "terminal"))
+        positions = basis.columns["position"]
+        basic, idle = positions.argmax(), positions.argmin()  # new ones copy these
+        of_extras = _places(old.extras["key"], problem.extras["key"])
+        of_links = _places(old.links["key"], problem.links["key"])[:, None]
+        moved = links + LINK_COLUMNS * of_links + np.arange(LINK_COLUMNS)
+        sources = (
+            np.arange(extras),
+            np.where(of_extras < 0, idle, extras + of_extras),
+            np.where(of_links < 0, (basic, idle, idle), moved).ravel(),
+            np.arange(end, len(positions)),
+        )
+        return basis._replace(columns=basis.columns.take(np.concatenate(sources)))
 
     @property
     def levels_kw(self) -> Floats:
@@ -294,4 +324,9 @@ class Window:
     def read(self, priced_steps: int) -> Plan:
         plan = empty_plan(self.problem)
         objective, feasible = read_plan(self.lp, self.problem, self.site, plan, priced_steps)
-        return plan._replace(objective=objective, feasible=feasible)
+        linked = None
+        if len(self.problem.links):
+            extras, links, end = (self.layout[name] for name in ("extras", "links", "terminal"))
+            prices = self.lp.columns["reduced"][links:end:LINK_COLUMNS]
+            linked = Linked(self._values[extras:links].copy(), prices.copy())
+        return plan._replace(objective=objective, feasible=feasible, linked=linked)

@@ -113,7 +113,8 @@ class Program:
 
     def records(self, objective: Linear) -> tuple[Records, Records, Records]:
         """The extras, with their costs in `objective`, the links and the terms."""
-        extras = np.array(self._extras, make_extras().dtype)
+        extras = make_extras(len(self._extras))
+        extras[["lower", "upper", "cost", "first", "end"]] = self._extras
         for (kind, index), weight in objective.columns.items():
             if kind == EXTRA:
                 extras["cost"][index] = weight
