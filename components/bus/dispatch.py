@@ -33,6 +33,8 @@ class Setpoints:
     rescue_kw: float = math.inf  # a unit starts if it wins back more up reserve than this
     # What the step leaves behind is worth, for a bus that settles by value. Its form may change.
     values: dict[str, Any] | None = None
+    # For a controlled network: the plan's reactive power, shedding and prices. Its form may change.
+    network: dict[str, Any] | None = None
 
 
 def ceiling_at(curve_kw: list[list[float]], demand_kw: float) -> float:
