@@ -12,6 +12,7 @@ from ....components.forecast import Forecast
 from ....scenarios.scenario import Scenario
 from ...problem import Plan, Problem
 from ...registry import METHODS, make_planner
+from ..constraints.orders import Orders
 from ..planning import plan_whole, timed_plan
 from ..policy import Choice
 from ..window import records
@@ -36,7 +37,10 @@ class RuleDecider:
     def __init__(self, scenario: Scenario, choice: Choice, totals: dict[str, Any]) -> None:
         self._scenario, self._totals = scenario, totals
         self._planner: Any = make_planner(choice.name, choice.options, scenario.seed)
-        self.windows = Windows(scenario, 1)
+        noticed = any(unit.notice_hours for unit in scenario.units)
+        self.windows = Windows(
+            scenario, scenario.agent.horizon_steps(scenario.time) if noticed else 1
+        )
         self._threshold = None
         if METHODS[choice.name].metered and self.windows.bill and scenario.balancing:
             self._threshold = Threshold(scenario, self.windows.bill, choice.options)
@@ -53,13 +57,10 @@ class RuleDecider:
         self, step: int, forecast: Any, state: State, present: Present, network_limits: Any
     ) -> Setpoints:
         """`forecast` is as the forecast simulator sends it."""
+        if (rules := self.windows.rules) is not None and rules.orders is not None:
+            self._order(rules.orders, step, forecast, state)
         problem = restrict(self._problem(step, forecast, state, present), network_limits)
-        rules = self.windows.rules
-        memory, plan = rules and self._planner.state(), self._plan(problem)
-        if rules is not None and (refused := rules.refuse(problem, plan.unit_on[0].tolist())):
-            problem.unit_usable[0, refused] = False  # ordered now, they start after their notice
-            self._planner.restore(memory)
-            plan = self._plan(problem)
+        plan = self._plan(problem)
         self._totals["plans"] += 1
         if self._unchecked and not plan.feasible:  # rules that no method can meet are bad input
             self._unchecked = False
@@ -72,6 +73,14 @@ class RuleDecider:
             setpoints.unserved_kw = plan.unserved_kw.item()
             setpoints.dumped_kw = plan.dumped_kw.item()
         return setpoints
+
+    def _order(self, orders: Orders, step: int, forecast: Any, state: State) -> None:
+        """Units that need notice are ordered for the steps in which the rule expects them."""
+        power_kw = np.array(forecast["power_kw"], float).T[: orders.reach(step)]
+        problem = self.windows.problem(step, Forecast(power_kw, np.zeros(len(power_kw))), state)
+        memory = self._planner.state()
+        orders.follow(problem, self._plan(problem))
+        self._planner.restore(memory)
 
     def _plan(self, problem: Problem) -> Plan:
         plan, seconds = timed_plan(self._scenario, self._planner, problem)
