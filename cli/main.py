@@ -20,7 +20,7 @@ from .weather import with_weather_spread
 # Each is the function `<name>` (or `<name>_command`) of the module with that name.
 COMMANDS = (
     *("run", "schedule", "sweep", "size", "lifetime", "survive", "adequacy", "compare"),
-    *("reproduce", "report", "bill", "inspect", "list", "init", "check"),
+    *("reproduce", "report", "bill", "inspect", "list", "init", "check", "compile"),
 )
 BAD_INPUT, FAILED = 2, 1
 

@@ -9,10 +9,10 @@ weigh the rivals of the slot to forecast, and the rivals and anomalies of the la
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .compiling.kernels import entry, inner
 from .weather import Floats
 
 LOAD, WIND, PV = range(3)
@@ -82,18 +82,14 @@ class Model(NamedTuple):
     totals: NDArray[Any]
 
 
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
-_inline = numba.njit(inline="always")
-
-
-@_inline
+@inner
 def _typical_kw(cell: Any, sun: float, is_pv: bool, unseen_kw: float) -> float:
     if cell.count == 0:
         return unseen_kw
     return cell.kw * (sun + _LOW_SUN) / (cell.sun + _LOW_SUN) if is_pv else 1.0 * cell.kw
 
 
-@_kernel
+@inner
 def _expect(model: Model, source: int, at: int, last_kw: float, slot: Any) -> None:
     """Write a slot's base and rivals."""
     quantity, totals, days = model.quantity[source], model.totals[source], model.days[source]
@@ -116,7 +112,7 @@ def _expect(model: Model, source: int, at: int, last_kw: float, slot: Any) -> No
         slot.rivals_kw[3] = _typical_kw(days[cells[KIND_LAST]], sun, False, kind_kw) - kind_kw
 
 
-@_inline
+@inner
 def _features(last: Any, slot: Any, quantity: int, features: Floats) -> None:
     for k in range(_RIVALS):
         features[k], features[_RIVALS + k] = slot.rivals_kw[k], last.rivals_kw[k]
@@ -127,12 +123,12 @@ def _features(last: Any, slot: Any, quantity: int, features: Floats) -> None:
     features[-1] = last.base_kw - slot.base_kw if quantity == LOAD else 0.0
 
 
-@_inline
+@inner
 def _first_weight(quantity: int, feature: int, lead_hours: float) -> float:
     return math.exp(-lead_hours / _FADE_HOURS[quantity]) if feature == _LAST else 0.0
 
 
-@_inline
+@inner
 def _class_of(model: Model, source: int, at: int, slot: Any, power_kw: float) -> int:
     """The load's errors go by the time of day, the wind's by its power, PV's by the clouds."""
     quantity, most_kw = model.quantity[source], model.totals[source].most_kw
@@ -143,7 +139,7 @@ def _class_of(model: Model, source: int, at: int, slot: Any, power_kw: float) ->
     return int(min(max(share, 0.0), 0.999) * 8) + 8 * high_sun
 
 
-@_kernel
+@inner
 def _fit(model: Model, source: int, at: int, index: int, features: Floats) -> None:
     """Tell one regression how slot `at` turned out."""
     quantity, slots, lead = model.quantity[source], model.slots[source], model.leads[index]
@@ -195,10 +191,14 @@ def _fit(model: Model, source: int, at: int, index: int, features: Floats) -> No
         fit.weights[j] = left / (1.002 * fit.products[j, j] + ridge + 1e-300)
 
 
-@_kernel
 def learn(model: Model, at: int, measured_kw: Floats) -> None:
     """Take in the mean of each source over slot `at`."""
-    features, hours = np.empty(FEATURES), model.slot_hours
+    _learn(model, at, measured_kw, np.empty(FEATURES))
+
+
+@entry
+def _learn(model: Model, at: int, measured_kw: Floats, features: Floats) -> None:
+    hours = model.slot_hours
     for source, power_kw in enumerate(measured_kw):
         slots, totals, quantity = model.slots[source], model.totals[source], model.quantity[source]
         slot, last = slots[at % len(slots)], slots[(at - 1) % len(slots)]
@@ -233,7 +233,7 @@ def learn(model: Model, at: int, measured_kw: Floats) -> None:
             cell.sun += gain * (model.sun[at] - cell.sun)
 
 
-@_inline
+@inner
 def _variance(fit: Any, group: int, first: float, scale: float) -> float:
     """A class's mean square, drawn towards that of all, and that towards the first guess."""
     few = max(scale**2, 1e-300)
@@ -241,10 +241,16 @@ def _variance(fit: Any, group: int, first: float, scale: float) -> float:
     return (fit.squares[group] + 6 * few * pooled) / (fit.counts[group] + 6 * few)
 
 
-@_kernel
 def predict(model: Model, seen: int, first_load_kw: float, power_kw: Floats, kw2: Floats) -> None:
     """Fill [slot, source] with the slots after the `seen` ones, and their errors' variances."""
-    features, leads, hours = np.empty(FEATURES), model.leads, model.slot_hours
+    _predict(model, seen, first_load_kw, power_kw, kw2, np.empty(FEATURES))
+
+
+@entry
+def _predict(
+    model: Model, seen: int, first_load_kw: float, power_kw: Floats, kw2: Floats, features: Floats
+) -> None:
+    leads, hours = model.leads, model.slot_hours
     for source, quantity in enumerate(model.quantity):
         slots, totals = model.slots[source], model.totals[source]
         last, slot = slots[(seen - 1) % len(slots)], slots[seen % len(slots)]

@@ -84,14 +84,14 @@ def test_the_schema_only_declares_and_the_methods_know_no_scenario():
     ] == []
 
 
-def test_numbas_private_parts_are_used_in_one_file():
+def test_numbas_private_parts_are_used_only_where_there_is_a_way_without():
     assert {
         module
         for layer in LAYERS
         for module, names in modules(layer)
         for name in names
         if name[0] == "numba" and name[1:2] in (["core"], ["cpython"]) and name[2] != "event"
-    } == {"scheduling/numba_hooks.py"}
+    } == {f"components/compiling/{name}.py" for name in ("hooks", "cache", "pipeline")}
 
 
 def test_every_package_is_a_layer():

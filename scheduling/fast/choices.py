@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import entry, inner
+from ..compiled import entry, inner, shared
 from ..problem import Flags, Problem, Records
 from .directions import BOTH, allow, dive, improve_directions
 from .fleet_rows import commit
@@ -89,7 +89,7 @@ def _changed(site: Site, t: int, b: int) -> bool:
     return t >= 0 and site.trial[t, b] != site.counts[t, b]
 
 
-@inner
+@shared
 def try_trial(lp: Program, problem: Problem, site: Site, allowance: float, sided: bool) -> bool:
     """Adopt `trial` and `trial_won`, unless they cost `allowance` more than the present choices.
 

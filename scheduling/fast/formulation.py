@@ -52,8 +52,11 @@ def _add_shared_rows(lp: Program, problem: Problem, site: Site, t: int) -> StepR
 
 
 @entry
-def write(lp: Program, problem: Problem, site: Site) -> bool:
-    """Write the program with no unit running. False if `lp` is too small: `state` says how much."""
+def write(lp: Program, problem: Problem, site: Site) -> tuple[int, int]:
+    """Write the program with no unit running. Gives its columns, in all and by step.
+
+    None are given if `lp` is too small, and `state` then says by how much.
+    """
     layout, state, rules = site.layout[0], lp.state[0], problem.rules[0]
     state.rows = state.columns = state.entries = layout.stride = layout.pairs = 0
     state.etas, state.infeasible, state.out_of_room = -1, False, False
@@ -91,10 +94,10 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
             layout.stride, layout.row_stride = state.columns, state.rows
             layout.first_slot = state.rows - layout.slots
     if state.columns >= len(lp.columns):
-        return False
+        return 0, 0
     add_spanning(lp, problem, site)
     if state.columns >= len(lp.columns) or 2 * state.entries >= lp.entries.shape[1]:
-        return False
+        return 0, 0
 
     # A perturbation follows its column from window to window, so that the last basis stays optimal.
     offset = rules.first_step * layout.stride
@@ -105,4 +108,4 @@ def write(lp: Program, problem: Problem, site: Site) -> bool:
     by_row, by_column = lp.entries[BY_ROW], lp.entries[BY_COLUMN]
     transpose(by_row, state.entries, by_column, lp.starts[BY_COLUMN], state.columns)
     transpose(by_column, state.entries, by_row, lp.starts[BY_ROW], state.rows)
-    return True
+    return state.columns, layout.stride

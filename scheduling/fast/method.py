@@ -1,31 +1,15 @@
 """The method `fast`."""
 
-import functools
-
-import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from ..problem import (
-    Floats,
-    Plan,
-    Planner,
-    Problem,
-    make_batteries,
-    make_bids,
-    make_inverters,
-    make_peaks,
-    make_plants,
-    make_readings,
-    make_rules,
-    make_steps,
-    make_units,
-)
+from ..problem import Floats, Plan, Planner, Problem
+from .loading import load_kernels
 from .long import SHORT_STEPS, Stretch, plan_in_stretches, rationed, stretches_of
-from .proof import load_proof_kernels, lower_bound, lower_bound_of_whole
+from .proof import lower_bound, lower_bound_of_whole
 from .spanning_rows import LINK_COLUMNS
 from .strategy import plan_afresh, plan_again
 from .whole import WholeRelaxation
-from .window import Basis, Window, shape_of
+from .window import Basis, Window, has_keys, shape_of
 
 SHORTEST_OVERLAP_STEPS = 3
 
@@ -52,7 +36,7 @@ class _Fast:
         self._last, self._last_step = None, first_step
         news = self._has_news(problem, shift)
         # A window whose links have keys may come again, with other links.
-        least = 0 if steps <= SHORT_STEPS and problem.links["key"].any() else 1
+        least = 0 if steps <= SHORT_STEPS and has_keys(problem) else 1
         overlaps = steps > SHORTEST_OVERLAP_STEPS and least <= shift <= max(steps // 4, 1)
         if last is not None and window is not None and overlaps:
             basis = window.basis_for(problem)
@@ -121,9 +105,10 @@ class _Fast:
         return plan._replace(lower_bound=lower_bound(window, plan, relaxed)) if proves else plan
 
     def _window_for(self, problem: Problem) -> Window:
-        if self._window is None or self._window.shape != shape_of(problem):
-            self._window = Window(problem)
-        return self._window
+        window = self._window
+        if window is None or (problem is not window.given and window.shape != shape_of(problem)):
+            self._window = window = Window(problem)
+        return window
 
 
 def _rank(plan: Plan) -> tuple[bool, float]:
@@ -141,35 +126,11 @@ def _is_linear(problem: Problem) -> bool:
     return not (len(problem.units) or len(problem.bids) or tempting.any())
 
 
-@functools.cache
-def _load_kernels(proves: bool) -> None:
-    """Compile or load every kernel now, so that no plan's time includes that."""
-    plan = _Fast(proves)
-    for first_step in range(2):
-        plan(
-            Problem(
-                rules=make_rules(1, unserved_price=9.0, first_step=first_step),
-                steps=make_steps(4, load_kw=1.0, import_limit_kw=1.0),
-                plants=make_plants(),
-                available_kw=np.empty((4, 0)),
-                units=make_units(1, max_kw=1.0),
-                unit_usable=np.ones((4, 1), bool),
-                batteries=make_batteries(),
-                inverters=make_inverters(),
-                peaks=make_peaks(),
-                readings=make_readings(),
-                bids=make_bids(1, end=1),
-            )
-        )
-    if proves and plan._window:
-        load_proof_kernels(plan._window)
-
-
 def planner(options: Options, seed: int) -> Planner:
-    _load_kernels(False)
+    load_kernels(False)
     return _Fast()
 
 
 def prover(options: Options, seed: int) -> Planner:
-    _load_kernels(True)
+    load_kernels(True)
     return _Fast(proves=True)

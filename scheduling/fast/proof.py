@@ -37,10 +37,6 @@ def lower_bound_of_whole(whole: WholeRelaxation, plan: Plan) -> float:
     return whole.bound
 
 
-def load_proof_kernels(window: Window) -> None:
-    RelaxedSearch(window).cut(np.inf, 0.0)
-
-
 def _by_relaxation(window: Window, plan: Plan, relaxed: RelaxedSearch | None) -> float:
     size = abs(plan.objective)
     if relaxed is None:

@@ -1,9 +1,12 @@
 """Reads a plan out of a solved program."""
 
+from collections import namedtuple
+from typing import Any
+
 import numpy as np
 
 from ..compiled import entry, inner
-from ..problem import Plan, Problem
+from ..problem import BY_STEP, Problem
 from .equipment_rows import breach_price
 from .fleet_rows import split_count
 from .program import Program
@@ -12,10 +15,13 @@ from .site import Site
 from .spanning_rows import LINK_COLUMNS
 from .switching import advance, later_cost, reset_ages
 
+_Arrays: Any = namedtuple("_Arrays", BY_STEP)  # type: ignore[misc]
 
-def empty_plan(problem: Problem) -> Plan:
+
+def empty_arrays(problem: Problem) -> tuple[Any, ...]:
+    """Those of a plan."""
     steps, units, batteries = len(problem.steps), len(problem.units), len(problem.batteries)
-    return Plan(
+    return (
         np.empty((steps, units), np.bool_),
         np.empty((steps, units)),
         np.empty((steps, len(problem.plants))),
@@ -25,8 +31,26 @@ def empty_plan(problem: Problem) -> Plan:
         np.empty(steps),
         np.empty(steps),
         np.empty(steps),
-        0.0,
     )
+
+
+@entry
+def assess(lp: Program, site: Site) -> tuple[float, float, bool, bool]:
+    """Gives `window.Standing`, of the solved program."""
+    layout, switch_cost, unserved_kw, lacking_kw, idle = site.layout[0], 0.0, 0.0, 0.0, False
+    for t in range(layout.steps):
+        origin = t * layout.stride
+        unserved_kw = max(unserved_kw, lp.columns[origin + layout.unserved].value)
+        if layout.least_running and layout.clusters:
+            lacking_kw = max(lacking_kw, lp.columns[origin + layout.lacking].value)
+    for b in range(layout.clusters):
+        switch_cost += site.clusters[b].switch_cost
+        for t in range(layout.steps):
+            idle |= site.counts[t, b] < site.clusters[b].size
+    nothing_kw = 1e-9 * layout.far_kw
+    constrained = layout.clusters > 0 and (layout.priced_links or lacking_kw > nothing_kw)
+    cost = lp.state[0].objective + switch_cost
+    return cost, layout.step_cost, idle and unserved_kw > nothing_kw, constrained
 
 
 @inner
@@ -48,7 +72,7 @@ def _group_kw(lp: Program, first: int, segments: int, count: int) -> float:
 
 @inner
 def _read_cluster(
-    lp: Program, problem: Problem, site: Site, plan: Plan, b: int, priced: int
+    lp: Program, problem: Problem, site: Site, plan: Any, b: int, priced: int
 ) -> float:
     """Gives the cost of the cluster's switches in the first `priced` steps."""
     cluster, ages, cost = site.clusters[b], site.ages, 0.0
@@ -111,9 +135,10 @@ def _price_columns(lp: Program, problem: Problem, site: Site, priced: int) -> tu
 
 @entry
 def read_plan(
-    lp: Program, problem: Problem, site: Site, plan: Plan, priced: int
+    lp: Program, problem: Problem, site: Site, arrays: Any, priced: int
 ) -> tuple[float, bool]:
-    """Fill the plan's arrays. Gives the first `priced` steps' objective, and their feasibility."""
+    """Fill a plan's arrays. Gives the first `priced` steps' objective, and their feasibility."""
+    plan = _Arrays(*arrays)
     layout, objective, tolerance = site.layout[0], 0.0, lp.state[0].tolerance
     for b in range(layout.clusters):
         objective += _read_cluster(lp, problem, site, plan, b, priced)

@@ -6,7 +6,7 @@ as soon as it is proven no better than the plan in hand.
 
 import numpy as np
 
-from ..compiled import inner
+from ..compiled import inner, shared
 from .bits import mark, members, next_marked, unmark
 from .factor import (
     NEGLIGIBLE,
@@ -78,7 +78,7 @@ def follow_moves(lp: Program) -> None:
         _move_basics(lp, 1.0)
 
 
-@inner
+@shared
 def restart(lp: Program) -> None:
     """Factor the basis, and work out all prices and values afresh. `work` must be empty."""
     state, columns = lp.state[0], lp.columns
@@ -268,7 +268,7 @@ def exchange(lp: Program, leaving: int, entering: int, pivot_size: float) -> boo
     return accurate and light and state.etas < MOST_ETAS and count < len(etas)
 
 
-@inner
+@shared
 def solve(lp: Program, cutoff: float) -> bool:
     """Optimise. False once the optimum is known not to be under `cutoff`.
 

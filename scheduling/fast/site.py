@@ -292,8 +292,11 @@ def _survey_security(problem: Problem, layout: Record) -> None:
 
 
 @entry
-def survey(problem: Problem, site: Site, precision: float, apart: bool) -> None:
-    """Form the clusters, and find the problem's scales and which rules it uses."""
+def survey(problem: Problem, site: Site, precision: float, apart: bool) -> tuple[int, int, int]:
+    """Form the clusters, and find the problem's scales and which rules it uses.
+
+    Gives the layout's `clusters`, `balancing` and `resale`.
+    """
     layout, rules = site.layout[0], problem.rules[0]
     steps = layout.steps = len(problem.steps)
     layout.precision = precision
@@ -330,3 +333,4 @@ def survey(problem: Problem, site: Site, precision: float, apart: bool) -> None:
     layout.far_kw = 2 * flow_kw + 1e-6
     layout.price = prices / sources if prices > 0 else min(1e-3 * rules.unserved_price, 1.0) + 1e-9
     layout.step_cost = layout.price * max(load_kw, 1e-3 * layout.far_kw) * rules.step_hours
+    return layout.clusters, layout.balancing, layout.resale

@@ -74,7 +74,7 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
             _restart(window)
     else:
         doubtful = _search_by_beam(window) and window.clusters >= MANY_CLUSTERS
-        doubtful, constrained = doubtful or window.poorly_pooled, window.constrained
+        doubtful, constrained = doubtful or window.poorly_pooled, window.standing.constrained
         doubtful, near = doubtful or constrained, CLOSE if constrained else NEAR
         affordable = small or (constrained and choices <= MOST_RELAXED_CHOICES)
         if affordable and not relaxed and (doubtful or proves):
@@ -89,7 +89,7 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
                     window.guide()
                     window.propose(width, slack)
                     _search_from(window, window.proposal)
-    if window.sheds_beside_idle_units:
+    if window.standing.sheds_beside_idle_units:
         _stop_early(window)
         _skip_rests(window)
     window.finish(nodes=NODES, finer=8)
@@ -160,9 +160,9 @@ def plan_again(
     window.begin(basis, shift)
     if window.resells:
         window.keep_directions(last.grid_kw[shift:])
-    sheds = window.sheds_beside_idle_units
-    jumps = window.cost - last_cost > JUMP * window.layout["step_cost"]
-    if window.searched and (jumps or not resting or window.constrained) and not window.idle_is_best:
+    cost, step_cost, sheds, constrained = window.standing
+    jumps = cost - last_cost > JUMP * step_cost
+    if window.searched and (jumps or not resting or constrained) and not window.idle_is_best:
         if followed:
             window.summarise()
         if turn % 2 and window.capped:
@@ -178,11 +178,11 @@ def plan_again(
         if raises_peak:
             _scan_levels(window)
         binds = len(problem.switch_costs) and window.switches_within(shift)
-        sheds = sheds and window.sheds_beside_idle_units
+        sheds = sheds and window.standing.sheds_beside_idle_units
         seldom = window.clusters > 0 and len(problem.steps) < shift * LEAST_SEARCHES
         if raises_peak or binds or sheds or seldom:
             _local_search(window)
-        if _is_large(window) or window.constrained:
+        if _is_large(window) or window.standing.constrained:
             _check_by_relaxation(window)
         elif seldom or len(problem.switch_costs):
             _widen(window)

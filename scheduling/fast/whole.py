@@ -82,7 +82,7 @@ class WholeRelaxation:
         prices = self._best_prices = np.zeros(len(self._seams))
         box = BOX * self._price / master.scales
         # Energy may be worth any multiple of the box, so the prices of its seams must come to rest.
-        of_energy = self._across.sums(1.0 * (self._across.columns < self._written)) > 0
+        of_energy = self._across.sums((self._across.columns < self._written).astype(float)) > 0
         for _ in range(MOST_ROUNDS):
             if (bound := self._solve_pieces(prices)) > self.bound:
                 self.bound, self._best_prices = bound, prices
@@ -175,7 +175,7 @@ class _Master:
             np.vstack([seams.row_bounds, np.full((self._count, 2), size_kw)]),
             slacks // 2,
             slacks,
-            1.0 - 2 * (slacks % 2),
+            np.where(slacks % 2, -1.0, 1.0),
         )
         self._solutions: list[Floats] = []
         self._solver: Solver | None = None
@@ -221,7 +221,7 @@ def _solve(solver: Solver) -> float:
 
 def _binding(matrix: Matrix, prices: Floats) -> Floats:
     """The bound of each row for which its price is paid."""
-    return np.where(prices > 0, *matrix.row_bounds.T)
+    return np.where(prices > 0, matrix.row_bounds[:, 0], matrix.row_bounds[:, 1])
 
 
 def _spans(matrix: Matrix, of_columns: Records) -> tuple[Records, Records]:

@@ -16,7 +16,7 @@ from .formulation import write
 from .labels import Beam, empty_beam
 from .lagrangian import relax
 from .program import empty_program
-from .reading import empty_plan, read_plan
+from .reading import assess, empty_arrays, read_plan
 from .site import empty_site, survey
 from .spanning_rows import LINK_COLUMNS
 from .surrogate import Surrogate, cap_imports, empty_surrogate, fill_surrogate, learn_prices
@@ -37,6 +37,17 @@ class Basis(NamedTuple):
     columns: Records
     steps: int
     stride: int
+
+
+class Standing(NamedTuple):
+    cost: float  # the measure by which plans for this window are compared
+    step_cost: float  # a typical one
+    sheds_beside_idle_units: bool
+    constrained: bool  # whether the commitment depends on rows that the surrogate follows badly
+
+
+def has_keys(problem: Problem) -> bool:
+    return len(problem.links) > 0 and bool(problem.links["key"].any())
 
 
 def shape_of(problem: Problem) -> tuple[int, ...]:
@@ -63,12 +74,12 @@ class Window:
         self.site = pin(empty_site(problem))
         self.layout = self.site.layout[0]
         self.proposal = self.site.proposal
-        self._switch_costs = self.site.clusters["switch_cost"]
         columns = len(problem.steps) * (24 + 8 * len(problem.units)) + 64
         self._make_room(columns, 6 * columns + 4096)
         self.clusters = 0
         self.resells = 0  # steps in which export pays more than import costs
-        self._given: Problem | None = None
+        self.given: Problem | None = None  # the last, as it was passed
+        self._balancing = self._stride = 0
         self.searched = False  # whether there are choices for the beam to make
         self.pause = self.unchecked = 0  # re-plans that skip the relaxation: in all, and still
         self._beam: Beam | None = None
@@ -83,16 +94,19 @@ class Window:
         With `apart`, each unit is a cluster of its own.
         """
         # A run writes each window into the same arrays.
-        if self._given is None or not all(map(operator.is_, problem, self._given)):
-            self._given, self.problem = problem, pin(problem)
+        if problem is not self.given:
+            if self.given is None or not all(map(operator.is_, problem, self.given)):
+                self.problem = pin(problem)
+            self.given = problem
         problem = self.problem
-        survey(problem, self.site, PRECISION, apart)
-        while not write(self.lp, problem, self.site):
+        self.clusters, self._balancing, self.resells = survey(problem, self.site, PRECISION, apart)
+        while not (written := write(self.lp, problem, self.site))[0]:
             self.grow()
-        self.clusters = int(self.layout["clusters"])
+        columns, self._stride = written
+        if (columns, self._stride) != (len(self.basis.columns), self.basis.stride):
+            self.basis = Basis(self.lp.saved[:columns], len(problem.steps), self._stride)
         # A few steps in which the grid could go either way are settled by branching alone.
-        self.resells = int(self.layout["resale"])
-        self.searched = self.clusters > 0 or (self.layout["balancing"] > 0 and self.resells > 16)
+        self.searched = self.clusters > 0 or (self._balancing > 0 and self.resells > 16)
         if self.searched and searching:
             self.summarise()
 
@@ -108,6 +122,7 @@ class Window:
         self.lp = pin(empty_program(columns, entries))
         # Every re-plan reads these, and a view takes longer to make than to read.
         self._state, self._values = self.lp.state[0], self.lp.columns["value"]
+        self.basis = Basis(self.lp.saved[:0], 0, 0)
 
     @property
     def out_of_room(self) -> bool:
@@ -133,13 +148,8 @@ class Window:
         return bool(self.layout["trips"])
 
     @property
-    def constrained(self) -> bool:
-        """Whether the commitment depends on rows that the surrogate follows badly."""
-        layout = self.layout
-        if not self.clusters or layout["priced_links"] or not layout["least_running"]:
-            return bool(self.clusters and layout["priced_links"])
-        lacking_kw = self._values[layout["lacking"] :: layout["stride"]][: layout["steps"]]
-        return bool(lacking_kw.max() > 1e-9 * layout["far_kw"])
+    def standing(self) -> Standing:
+        return Standing._make(assess(self.lp, self.site))
 
     @property
     def poorly_pooled(self) -> bool:
@@ -151,15 +161,10 @@ class Window:
     def ramped(self) -> bool:
         return bool(self.site.clusters["ramped"][: self.clusters].any())
 
-    @property
-    def basis(self) -> Basis:
-        columns = self.lp.saved[: self._state["columns"]]
-        return Basis(columns, len(self.problem.steps), int(self.layout["stride"]))
-
     def basis_for(self, problem: Problem) -> Basis:
         """The basis, with the extras and links where the next `problem` has those of their keys."""
         basis, old = self.basis, self.problem
-        if not (problem.links["key"].any() and old.links["key"].any()):
+        if not (has_keys(problem) and has_keys(old)):
             return basis
         extras, links, end = (int(self.layout[name]) for name in ("extras", "links", "terminal"))
         positions = basis.columns["position"]
@@ -192,13 +197,6 @@ class Window:
         return self._values[layout["unserved"] :: layout["stride"]][: len(self.problem.steps)]
 
     @property
-    def sheds_beside_idle_units(self) -> bool:
-        clusters = self.clusters
-        if not (clusters and max(self.unserved_kw.tolist()) > 1e-9 * self.layout["far_kw"]):
-            return False
-        return bool((self.site.counts[:, :clusters] < self.site.clusters["size"][:clusters]).any())
-
-    @property
     def on_standby(self) -> bool:
         """Whether no unit runs beside a grid, and the program has no other choices to make."""
         problem, layout = self.problem, self.layout
@@ -216,13 +214,12 @@ class Window:
 
     @property
     def cost(self) -> float:
-        """The measure by which plans for this window are compared."""
-        return float(self._state["objective"] + sum(self._switch_costs[: self.clusters].tolist()))
+        return self.standing.cost
 
     def propose(self, width: Width, slack: float, first: int = 0) -> None:
         """Put the beam's best commitment from step `first` on in `proposal`."""
         buckets, depth, spread = width
-        if not self.layout["balancing"]:
+        if not self._balancing:
             buckets, depth = 1, depth * max(buckets // 2, 1)
         beam, several = self._beam, self.clusters > 1
         if (
@@ -240,7 +237,7 @@ class Window:
 
     def begin(self, basis: Basis | None = None, shift: int = 0) -> None:
         """Solve the program for `site.counts`."""
-        if basis is None or basis.stride != self.layout["stride"]:
+        if basis is None or basis.stride != self._stride:
             basis = Basis(self.lp.saved[:0], 0, 0)
         choices.begin(self.lp, self.problem, self.site, basis.columns, basis.steps, shift)
         self.improve_bids()
@@ -322,11 +319,11 @@ class Window:
         choices.finish(self.lp, self.site, nodes, finer)
 
     def read(self, priced_steps: int) -> Plan:
-        plan = empty_plan(self.problem)
-        objective, feasible = read_plan(self.lp, self.problem, self.site, plan, priced_steps)
+        arrays = empty_arrays(self.problem)
+        objective, feasible = read_plan(self.lp, self.problem, self.site, arrays, priced_steps)
         linked = None
         if len(self.problem.links):
             extras, links, end = (self.layout[name] for name in ("extras", "links", "terminal"))
             prices = self.lp.columns["reduced"][links:end:LINK_COLUMNS]
             linked = Linked(self._values[extras:links].copy(), prices.copy())
-        return plan._replace(objective=objective, feasible=feasible, linked=linked)
+        return Plan(*arrays, objective, feasible=feasible, linked=linked)  # type: ignore[misc]

@@ -14,7 +14,7 @@ from ..problem import Records
 from ..unit_costs import running_cost
 from .bus import price_the_rest
 from .generators import output_range, run_steps_after, switch_cost
-from .kernels import Record, clip, entry, inner
+from .kernels import Record, clip, inner
 from .site import Site
 
 _STATE = np.dtype(
@@ -185,7 +185,7 @@ def _exchange(site: Site, states: Records, short: Room) -> Room:
     return short
 
 
-@entry
+@inner
 def dispatch(
     site: Site, t: int, states: Records, wind_before_kw: float, flow: Record, thorough: bool
 ) -> float:

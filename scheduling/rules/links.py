@@ -59,7 +59,7 @@ class StepLinks:
     def _count_until(self, end: int, plan: Plan) -> None:
         for t in range(self._counted, end):
             numbers, links, extras, terms = self._of_step(t)
-            sums = np.bincount(terms["link"], _values(terms, plan, t), len(links))
+            sums = np.bincount(terms["link"], _values(terms, plan, t), len(links)).astype(float)
             # A plan has no extras. Each is as low as the hard links let it be, as fuel is.
             own, least = terms[terms["kind"] == EXTRA], extras["lower"].copy()
             hard = own[np.isinf(links["price"][own["link"]]) & (own["weight"] > 0)]

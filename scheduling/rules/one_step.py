@@ -63,4 +63,4 @@ class OneStep:
             return self._optimiser(problem)
         *flows_kw, objective, _ = room.answer.flows.item()
         arrays: list[Any] = [part[None] for part in room.answer[1:]]
-        return Plan._make([*arrays, *np.array(flows_kw)[:, None], objective, -np.inf, True])
+        return Plan(*[*arrays, *np.array(flows_kw)[:, None], objective])

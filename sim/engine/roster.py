@@ -9,17 +9,13 @@ from typing import Any, NoReturn
 
 from ...errors import InputError
 from ...scenarios.scenario import Scenario
+from ...scenarios.schema.root import STORAGES
 from ...scenarios.schema.simulators import SimulatorSection
 from ...scenarios.user_code import load_code
 from ..base import Simulator
 
-_STORAGES = {
-    "battery": "battery:BatterySim",
-    "reservoir": "storage:ReservoirSim",
-    "flexible_load": "flexible_load:FlexibleLoadSim",
-    "vehicle": "storage:VehicleSim",
-    "tank": "storage:TankSim",
-}
+_STORAGES = {kind: f"storage:{kind.title()}Sim" for kind in STORAGES}
+_STORAGES |= {"battery": "battery:BatterySim", "flexible_load": "flexible_load:FlexibleLoadSim"}
 _CLASSES = {
     "weather": "weather:WeatherSim",
     "load": "load:LoadSim",

@@ -1,43 +1,159 @@
+import importlib
+import inspect
 import os
+import pkgutil
 import subprocess
 import sys
+from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
+import chronogrid
+from chronogrid.cli.main import main
+from chronogrid.scheduling.compiled import inner
+
 NOTICE = "Compiling"
+HEADER = "from chronogrid.scheduling.compiled import entry, inner, kernel, shared\n"
+
+
+class Demo:
+    """A package whose folder is as good as read-only, even for root, run in new processes."""
+
+    def __init__(self, folder):
+        self.folder, self.package = folder, folder / "chronogrid_demo"
+        self.package.mkdir()
+        (self.package / "__pycache__").write_text("")
+        self.environment = {**os.environ, "XDG_CACHE_HOME": str(folder / "cache")}
+        self.environment.pop("NUMBA_CACHE_DIR", None)
+
+    def write(self, **modules):
+        for name, text in modules.items():
+            (self.package / f"{name}.py").write_text(HEADER + text)
+
+    def run(self, code):
+        command = [sys.executable, "-c", code]
+        done = subprocess.run(
+            command, cwd=self.folder, env=self.environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        self.said = done.stderr
+        return done.stdout.strip(), done.stderr.count(NOTICE)
+
+    def twice(self, one, kind="shared"):
+        """Runs a kernel that calls one in another file. Gives the output and the notices."""
+        self.write(
+            outer="from .callee import one\n@entry\ndef two():\n    return 2 * one()\n",
+            callee=f"@{kind}\ndef one():\n    return {one}\n",
+        )
+        return self.run("from chronogrid_demo.outer import two; print(two())")
 
 
 @pytest.fixture
-def run(tmp_path):
-    """Runs a kernel that calls one in another file, in a new process. Gives (output, compiled)."""
-    package = tmp_path / "chronogrid_demo"
-    package.mkdir()
-    (package / "__pycache__").write_text("")  # as good as read-only, even for root
-    header = "from chronogrid.scheduling.compiled import kernel\n"
-    (package / "outer.py").write_text(
-        f"{header}from .callee import one\n@kernel\ndef two():\n    return 2 * one()\n"
+def demo(tmp_path):
+    return Demo(tmp_path)
+
+
+def test_only_the_first_run_compiles_until_a_called_kernel_changes(demo):
+    assert demo.twice(1) == ("2", 1)
+    assert demo.twice(1) == ("2", 0)
+    assert demo.twice(5, "inner") == ("10", 1)
+
+
+def test_a_cache_that_is_cut_short_is_made_again(demo):
+    demo.twice(1)
+    for path in demo.folder.rglob("callee.*.nbc"):  # its caller's cache is still good
+        path.write_bytes(path.read_bytes()[:100])
+    assert demo.twice(1) == ("2", 1)
+
+
+def test_with_no_folder_to_write_it_runs_and_says_what_to_set(demo):
+    (demo.folder / "cache").write_text("")
+    assert demo.twice(1) == ("2", 1)
+    assert demo.said.count("NUMBA_CACHE_DIR") == 1
+
+
+def test_a_cache_that_can_only_be_read_is_used(demo):
+    demo.environment["NUMBA_CACHE_DIR"] = str(demo.folder / "image")
+    demo.twice(1)
+    (demo.folder / "cache").write_text("")
+    # numba tries a folder with a temporary file. Root could write wherever permissions forbid it.
+    code = "import tempfile; tempfile.TemporaryFile = lambda dir: open(dir)\n"
+    assert demo.run(code + "from chronogrid_demo.outer import two; print(two())") == ("2", 0)
+    assert demo.said == ""
+
+
+def test_with_no_folder_to_write_check_works_and_compile_refuses(demo):
+    code = """
+import os, tempfile
+tempfile.TemporaryFile = lambda dir: open(dir)
+from chronogrid.cli.main import main
+print(main(["check", "home"]), main(["compile"]))
+"""
+    assert demo.run(code)[0].endswith("0 1")
+    assert "Set NUMBA_CACHE_DIR" in demo.said.splitlines()[-1]
+
+
+def test_a_helper_compiles_what_this_process_then_loads(demo):
+    demo.write(
+        kernels="@entry\ndef first():\n    return 1\n@entry\ndef last():\n    return 2\n",
+        tasks="""
+import glob, os, time
+from .kernels import first, last
+def slowly():
+    first()
+    while not glob.glob(os.path.join(last.stats.cache_path, "*last*.nbc")):
+        assert time.monotonic() - began < 120
+        time.sleep(0.05)
+began, TASKS = time.monotonic(), [slowly, last]
+""",
     )
-    environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    environment.pop("NUMBA_CACHE_DIR", None)
-
-    def run(one):
-        (package / "callee.py").write_text(f"{header}@kernel\ndef one():\n    return {one}\n")
-        command = [sys.executable, "-c", "from chronogrid_demo.outer import two; print(two())"]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
-        )
-        return done.stdout.strip(), NOTICE in done.stderr
-
-    return run
+    code = """
+from chronogrid.components.compiling import sharing
+from chronogrid_demo.kernels import first, last
+sharing._cores = lambda: 2
+sharing.compile_together("chronogrid_demo.tasks:TASKS")
+print(len(first.stats.cache_misses), len(last.stats.cache_misses), last())
+"""
+    assert demo.run(code) == ("1 0 2", 1)
+    assert "2 of 2 parts" in demo.said
 
 
-def test_only_the_first_run_compiles_until_a_called_kernel_changes(run):
-    assert run(one=1) == ("2", True)
-    assert run(one=1) == ("2", False)
-    assert run(one=5) == ("10", True)
+def test_the_command_leaves_no_kernel_to_compile(capsys):
+    assert main(["compile"]) == 0
+    assert "All is compiled" in capsys.readouterr().out
+    root, kernels = Path(chronogrid.__file__).parent, {}
+    for layer in ("components", "scheduling", "sim", "studies"):
+        for found in pkgutil.walk_packages([str(root / layer)], f"chronogrid.{layer}."):
+            for _, one in inspect.getmembers(importlib.import_module(found.name)):
+                if numba.extending.is_jitted(one) and one.targetoptions.get("nogil"):
+                    kernels[f"{one.py_func.__module__}.{one.__name__}"] = one
+    assert len(kernels) > 30
+    assert [name for name, one in kernels.items() if not one.signatures] == []
 
 
-def test_kernels_compile_plainly_where_numbas_hooks_have_changed(tmp_path):
+def _shuffle(table, records, row, column):
+    table[row, column] = table[-1, 0] + table[row][column] // 2 - (column < 0)
+    records[row].count += np.uint32(3) * table[0, -2] % 5
+    records[-1].kw = records[np.uint64(1)].kw ** 2 / table[column, row] + table.T[0, 1]
+    return records[row].kw >= 1 << 2
+
+
+def test_the_quick_way_through_the_compiler_indexes_and_reckons_as_numba_does():
+    called = inner(_shuffle)
+    ours = numba.njit(lambda *arguments: called(*arguments))
+    theirs = numba.njit(_shuffle, error_model="numpy")
+    answers = []
+    for function in (ours, theirs):
+        table = np.arange(-4, 8, dtype=np.int32).reshape(3, 4)
+        records = np.array([(1, 0.5), (2, -3.0), (3, 4.0)], [("count", "i2"), ("kw", "f8")])
+        found = [function(table, records, k, j) for k in range(-3, 3) for j in range(-3, 3)]
+        answers.append((found, table.tolist(), records.tobytes()))
+    assert answers[0] == answers[1]
+
+
+def test_kernels_compile_plainly_where_numbas_hooks_have_changed(demo):
     script = """
 import numba.cpython.unsafe.numbers as numbers, numba, numpy as np
 numba.njit(lambda: 0)()
@@ -53,6 +169,5 @@ def walk(bits):
 
 print(compiled.hooks.__name__, *walk(np.zeros(3, np.int64)))
 """
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    assert printed.strip() == "chronogrid.scheduling.numba_plain [3, 63, 70] 63"
+    demo.environment["NUMBA_CACHE_DIR"] = str(demo.folder)
+    assert demo.run(script)[0] == "chronogrid.components.compiling.plain [3, 63, 70] 63"

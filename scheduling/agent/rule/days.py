@@ -7,7 +7,7 @@ import numpy as np
 
 from ....components.physics import drained_kwh, gained_kwh
 from ....scenarios.scenario import Scenario
-from ...compiled import kernel
+from ...compiled import entry, inner
 from ...problem import Flags, Floats
 
 
@@ -34,7 +34,7 @@ def pool_of(scenario: Scenario) -> Pool:
     return Pool(*table[:, :3].sum(axis=0).tolist(), *efficiencies.tolist())
 
 
-@kernel
+@inner
 def _can_hold(demand_kw: Floats, counts: Flags, pool: Pool, hours: float, cap_kw: float) -> bool:
     stored_kwh = pool.span_kwh
     for t, power_kw in enumerate(demand_kw):
@@ -49,10 +49,12 @@ def _can_hold(demand_kw: Floats, counts: Flags, pool: Pool, hours: float, cap_kw
     return True
 
 
-@kernel
+@entry
 def lowest_peak_kw(demand_kw: Floats, counts: Flags, pool: Pool, hours: float) -> float:
     """The lowest cap that a store, full at first, can keep on the steps that count."""
-    high_kw = max(demand_kw[counts].max(), 0.0)
+    high_kw = 0.0
+    for t, power_kw in enumerate(demand_kw):
+        high_kw = max(high_kw, power_kw * counts[t])
     low_kw = max(high_kw - pool.discharge_kw, 0.0)
     for _ in range(30):
         cap_kw = (low_kw + high_kw) / 2

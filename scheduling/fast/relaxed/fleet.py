@@ -109,7 +109,7 @@ class RelaxedCluster:
         cold_cost = unit["cold_start_cost"] if can_cool else unit["start_cost"]
         costs = [cold_cost] + [unit["start_cost"]] * (unit["start_cost"] < cold_cost)
         self.on = self._columns(running[0].cost, usable)
-        allowed, may_stop = usable & (self._start_kw >= 0), 1.0
+        allowed, may_stop = usable & (self._start_kw >= 0), np.ones(self._steps)
         if len(problem.duties):
             duties = problem.duties[:, members[0]]
             allowed, may_stop = allowed & duties["may_start"], duties["may_stop"]

@@ -118,7 +118,9 @@ class RelaxedSearch:
             gap = self._gap(cost)
             earned = min(gap / GAP_PER_ROOT, MOST_ROOTS) * self._root_effort
             stubborn = gap > WIDE and self._effort * self._tree.solver.height < WIDE_WORK
-            stubborn |= window.constrained and self._effort * self._tree.solver.height < WIDE_WORK
+            stubborn |= (
+                window.standing.constrained and self._effort * self._tree.solver.height < WIDE_WORK
+            )
             if gap < CLOSE or (not stubborn and (misses >= patience or self._effort > earned)):
                 return
             now = np.append(window.site.counts[:, : window.clusters], window.site.won)

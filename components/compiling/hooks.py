@@ -1,6 +1,6 @@
-"""All that relies on numba's private interfaces. It gains speed only.
+"""With `cache` and `pipeline`, all that relies on numba's private interfaces. It gains speed only.
 
-Importing it fails where one of them has changed, and `compiled` then does without.
+Importing it fails where one of them has changed, and `kernels` then does without.
 """
 
 import functools
@@ -13,7 +13,6 @@ import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.core.caching import IndexDataCacheFile
 from numba.core.cpu import CPUTargetOptions
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AttributeTemplate
@@ -29,10 +28,13 @@ from numba.extending import (
     unbox,
 )
 
-from .problem import Records
+from .cache import add_cache
+from .pipeline import Lean, Shared, check, link_by_name
 
 LEAN: Any = {"_nrt": False, "no_cfunc_wrapper": True}  # no counting of references
-INNER = {**LEAN, "no_cpython_wrapper": True}
+ENTRY = {**LEAN, "pipeline_class": Lean}
+SHARED = {**LEAN, "pipeline_class": Shared}
+INNER = {**ENTRY, "no_cpython_wrapper": True}
 leading_zeros: Any = numbers.leading_zeros
 trailing_zeros: Any = numbers.trailing_zeros
 
@@ -41,13 +43,7 @@ _WORDS_PER_ARRAY = 16  # numba describes an array in five words, and two more pe
 _KINDS: dict[int, "_PinnedType"] = {}
 
 
-def stamp_cache(compiled: Any, stamp: bytes) -> None:
-    """Give each version of the source its own files: an old index may name types that are gone."""
-    name = f"{compiled._cache._impl.filename_base}.{stamp.hex()[:12]}"
-    compiled._cache._cache_file = IndexDataCacheFile(compiled._cache.cache_path, name, stamp)
-
-
-def compile_once(compiled: Any) -> None:
+def compile_once(compiled: Any) -> Any:
     """Keep numba from compiling a copy for each constant or width of integer passed in."""
     resolve = compiled.get_call_template
 
@@ -56,6 +52,19 @@ def compile_once(compiled: Any) -> None:
         return resolve(tuple(plain), keywords)
 
     compiled.get_call_template = resolve_plainly
+    return compiled
+
+
+def share(compiled: Any) -> Any:
+    """Have other kernels call this one's machine code, where numba would copy it into each."""
+    add = compiled.add_overload
+
+    def add_shared(result: Any) -> None:
+        link_by_name(result.library, compiled.py_func, tuple(result.signature.args))
+        add(result)
+
+    compiled.add_overload = add_shared
+    return compiled
 
 
 def pin(arrays: Arrays) -> Arrays:
@@ -85,6 +94,9 @@ class _PinnedType(types.Type):
     @property
     def key(self) -> Any:
         return self.arrays
+
+    def __hash__(self) -> int:
+        return hash(self.name)  # that of the key goes through every field of every record
 
 
 @register_model(_PinnedType)
@@ -124,13 +136,13 @@ def _store(typing_context: Any, arrays: Any, table: Any) -> Any:
 @functools.cache
 def _describer(kind: Any) -> Any:
     """A cache for each kind of tuple: one that named a kind which is gone could not be read."""
-    compiled = numba.njit(cache=True, **LEAN)(_describe)
+    compiled = numba.njit(**ENTRY)(_describe)
     name = f"{kind.__module__}.{kind.__qualname__}{kind._fields}".encode()
-    stamp_cache(compiled, hashlib.sha256(name + Path(__file__).read_bytes()).digest())
+    add_cache(compiled, hashlib.sha256(name + Path(__file__).read_bytes()).digest())
     return compiled
 
 
-def _describe(arrays: Any, table: Records) -> tuple[int, int]:
+def _describe(arrays: Any, table: Any) -> tuple[int, int]:
     """Write numba's descriptions of the arrays into `table`. Gives its address and a type code."""
     return _store(arrays, table)  # type: ignore[call-arg]
 
@@ -201,11 +213,11 @@ def walk(following: Any) -> Any:
 
 def _check(probe: Callable[..., Any]) -> None:
     """Fail now, not in the midst of compiling, if an option or attribute is gone."""
-    for option in INNER:
+    for option in (*LEAN, "no_cpython_wrapper"):
         getattr(CPUTargetOptions, option)
-    compiled = numba.njit(cache=True)(probe)
-    stamp_cache(compiled, b"")
-    compile_once(compiled)
+    compiled = share(compile_once(numba.njit(probe)))
+    add_cache(compiled, b"")
 
 
 _check(pin)
+check()

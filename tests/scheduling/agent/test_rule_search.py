@@ -91,8 +91,8 @@ def compare_answers(problem, rule, judge, seed):
 
     def both(step):
         plan = judge(step)
-        if least_cost(*planner._pinned) and plan.feasible:
-            found, units = planner._answer.flows[0]["objective"], step.units
+        if least_cost(*planner._room.pinned) and plan.feasible:
+            found, units = planner._room.answer.flows[0]["objective"], step.units
             # Both follow a quadratic cost by chords.
             slack = 2e-4 * units["cost_per_kwh"] @ units["max_kw"] * units["cost_per_kw2h"].any()
             place = seed, step.rules["first_step"].item()
