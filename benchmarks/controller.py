@@ -1,6 +1,7 @@
 """A `Controller`'s step against that of the agent and its forecasts in a run."""
 
 import time
+from itertools import product
 from typing import Any
 from unittest.mock import patch
 
@@ -23,11 +24,11 @@ def timed(kind: Any, seconds: list[float]) -> Any:
 
 
 def run(quick: bool) -> None:
-    steps = 168 if quick else 2016
-    print(f"{steps} steps with learned forecasts; CPU ms a step")
-    print(f"{'scenario':10}{'agent':>8}{'forecast':>10}{'Controller':>12}{'over the agent':>16}")
-    for name in ("home", "village", "penghu"):
-        scenario = chronogrid.load_scenario(name, {"forecast.kind": "learned", "time.steps": steps})
+    steps = 168 if quick else 1008
+    print(f"{steps} steps by fast; CPU ms a step")
+    print(f"{'':18}{'agent':>8}{'forecast':>10}{'Controller':>12}{'over the agent':>16}")
+    for name, kind in product(("home", "village", "penghu"), ("learned", "perfect")):
+        scenario = chronogrid.load_scenario(name, {"forecast.kind": kind, "time.steps": steps})
         chronogrid.simulate(scenario.with_settings({"time.steps": 48}), engine="direct")  # warms up
         agent: list[float] = []
         forecast: list[float] = []
@@ -40,4 +41,4 @@ def run(quick: bool) -> None:
             controller.decide(moment, measured)
         spent = sum(agent), sum(forecast), time.process_time() - started
         in_run, forecasts, own = (1000 * seconds / steps for seconds in spent)
-        print(f"{name:10}{in_run:8.3f}{forecasts:10.3f}{own:12.3f}{own / in_run:16.2f}")
+        print(f"{name:9}{kind:9}{in_run:8.3f}{forecasts:10.3f}{own:12.3f}{own / in_run:16.2f}")
