@@ -19,8 +19,8 @@ _MEMORY_DAYS = 14.0  # over which a day's weight falls to 1/e
 _LEVEL_DAYS = 7.0  # the same, for the level of the load
 _EDGES = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.75, 0.86, 0.93, 0.97, 0.99, 1])  # of the states' bands
 STATES, MEDIAN = len(_EDGES) - 1, int(np.searchsorted(_EDGES, 0.5)) - 1
-_MOST_SPIKE = 4.0
-_LEVEL, _NEIGHBOURS = 1.0, 0.2
+_MOST_SPIKE = 4.0  # times the usual highest load: more is taken for a bad reading
+_NEIGHBOURS = 0.2  # the weight of the samples an hour before and after
 _FIRST_CORRELATION = 0.8  # an hour apart, until it has been measured
 _SHARES = (np.arange(400) + 0.5) / 400
 _SCORES = np.array([NormalDist().inv_cdf(share) for share in _SHARES])
@@ -66,7 +66,7 @@ class Past:
             sums[-1, self._cell[0]] = 1.0, *guess_kw
         seen = sums[..., 0] > 0
         load_kw, renewable_kw = np.moveaxis(sums[..., 1:] / np.maximum(sums[..., :1], 1), -1, 0)
-        if (usual_kw := np.quantile(load_kw[seen], 0.98)) > 0:  # more is taken for a bad reading
+        if (usual_kw := np.quantile(load_kw[seen], 0.98)) > 0:
             load_kw = np.minimum(load_kw, _MOST_SPIKE * usual_kw)
         weight = seen * np.exp((days - days[-1]) / _MEMORY_DAYS)[:, None]
         kinds = np.array([~_weekend(days), _weekend(days)])[:, :, None]
@@ -137,7 +137,7 @@ def _to_present_level(load_kw: Floats, expected_kw: Floats) -> Floats:
     # As far as a day's departure from the usual tells of the next day's.
     departure = load_kw.sum(axis=1) - expected_kw.sum(axis=1)
     lasting = max(departure[1:] @ departure[:-1], 0.0) / (departure @ departure or 1.0)
-    return (measured[-1] / usual[-1] * usual / measured)[:, None] ** (_LEVEL * lasting)
+    return (measured[-1] / usual[-1] * usual / measured)[:, None] ** lasting
 
 
 def _bands(net_kw: Floats, renewable_kw: Floats, weight: Floats) -> tuple[list[Floats], Floats]:

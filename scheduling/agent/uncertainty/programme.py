@@ -4,7 +4,10 @@ Each stage is decided once its net load is known, as the bus does. With j the st
 m the commitment, k the peak so far and E the energy,
 
     V[t](j, m, k, E) = min over m', k' ≥ k, E' of  switch(m, m') + cost + W[t](j, m', k', E')
-    W[t](j, ...) = Σ chance(j, j') V[t + 1](j', ...)
+    W[t](j, ...) = (1 − λ) Σ chance(j, j') V[t + 1](j', ...) + λ W[last](...)
+
+λ is the chance that the weather stops being like that of the last weeks. Without it, a long store
+hoards for a slight gain what the next windy spell would have given for nothing.
 
 These are the water values of hydro scheduling. See also Le Franc et al., "EMSx: a numerical
 benchmark for energy management systems" (2020).
@@ -177,6 +180,8 @@ class Chain(NamedTuple):
     running: Records  # [stage, commitment, make]: how many
     switch_cost: Floats  # [commitment before, commitment]
     peaks_kw: Floats
+    last: Floats  # [peak, level]: W after the last stage
+    lapse: Floats  # [stage]: λ
 
 
 @entry
@@ -190,7 +195,7 @@ def look_back(
     states, modes, peaks, levels = expected.shape
     size = modes * peaks * levels
     flat_expected, flat_known = expected.reshape(states, size), known.reshape(states, size)
-    flat_kept = kept.reshape(len(kept), states, size)
+    flat_kept, last = kept.reshape(len(kept), states, size), chain.last.reshape(peaks * levels)
     for t in range(span[1] - 1, span[0] - 1, -1):
         for j in range(states if t < len(kept) else 0):
             for x in range(size):
@@ -215,10 +220,11 @@ def look_back(
                             flat_known[j, x], switch_cost + flat_known[j, x + shift]
                         )
         for j in range(states):
-            for x in range(size):
-                flat_expected[j, x] = 0.0
+            for m in range(modes):
+                for x in range(len(last)):
+                    flat_expected[j, m * len(last) + x] = chain.lapse[t] * last[x]
             for after in range(states):
-                chance = chain.chance[j, after]
+                chance = (1 - chain.lapse[t]) * chain.chance[j, after]
                 for x in range(size if chance else 0):
                     flat_expected[j, x] += chance * flat_known[after, x]
 

@@ -25,6 +25,7 @@ _CYCLES = 3  # the programme looks so many times as far as the store could carry
 _MOST_HOURS = 28 * 24
 _LEVELS, _LEVELS_BY_PEAK, _PEAKS = 24, 12, 20
 _FIRST_LEVEL_HOURS = 0.15  # of the mean load: the levels lie closest near empty
+_SPELL_DAYS = 20.0  # for which the weather is expected to stay as it was, or as long as it was seen
 _RENEWALS = 4  # in what is left of a demand period
 _DRIFT = 0.04  # of the mean net load: how far its level may move in a day
 _PEAK_HOURS = 4  # over which a kWh above a lesser demand charge's peak is taken to be spread
@@ -117,6 +118,7 @@ class Values:
         even = min(_FIRST_LEVEL_HOURS * load_kw / (span_kwh * spread[1]), 1.0)
         self._levels_kwh = span_kwh * spread * (even + (1 - even) * spread)
         self._peaks_kw = self._peak_levels(stake, nodes, stages, sizes[0]) if stake else np.zeros(1)
+        spell_hours = min(24 * _SPELL_DAYS, 48 + step * scenario.step_hours)
         chain = Chain(
             stages,
             nodes,
@@ -124,10 +126,11 @@ class Values:
             np.minimum(running, sizes[:, None]),
             self.makes.switch_cost(running[:, None], running),
             self._peaks_kw,
+            self._last_costs(end, stake, window.batteries[: len(scenario.balancing)]),
+            stages["hours"] / spell_hours * (stake is None),
         )
         site = pin(make_site(pool, self.makes.units, self._levels_kwh))
-        last = self._last_costs(end, stake, window.batteries[: len(scenario.balancing)])
-        self._later = self._look_back(site, chain, last, lasts)
+        self._later = self._look_back(site, chain, lasts)
 
     def message(self, step: int) -> dict[str, Any]:
         """The part of the agent's `values` that is about the future. Plain JSON."""
@@ -239,11 +242,11 @@ class Values:
             costs = refilled * np.maximum(np.maximum(finals, 0.0).sum() - levels_kwh, 0.0)
         return costs + (stake.price if stake else 0.0) * self._peaks_kw[:, None]
 
-    def _look_back(self, site: Site, chain: Chain, last: Floats, lasts: int) -> Records:
+    def _look_back(self, site: Site, chain: Chain, lasts: int) -> Records:
         """[stage, state, commitment, peak, level]: W, for the stages that are carried out."""
         count, day = len(chain.stages), round(24 / chain.stages["hours"][0]) or 1
-        expected = np.empty((STATES, len(self._running), *last.shape))
-        expected[:] = last
+        expected = np.empty((STATES, len(self._running), *chain.last.shape))
+        expected[:] = chain.last
         known, kept = np.empty_like(expected), np.empty((min(lasts, count), *expected.shape))
         drift_kw = _DRIFT * abs(chain.nodes["net_kw"].mean())
         for first in reversed(range(0, count, day)):
