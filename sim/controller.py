@@ -20,6 +20,7 @@ from ..scheduling.agent.policy import Policy, resolve
 from .base import CHECKPOINT_STEPS, Signals, Simulator
 from .engine.roster import own_class, own_names
 from .measurements import Outputs, Readings
+from .site_bus import SiteBus
 
 _FORMAT = 1
 _FOLLOWERS = ("tariff", "utility")  # they need nothing but the meter's reading
@@ -88,10 +89,9 @@ class Controller:
             step = 0
         when, scenario = self._when(step), self._scenario
         given = self._checked(forecast, step)
-        is_row = isinstance(measured, pd.Series)
-        readings = Readings(scenario, measured.to_dict() if is_row else measured, when)  # type: ignore[attr-defined]
+        readings = Readings(scenario, measured, when)
         outputs = self._read(readings, step)  # a bad reading is refused before anything changes
-        stamp = getattr(measured, "name", None) if is_row else measured.get("time")
+        stamp = measured.name if isinstance(measured, pd.Series) else measured.get("time")
         if isinstance(stamp, datetime) and self._steps_until(stamp) < step - 1:
             late = f"the readings are those of {stamp:%Y-%m-%d %H:%M}, which is late"
             self._warn(step, f"{late}; they stand for the step before")
@@ -104,7 +104,34 @@ class Controller:
         if readings.lacking:
             self._warn(step, f"no reading of {', '.join(readings.lacking)}, taken as expected")
         self._advance(outputs, given)
-        return self._setpoints()
+        return self._by_name(self._outputs["agent"], "setpoint_kw")
+
+    def settle(self, present: Mapping[str, Any]) -> dict[str, float]:
+        """The powers with which a run's bus would serve this moment of the step last decided.
+
+        With imperfect forecasts they follow the value of stored energy, where the set-points follow
+        the forecast. It changes nothing, and may be asked as often as the load changes.
+
+        Parameters
+        ----------
+        present : dict or pandas.Series
+            "load.power_kw" and each "<plant>.available_kw" as they are now, and perhaps
+            "grid.usable" and "<unit>.usable". The rules for readings are those of `decide`.
+
+        Returns
+        -------
+        dict
+            In kW and by name, as from `decide`, and "unserved" if load must be shed.
+        """
+        if (step := self._step - 1) < 0:
+            raise InputError("no step is decided yet. Call `decide` first.")
+        self._bus = self._bus or SiteBus(self._scenario)
+        readings = Readings(self._scenario, present, self._when(step))
+        signals = self._bus.settle(step, self._outputs, readings)
+        if readings.lacking:
+            self._warn(step, f"no reading of {', '.join(readings.lacking)}, taken as expected")
+        shed = {"unserved": signals["unserved_kw"]} if signals["unserved_kw"] else {}
+        return self._by_name(signals, "power_kw") | shed
 
     @property
     def plan(self) -> pd.DataFrame | None:
@@ -178,6 +205,7 @@ class Controller:
         self._told = ToldPrices(scenario.forecast.prices, state["prices"] if state else {})
         scenario = replace(scenario, forecast=replace(scenario.forecast, prices=self._told))
         self._scenario = scenario
+        self._bus: SiteBus | None = None
         self._first, self._step = first, state["step"] if state else 0
         self._planned = self._step
         self._simulators: dict[str, Simulator] = {}
@@ -298,14 +326,14 @@ class Controller:
         simulator.report(step)  # nobody records it, but it would pile up
         return simulator.outputs
 
-    def _setpoints(self) -> dict[str, float]:
-        scenario, signals = self._scenario, self._outputs["agent"]
+    def _by_name(self, signals: Signals, attr: str) -> dict[str, float]:
+        scenario = self._scenario
         setpoints = {
             unit.name: signals["unit_kw"][index] * signals["unit_on"][index]
             for index, unit in enumerate(scenario.units)
         }
         for name in [one.name for one in scenario.storages] + [one.name for one in scenario.plants]:
-            power_kw = signals[f"{name}.setpoint_kw"]
+            power_kw = signals[f"{name}.{attr}"]
             setpoints[name] = math.inf if power_kw is None else power_kw
         if scenario.grid is not None and signals["grid_kw"] is not None:
             setpoints["grid"] = signals["grid_kw"]

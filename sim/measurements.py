@@ -19,7 +19,12 @@ class Readings:
     """One step's readings. What is missing or NaN is taken as expected, and listed in `lacking`."""
 
     def __init__(self, scenario: Scenario, measured: Mapping[str, Any], when: str) -> None:
-        self._scenario, self._measured, self._when = scenario, measured, when
+        if not hasattr(measured, "items") or getattr(measured, "ndim", 1) != 1:
+            raise InputError(
+                f"measured at {when}: this is {type(measured).__name__}. "
+                "Give a dict or one row, from the names of dispatch columns to numbers."
+            )
+        self._scenario, self._measured, self._when = scenario, dict(measured.items()), when
         self.lacking: list[str] = []
 
     def value(

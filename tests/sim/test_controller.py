@@ -59,6 +59,40 @@ def test_a_runs_measurements_give_that_runs_setpoints(name, monkeypatch):
         assert ours == pytest.approx({one: runs[f"{one}.setpoint_kw"] for one in ours}, abs=1e-6)
 
 
+SETTLED = {
+    "village": {"forecast.kind": "learned", "battery.1.fade_per_cycle": 0.02, **FAILING},
+    "home": {"forecast.kind": "learned", "grid.mean_hours_to_failure": 9}
+    | {"grid.mean_hours_to_repair": 3},
+    "el-hierro": {"forecast.kind": "persistence"},
+    "penghu": {"forecast.wind_error": 0.2},
+}
+
+
+@pytest.mark.filterwarnings("error::chronogrid.errors.ChronogridWarning")
+@pytest.mark.parametrize("name", SETTLED)
+def test_on_the_present_it_settles_as_that_runs_bus_did(name):
+    scenario = chronogrid.load_scenario(name, SETTLED[name] | {"time.steps": 30})
+    dispatch = chronogrid.simulate(scenario, engine="direct").dispatch
+    controller, measured = Controller(scenario), {}
+    for time, row in dispatch.iterrows():
+        controller.decide(time, measured)
+        controller.settle({**row, "load.power_kw": 0})  # it leaves no trace
+        ours, measured = controller.settle(row), row
+        assert ours.pop("unserved", 0) == pytest.approx(row["load.unserved_kw"], abs=1e-4)
+        assert ours == pytest.approx({one: row[f"{one}.power_kw"] for one in ours}, abs=1e-4)
+
+
+def test_it_settles_on_the_prices_that_it_was_told():
+    keys = {"forecast.kind": "learned", "battery.1.initial_kwh": 5, "tariff.import_price": 1}
+    controller = Controller(chronogrid.load_scenario(SITE, keys))
+    with pytest.raises(InputError, match="Call `decide` first"):
+        controller.settle({})
+    controller.decide(TIMES[0], {}, {"load.power_kw": [5] * 24, "import_price": [9] + [1] * 47})
+    assert controller.settle({"load.power_kw": 3}) == pytest.approx({"battery": 3, "grid": 0})
+    with pytest.raises(InputError, match="Give a dict or one row"):
+        controller.settle([3])
+
+
 @pytest.mark.parametrize("rule", ["load-following", "cycle-charging"])
 def test_a_rule_that_is_told_the_present_gives_its_runs_setpoints(rule, monkeypatch):
     settings = {"forecast.kind": "learned", "time.steps": 40, "agent.method": rule}
