@@ -55,7 +55,7 @@ class AgentSim(Simulator):
             sources["utility"] = ["notices"]
         if scenario.network is not None:
             sources["bus"].append("loss_kw")
-            sources["network"] = ["limits"]
+            sources["network"] = ["limits", *["taps"] * bool(scenario.network.tap_changers)]
         prefixes = {"fleet": "fleet_", "network": "network_", "bus": ""}
         wires = {"forecast": Wire("forecast", "forecast")}
         for source, signals in sources.items():
@@ -112,8 +112,8 @@ class AgentSim(Simulator):
             if self._adviser is not None:  # its programme starts from a window
                 self._queue = []
         if isinstance(self._decider, RuleDecider):
-            present, limits = present_of(self.scenario, inputs), inputs.get("network_limits")
-            answer = self._decider.answer(step, inputs["forecast"], state, present, limits)
+            present = present_of(self.scenario, inputs)
+            answer = self._decider.answer(step, inputs["forecast"], state, present)
             return self._signals(answer)
         limits, adviser = inputs.get("network_limits"), self._adviser
         if adviser is not None:
@@ -124,6 +124,8 @@ class AgentSim(Simulator):
                 np.array(sent["power_kw"], float).T[:count],
                 np.array(sent["spread_kw"][:count], float),
             )
+            if isinstance(self._decider, MethodDecider):
+                forecast = self._decider.looking_ahead(step, forecast)
             problem = self._windows.problem(step, forecast, state)
             decided = self._decider.decide(problem, forecast.spread_kw, limits)
             self._queue = [self._signals(setpoints) for setpoints in decided]
@@ -134,7 +136,7 @@ class AgentSim(Simulator):
             arrivals = self._windows.arrivals
             signals = arrivals.urged(signals, step, state.stored_kwh, inputs["forecast"])
         if adviser is not None and signals["values"] is not None:
-            return signals | {"values": adviser.advice(step, state, limits, signals["values"])}
+            return signals | {"values": adviser.advice(step, state, signals["values"])}
         return signals
 
     @property
@@ -155,6 +157,8 @@ class AgentSim(Simulator):
             grid_usable=bool(get("grid_usable", True)),
             loss_kw=get("loss_kw", 0.0),
             notices=get("notices", ()),
+            cut_off=limits["cut_off"] if (limits := get("network_limits")) else (),
+            taps=get("network_taps", ()),
         )
 
     def _surprised(self, step: int, state: State, inputs: Signals) -> bool:

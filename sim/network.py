@@ -1,7 +1,6 @@
 """The network: a power flow at every step, its losses, and control of its limits."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -12,22 +11,21 @@ from ..components.network.control import Control, Controlled
 from ..components.network.first_step import can_solve, likely_cause
 from ..components.network.step import Coupling, Order, Settled
 from ..components.physics import stored_after, throughput_cost
-from ..errors import ChronogridWarning, InputError
+from ..errors import InputError
 from ..scenarios.readers.network import shared_net
 from ..scenarios.scenario import Scenario
 from .base import Signals, Wire
 from .bus import Dispatcher
+from .network_record import FlowRecord
 
-# A limit is forgotten after so long, in case it was learned too tight.
+# For users' policies. A limit is forgotten after so long, in case it was learned too tight.
 _MEMORY_HOURS = 168
 _MOST_CUTS = 12
-_HOURS = ("outside_limits", "under_voltage", "over_voltage", "overloaded")
-_STEPS = ("diverged", "cut_off", "unformed")
 _CONTROL_TOTALS = ("control_hours", "control_cost", "curtailed_kwh", "redispatched_kwh", "shed_kwh")
 
 
 class NetworkSim(Dispatcher):
-    """In: the bus's `request`. Out: all that the bus would give, and the `limits` learned."""
+    """In: the bus's `request`. Out: all that the bus would give, the `limits` met, the `taps`."""
 
     name = "network"
     model = "Network"
@@ -53,7 +51,6 @@ class NetworkSim(Dispatcher):
                 f"{scenario.source}: network: pandapower cannot solve it ({error!r}). "
                 "Look for the cause with pandapower.diagnostic."
             ) from None
-        self._taps = network.first_taps
         self.control = Control(self.coupling) if network.control else None
         prices = (
             scenario.tariff.import_price
@@ -61,25 +58,17 @@ class NetworkSim(Dispatcher):
             else [unit.cost_per_kwh for unit in scenario.units]
         )
         self._mean_price = float(np.mean(prices)) if len(prices) else 0.0
-        self.totals.update({f"network_hours_{name}": 0.0 for name in _HOURS})
-        self.totals.update({f"network_{name}_steps": 0 for name in _STEPS})
-        if network.tap_changers:
-            self.totals.update(network_tap_moves=0.0, network_taps_unsettled_steps=0)
+        self._record, self._priced = FlowRecord(scenario, self.totals), True
         if network.control:
             self.totals.update({f"network_{name}": 0.0 for name in _CONTROL_TOTALS})
         cut_off = (
             np.flatnonzero(~circuit.live[self.coupling.buses]).tolist() if scenario.grid else []
         )
         limits = {"cut_off": cut_off, "cuts": []} if cut_off else None
-        return {**signals, "limits": limits}
+        return {**signals, "limits": limits, "taps": list(network.first_taps)}
 
     def _usual_former(self) -> int | None:
-        scenario, connections = self.scenario, self.network.connections
-        if scenario.grid:
-            return None
-        sizes_kw = [unit.max_kw for unit in scenario.units]
-        sizes_kw = sizes_kw or [battery.discharge_kw for battery in scenario.balancing]
-        return connections[len(scenario.plants) + int(np.argmax(sizes_kw))].bus
+        return None if self.scenario.grid else self.coupling.usual_former()
 
     def try_first_step(self) -> None:
         """Refuse a net that solves with none of a few dispatches. A run knows the true one."""
@@ -98,17 +87,16 @@ class NetworkSim(Dispatcher):
         )
 
     def state(self) -> Any:
-        return list(self._taps)
+        return list(self._record.taps)
 
     def restore(self, step: int, state: Any) -> None:
-        self._taps = tuple(state or self._taps)
+        self._record.taps = tuple(state or self._record.taps)
+        self.outputs.setdefault("taps", list(self._record.taps))
+        # A run of an earlier release goes on without prices, for which its file has no room.
+        self._priced = "network_planning_diverged_flows" in self.totals
 
     def labels(self) -> dict[str, list[str]]:
-        return {
-            "network.voltage_pu": list(self.network.bus_names),
-            "network.loading_percent": [branch.name for branch in self.network.branches],
-            "network.tap_position": [changer.name for changer in self.network.tap_changers],
-        }
+        return self._record.labels()
 
     def advance(self, step: int, inputs: Signals) -> Signals:
         room, setpoints, _ = self.unpack(inputs["request"])
@@ -116,50 +104,51 @@ class NetworkSim(Dispatcher):
         expected_kw = self.coupling.given.own_kw
         room.loss_kw = self.outputs["loss_kw"] - expected_kw
         on_grid = self.scenario.grid is not None and bool(self._usable["grid_usable"])
-        order = Order(room, setpoints, on_grid, taps=self._taps)
-        settled = asked = self.coupling.settle(order)
-        limits = self.outputs["limits"]
+        order = Order(room, setpoints, on_grid, taps=self._record.taps)
+        order, asked = self._as_planned(order, setpoints.network)
+        limits, settled, figures = self.outputs["limits"], asked, {}
         if self.control is not None:
-            controlled = None if asked.holds else self.control.act(order, asked)
-            wanted = self._unrestricted(step, order, asked) if limits else asked
-            self._record_control(step, wanted, controlled.step if controlled else asked, controlled)
+            controlled = self.control.act(order, asked)
+            settled = controlled.step
+            restricted = limits or (setpoints.network and setpoints.network["binding"])
+            wanted = self._unrestricted(step, order, asked) if restricted else asked
+            figures = self._account_for_control(step, wanted, controlled)
             usual = on_grid or self.scenario.grid is None  # an outage teaches nothing lasting
-            limits = self._learn(step, limits, controlled.cuts if controlled and usual else [])
-            settled = controlled.step if controlled else asked
-        if settled.flow.diverged:
-            self._tell_of_divergence(step, settled)
-        self._record_flow(settled)
-        self._record_own(settled)
+            limits = self._learn(step, limits, controlled.cuts if usual else [])
+        if settled.flow.diverged and step == 0:
+            self._refuse(settled.room.load_kw, settled.circuit.former if settled.circuit else None)
+        entry = self._record.enter(
+            step, settled.solved, setpoints.network if self._priced else None
+        )
+        self.row, self.vectors = figures | entry.row, entry.vectors
+        for fields in entry.binding:
+            self.log("network_limits", **fields)
         dispatch = replace(settled.dispatch, clipped=asked.dispatch.clipped)
         # The agent knows what the net's own elements should give, and is told of all the rest.
-        loss_kw = settled.room.loss_kw + expected_kw
-        return {**self.publish(step, settled.room, dispatch), "loss_kw": loss_kw, "limits": limits}
+        loss_kw, taps = settled.room.loss_kw + expected_kw, list(self._record.taps)
+        signals = {"loss_kw": loss_kw, "limits": limits, "taps": taps}
+        return self.publish(step, settled.room, dispatch) | signals
 
-    def _tell_of_divergence(self, step: int, settled: Settled) -> None:
-        if step == 0:
-            self._refuse(settled.room.load_kw, settled.circuit.former if settled.circuit else None)
-        if not self.totals["network_diverged_steps"]:
-            when = self.scenario.time.wall_clock[step].item()
-            warnings.warn(
-                f"{self.scenario.source}: network: the power flow diverges at "
-                f"{when:%Y-%m-%d %H:%M}. The column network.diverged marks each such step.",
-                ChronogridWarning,
-                stacklevel=1,
+    def _as_planned(self, order: Order, planned: dict[str, Any] | None) -> tuple[Order, Settled]:
+        """The step with the plan's reactive power, as far as there is any, and its shedding.
+
+        If that breaks a limit, it is left to control where to shed.
+        """
+        coupling = self.coupling
+        if planned is None:
+            return order, coupling.settle(order)
+        extra_kvar, shed_kw = np.array(planned["extra_kvar"]), planned["shed_kw"]
+        order = order._replace(extra_kvar=extra_kvar, shed_kw=shed_kw and np.array(shed_kw))
+        asked = coupling.settle(order)
+        if extra_kvar.any():
+            able_kvar = extra_kvar.clip(
+                *coupling.reactive_range_kvar(asked, asked.dispatch.unit_on)
             )
-
-    def _record_own(self, settled: Settled) -> None:
-        network, flow = self.network, settled.flow
-        if network.own_kw is not None:
-            self.row["network.own_kw"] = settled.own_kw
-        if network.loads_follow_voltage:
-            self.row["network.load_change_kw"] = flow.load_change_kw
-        if network.tap_changers:
-            moves = (abs(now - before) for now, before in zip(flow.taps, self._taps, strict=True))
-            self.totals["network_tap_moves"] += sum(moves)
-            self.totals["network_taps_unsettled_steps"] += int(flow.taps_unsettled)
-            self.row["network.taps_unsettled"] = int(flow.taps_unsettled)
-            self.vectors["network.tap_position"] = list(flow.taps)
-            self._taps = flow.taps
+            if np.abs(able_kvar - extra_kvar).max() > self.bus.tolerance_kw:
+                asked = coupling.settle(order := order._replace(extra_kvar=able_kvar))
+        if shed_kw and not asked.holds:
+            asked = coupling.settle(order := order._replace(shed_kw=None))
+        return order, asked
 
     def _learn(self, step: int, limits: Any, cuts: list[Any]) -> Any:
         known = limits["cuts"] if limits else []
@@ -170,30 +159,6 @@ class NetworkSim(Dispatcher):
         kept = [cut for cut in known if cut["step"] >= oldest and cut["name"] not in fresh]
         cut_off = limits["cut_off"] if limits else []
         return {"cut_off": cut_off, "cuts": [*kept, *fresh.values()][-_MOST_CUTS:]}
-
-    def _record_flow(self, settled: Settled) -> None:
-        flow, row, totals = settled.flow, self.row, self.totals
-        self.vectors["network.voltage_pu"] = flow.voltage_pu.tolist()
-        if len(flow.loading_percent):
-            self.vectors["network.loading_percent"] = flow.loading_percent.tolist()
-        broken = settled.breaches
-        circuit = settled.circuit
-        cut_off = len(flow.voltage_pu) - (np.count_nonzero(circuit.live) if circuit else 0)
-        row["network.loss_kw"] = settled.room.loss_kw + settled.own_kw - flow.load_change_kw
-        row["network.min_voltage_pu"] = float(np.fmin.reduce(flow.voltage_pu))
-        row["network.max_voltage_pu"] = float(np.fmax.reduce(flow.voltage_pu))
-        row["network.max_loading_percent"] = float(
-            np.fmax.reduce(flow.loading_percent, initial=math.nan)
-        )
-        row["network.outside_limits"] = int(any(broken))
-        row["network.diverged"] = int(flow.diverged)
-        row["network.cut_off_buses"] = int(cut_off)
-        for name, happened in zip(_HOURS, (any(broken), *broken), strict=True):
-            totals[f"network_hours_{name}"] += happened * self.scenario.step_hours
-        for name, happened in zip(
-            _STEPS, (flow.diverged, bool(cut_off), settled.unformed), strict=True
-        ):
-            totals[f"network_{name}_steps"] += int(happened)
 
     def _unrestricted(self, step: int, order: Order, asked: Settled) -> Settled:
         """The step with all its wind and sun, if it is the network that the agent curtails for."""
@@ -209,25 +174,28 @@ class NetworkSim(Dispatcher):
             free if self._cost(step, free) < self._cost(step, asked) and not free.holds else asked
         )
 
-    def _record_control(
-        self, step: int, wanted: Settled, settled: Settled, controlled: Controlled | None
-    ) -> None:
-        figures = dict.fromkeys(("curtailed_kw", "redispatched_kw", "shed_kw"), 0.0)
-        cost, hours = 0.0, self.scenario.step_hours
+    def _account_for_control(
+        self, step: int, wanted: Settled, controlled: Controlled
+    ) -> dict[str, float]:
+        """Gives the step's columns, and adds them to the totals."""
+        figures = {"curtailed_kw": 0.0, "redispatched_kw": 0.0}
+        settled, cost, hours = controlled.step, 0.0, self.scenario.step_hours
         if settled is not wanted:
             change_kw, plants = settled.power_kw - wanted.power_kw, self.coupling.plants
             figures["curtailed_kw"] = abs(float(change_kw[plants].clip(max=0).sum()))
             figures["redispatched_kw"] = float(np.abs(change_kw[plants.stop :]).sum())
-            figures["shed_kw"] = float(controlled.shed_kw.sum()) if controlled else 0.0
             # A gain would be only the mean price's: the plan had judged that energy otherwise.
             cost = max(self._cost(step, settled) - self._cost(step, wanted), 0.0)
             self.totals["network_control_hours"] += hours
             self.totals["network_control_cost"] += cost
+        figures["shed_kw"] = float(controlled.shed_kw.sum())
         for name, power_kw in figures.items():
-            self.row[f"network.{name}"] = power_kw
             self.totals[f"network_{name}h"] += power_kw * hours
-        reactive_kvar = float(np.abs(controlled.extra_kvar).sum()) if controlled else 0.0
-        self.row["network.reactive_kvar"], self.row["network.control_cost"] = reactive_kvar, cost
+        figures |= {
+            "reactive_kvar": float(np.abs(controlled.extra_kvar).sum()),
+            "control_cost": cost,
+        }
+        return {f"network.{name}": value for name, value in figures.items()}
 
     def _cost(self, step: int, settled: Settled) -> float:
         """A step at its own prices, with stored energy at the study's mean price."""

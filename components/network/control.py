@@ -8,6 +8,7 @@ import numpy as np
 
 from ..bus.dispatch import Setpoints
 from .layout import Floats, Flow
+from .limits import excess_pu
 from .moves import MARGIN_PU, Cut, Mover, Moves
 from .step import Coupling, Order, Settled
 
@@ -31,17 +32,19 @@ class Control:
 
     def act(self, order: Order, asked: Settled) -> Controlled:
         """The step `asked`, changed as little as keeps the limits, or else comes nearest to it."""
-        nothing = Controlled(
-            asked, np.zeros_like(asked.power_kw), np.zeros_like(asked.served_kw), []
+        asked_kvar = (
+            np.zeros(len(self.coupling.buses)) if order.extra_kvar is None else order.extra_kvar
         )
-        if asked.circuit is None or asked.circuit.matrices is None:
+        shed_kw = np.zeros(len(asked.served_kw)) if order.shed_kw is None else order.shed_kw
+        nothing = Controlled(asked, asked_kvar, shed_kw, [])
+        if asked.holds or asked.circuit is None or asked.circuit.matrices is None:
             return nothing
-        mover = Mover(self.coupling, asked, self._highs)
+        mover = Mover(self.coupling, asked, asked_kvar, self._highs)
         best = self._pursue(mover, order, order, nothing)
         if best.shed_kw.any() or not best.step.holds:
             switched = self._switch_units(mover, order, asked)
             if switched is not None:
-                start = nothing._replace(step=self.coupling.settle(switched))
+                start = Controlled(self.coupling.settle(switched), 0 * asked_kvar, shed_kw, [])
                 other = self._pursue(mover, switched, switched, start)
                 best = min(best, other, key=self._badness)
         return best
@@ -50,12 +53,10 @@ class Control:
         network, flow = self.coupling.network, outcome.step.flow
         excess = np.inf if flow.diverged else 0.0
         if not flow.diverged and not outcome.step.holds:
-            beyond = (
-                flow.voltage_pu - network.max_voltage_pu,
-                network.min_voltage_pu - flow.voltage_pu,
-                (flow.loading_percent - network.max_loading_percent) / 1000,
+            excess = np.ceil(
+                excess_pu(network, flow.voltage_pu, flow.loading_percent).clip(min=0).sum()
+                / MARGIN_PU
             )
-            excess = np.ceil(np.nansum(np.concatenate(beyond).clip(min=0)) / MARGIN_PU)
         return excess, outcome.step.dispatch.unserved_kw + outcome.step.dispatch.dumped_kw
 
     def _pursue(self, mover: Mover, first: Order, order: Order, best: Controlled) -> Controlled:
@@ -127,14 +128,8 @@ class Control:
             unit_may_rest=np.where(on & ~was_on, 0, order.room.unit_may_rest).tolist(),
         )
         setpoints = replace(order.setpoints, unit_on=on.astype(int).tolist())
-        return order._replace(room=room, setpoints=setpoints)
+        return order._replace(room=room, setpoints=setpoints, extra_kvar=None)
 
 
 def _solvable(step: Settled) -> Flow | None:
-    """The step's flow or, if that diverged, the flow at a fraction of its powers."""
-    flow = step.flow
-    for _ in range(8):
-        if step.circuit is None or not flow.diverged:
-            break
-        flow = step.circuit.solve(flow.feed.times(0.5), flow.taps)
-    return None if flow.phasors_pu is None else flow
+    return step.circuit and step.circuit.solvable_part(step.flow)

@@ -1,5 +1,6 @@
 """The matrices that pandapower has built for a net, taken over to solve it many times."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -8,17 +9,21 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from scipy import sparse
 
 from .layout import ENDS, WARDS, Feed, Floats, Flow, Network, Phasors, Taps
+from .limits import OVER_VOLTAGE, OVERLOAD, PU_PER_PERCENT, Limit
 from .solver import Indices, Nodes, Pattern, Solver
 from .windings import Windings, branch_rows, two_ports
 
 _KEPT_POSITIONS = 64  # of all taps together
+_DENSE_ENTRIES = 5000  # up to here, a dense product is quicker than a sparse one
 
 
 class _Stage(NamedTuple):
     """The network at one position of its taps."""
 
     solver: Solver
-    currents: sparse.csr_array  # from voltages to each branch's ends, and then to each node
+    ports: Phasors  # [end, side]: from its two voltages to the current at each end of each branch
+    currents: Any  # from voltages to each branch's ends, and then to each node
+    sources: Phasors  # [node]: from voltages to what the sources give, as its real part
 
 
 class Matrices:
@@ -36,7 +41,11 @@ class Matrices:
         gather = sparse.csr_array(
             (live / self._base_kva + 0j, (self._node_of, np.arange(len(live)))), (count, len(live))
         )
-        self._gather = gather[self.nodes.free]
+        self._gather = _quickest(gather[self.nodes.free])
+        self._source_pu = self.nodes.start_pu.copy()
+        self._source_pu[self.nodes.free] = 0
+        self._loose = live & (self._source_pu[self._node_of] == 0)  # buses, and their free nodes
+        self._free_of = self.nodes.free.searchsorted(self._node_of[self._loose])
         self._read_fixed_power(case, feed)
 
         self._row_of = np.cumsum(case["branch_is"]) - 1
@@ -130,10 +139,14 @@ class Matrices:
             ports[self._tapped] = self._windings.at(taps)
             change = ports[self._tapped] - self._ports[self._tapped]
             np.add.at(admittance.data, self._tapped_slots, change.ravel())
-        values = np.append(ports[self._rows, self._sides] * self._percent[:, None], admittance.data)
+        ports = ports[self._rows, self._sides] * self._percent[:, None]
+        values = np.append(ports, admittance.data)
         shape = len(self._rows) + self._count, self._count
         currents = sparse.csr_array((values, *self._current_places), shape=shape)
-        return _Stage(Solver(admittance, self.nodes, self._pattern), currents)
+        sources = self._source_pu.conj() @ admittance
+        return _Stage(
+            Solver(admittance, self.nodes, self._pattern), ports, _quickest(currents), sources
+        )
 
     def _power_pu(self, feed: Feed) -> Phasors:
         return self._gather @ feed.power_kva + self._fixed_pu
@@ -194,6 +207,45 @@ class Matrices:
             currents[self._by_power] *= np.abs(phasors[self._rated_nodes(), None])
         currents = currents[np.arange(len(self._rows)).reshape(ENDS, -1).T.ravel()]
         return rise_pu[self._node_of], currents[:, 0], currents[:, 1:]
+
+    def gradients(self, flow: Flow, limits: Sequence[Limit]) -> Phasors:
+        """[row, bus]: G such that feeding dS kVA more changes a row by Re(G dS). The taps stay.
+
+        The first row is all that the network takes, in kW, and the others are the limits' excess.
+        """
+        phasors, stage = flow.phasors_pu, self._stage(flow.taps)
+        assert phasors is not None
+        weights = np.zeros((1 + len(limits), self._count), complex)
+        weights[0] = stage.sources
+        for row, limit in zip(weights[1:], limits, strict=True):
+            if limit.kind == OVERLOAD:
+                self._weigh_loading(row, stage, phasors, limit.place)
+            else:
+                node, sign = self._node_of[limit.place], 1 if limit.kind == OVER_VOLTAGE else -1
+                row[node] = sign * abs(phasors[node]) / phasors[node]
+        slopes = stage.solver.gradients(phasors, self._power_pu(flow.feed), weights)
+        slopes[0] += 1
+        slopes[1:] /= self._base_kva
+        gradients = np.zeros((len(weights), len(self._loose)), complex)
+        gradients[:, self._loose] = slopes[:, self._free_of]
+        return gradients
+
+    def _weigh_loading(self, row: Phasors, stage: _Stage, phasors: Phasors, branch: int) -> None:
+        """Write the weights on the voltages of a branch's loading, at its most loaded end."""
+        ends = np.arange(branch, len(self._rows), len(self._idle_branches))
+        ports, nodes, sides = stage.ports[ends], self._ends[self._rows[ends]], self._sides[ends]
+        currents = (ports * phasors[nodes]).sum(axis=1)
+        by_power = len(self._by_power) and ends[0] in self._by_power
+        own_pu = phasors[nodes[np.arange(ENDS), sides]] if by_power else np.ones(ENDS)
+        end = np.abs(currents * own_pu).argmax()
+        size = abs(currents[end]) * abs(own_pu[end]) * PU_PER_PERCENT
+        if size:
+            row[nodes[end]] = size * ports[end] / currents[end]
+            row[nodes[end, sides[end]]] += by_power * size / own_pu[end]
+
+
+def _quickest(matrix: sparse.csr_array) -> Any:
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES else matrix
 
 
 def _nodes(case: Any, options: dict[str, Any], network: Network) -> Nodes:

@@ -4,17 +4,18 @@ Its prices are no money. They set the order of resort: reactive power, the grid,
 curtailment, switching a unit, and shedding. Within one of these, it takes what helps most per kW.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
-from .layout import ENDS, Floats, Flow, reactive_per_kw
+from .layout import ENDS, Floats, Flow
+from .limits import PU_PER_PERCENT
 from .step import Coupling, Order, Settled
 
 _REACTIVE, _GRID, _BATTERY, _UNIT, _CURTAIL, _SWITCH, _SHED = 0.002, 0.1, 1, 2, 4, 30, 1000
 _BREACH = 1e6  # per pu of voltage, with power in units of the load
-_PU_PER_PERCENT = 1e-3
 MARGIN_PU = 5e-5  # kept from each limit, for what the linear model misses
 _FREE_TRIES = 2
 _WATCHED_PU = 0.02  # a limit gets a row from this close on
@@ -46,9 +47,11 @@ class Moves(NamedTuple):
 class Mover:
     """Plans moves away from the step `asked`, from the flow of the latest attempt at it."""
 
-    def __init__(self, coupling: Coupling, asked: Settled, highs: highspy.Highs) -> None:
+    def __init__(
+        self, coupling: Coupling, asked: Settled, asked_kvar: Floats, highs: highspy.Highs
+    ) -> None:
         self.coupling, self.asked, self.highs = coupling, asked, highs
-        self.asked_kw = asked.power_kw
+        self.asked_kw, self.asked_kvar = asked.power_kw, asked_kvar
         self.scale_kw = max(asked.room.load_kw, np.abs(self.asked_kw).max(initial=0), 1e-9)
         self.loaded = np.flatnonzero(asked.served_kw > 0)
         self._watched: list[set[int]] = [set(), set(), set()]
@@ -64,7 +67,8 @@ class Mover:
         shares = coupling.given.load_kva_per_kw * asked.circuit.live
         load_kva = shares / (shares.real.sum() or 1.0)
         shedding = np.zeros((len(shares), len(self.loaded)), complex)
-        shedding[self.loaded, np.arange(len(self.loaded))] = coupling.shed_kva_per_kw[self.loaded]
+        shed_kva = coupling.given.shed_kva_per_kw[self.loaded]
+        shedding[self.loaded, np.arange(len(self.loaded))] = shed_kva
         feeding, reactive = coupling.feeding, 1j * coupling.placing
         blocks = [feeding, -feeding, reactive, -reactive, shedding, -load_kva[:, None]]
         self.moves_kva = np.hstack([*blocks, np.zeros((len(shares), 2))])
@@ -105,7 +109,7 @@ class Mover:
         rows = np.flatnonzero(held & (worth * scale_kw > _GRID))
         return Moves(
             self.asked_kw + moved[self.up] - moved[self.down],
-            moved[self.give] - moved[self.take],
+            self.asked_kvar + moved[self.give] - moved[self.take],
             shed_kw,
             [self._cut(self._names[row], limits[row], most[row], moved) for row in rows],
         )
@@ -123,8 +127,9 @@ class Mover:
         values = np.zeros(self.moves_kva.shape[1])
         change_kw = now.power_kw - self.asked_kw
         values[self.up], values[self.down] = change_kw, -change_kw
-        if order.extra_kvar is not None and order.shed_kw is not None:
-            values[self.give], values[self.take] = order.extra_kvar, -order.extra_kvar
+        change_kvar = (0.0 if order.extra_kvar is None else order.extra_kvar) - self.asked_kvar
+        values[self.give], values[self.take] = change_kvar, -change_kvar
+        if order.shed_kw is not None:
             values[self.shed] = order.shed_kw[self.loaded]
         bought_kw = now.dispatch.grid_kw - self.asked.dispatch.grid_kw
         values[self.buy], values[self.sell] = bought_kw, -bought_kw
@@ -153,11 +158,11 @@ class Mover:
         up[units] = np.where(may_start, _SWITCH, _UNIT) * (1 + _ranks(coupling.bus.units_by_price))
         down[units] = _GRID * (1.1 - _ranks(coupling.bus.units_by_price))
 
-        able_kvar = np.maximum(high_kw, -low_kw) * reactive_per_kw(
-            coupling.network.control_power_factor
+        least_kvar, most_kvar = coupling.reactive_range_kvar(
+            replace(now, room=room), on | may_start
         )
-        own_kvar = coupling.kvar_per_kw * now.power_kw
-        high[self.give], high[self.take] = able_kvar - own_kvar, able_kvar + own_kvar
+        low[self.give], high[self.give] = least_kvar - self.asked_kvar, most_kvar - self.asked_kvar
+        low[self.take], high[self.take] = -high[self.give], -low[self.give]
         cost[self.give] = cost[self.take] = _REACTIVE
         spread = (room.load_kw - room.unserved_min_kw) / (asked.served_kw.sum() or 1.0)
         high[self.shed], cost[self.shed] = asked.served_kw[self.loaded] * spread, _SHED
@@ -178,7 +183,7 @@ class Mover:
         voltage_pu, current = base.voltage_pu + rise[:, -1], current + change[:, -1]
         rating = network.max_loading_percent
         over, under = voltage_pu - network.max_voltage_pu, network.min_voltage_pu - voltage_pu
-        overload = (np.abs(current) - rating) * _PU_PER_PERCENT
+        overload = (np.abs(current) - rating) * PU_PER_PERCENT
         for watched, excess in zip(self._watched, (over, under), strict=False):
             watched.update(np.flatnonzero(excess > -_WATCHED_PU).tolist())
         worst_ends = overload.reshape(-1, ENDS).argmax(axis=1) + np.arange(0, len(overload), ENDS)
@@ -195,10 +200,10 @@ class Mover:
             self._names += [f"loading of {network.branches[end // ENDS].name}, {way}ward"] * len(
                 _TURNS
             )
-        rows = np.vstack([rise[high, :-1], -rise[low, :-1], along * _PU_PER_PERCENT])
+        rows = np.vstack([rise[high, :-1], -rise[low, :-1], along * PU_PER_PERCENT])
         # Beside generators, less load can lower a voltage by way of more loss. That is no cure.
         rows[: len(high), self.shed] = rows[: len(high), self.shed].clip(min=0)
-        return rows, np.concatenate([over[high], under[low], beyond * _PU_PER_PERCENT])
+        return rows, np.concatenate([over[high], under[low], beyond * PU_PER_PERCENT])
 
     def _sums(self, now: Settled, present: Floats) -> tuple[Floats, Floats, Floats]:
         """The balance, the wind's share and the inverters' ratings, and the range of each."""

@@ -6,20 +6,33 @@ where the quick methods do not settle, and on nets with elements or options that
 
 import copy
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandapower
 
-from .layout import BRANCH_ENDS, OWN_POWER, WARDS, Feed, Flow, Network, Taps, no_flow
+from .layout import (
+    BRANCH_ENDS,
+    OWN_POWER,
+    WARDS,
+    Feed,
+    Floats,
+    Flow,
+    Network,
+    Phasors,
+    Taps,
+    no_flow,
+)
+from .limits import OVER_VOLTAGE, Limit, excess_pu
 from .matrices import Matrices
 from .taps import settle_taps
 from .windings import set_taps
 
 _FULL_TABLES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 _FULL_OPTIONS = ("distributed_slack", "tdpf")
+_NUDGE = 0.01  # of a tap's position
 
 
 class Circuit:
@@ -46,7 +59,7 @@ class Circuit:
             if not first.diverged:
                 self.live = np.isfinite(first.voltage_pu)
                 break
-        self.whole = bool(self.live.all())
+        self.whole, self.first = bool(self.live.all()), first
         if first.phasors_pu is not None:
             self.matrices = matrices = Matrices(network, net, first.feed, self.live)
             if network.options.get("enforce_q_lims") or network.loads_follow_voltage:
@@ -92,6 +105,55 @@ class Circuit:
                 flow = self.solve_at(feed, taps)
             self._last = last = taps, flow
         return last[1]
+
+    def solve_quickly(self, feed: Feed, taps: Taps) -> Flow:
+        """The same, but what the quick methods do not settle counts as diverged."""
+
+        def solve(moved: Taps) -> Flow:
+            if not (self.quick and self.matrices):
+                return self.solve_in_full(feed, moved)
+            flow = self.matrices.solve(feed, moved)
+            return flow or no_flow(self.network, feed, moved, diverged=True)
+
+        return settle_taps(self.network, taps, solve, self._sources) if taps else solve(taps)
+
+    def solvable_part(self, flow: Flow) -> Flow | None:
+        """The flow or, if that diverged, the flow at a fraction of its powers."""
+        for _ in range(8):
+            if not flow.diverged:
+                break
+            flow = self.solve_quickly(flow.feed.times(0.5), flow.taps)
+        return None if flow.phasors_pu is None else flow
+
+    def gradients(self, flow: Flow, limits: Sequence[Limit]) -> Phasors:
+        """As `Matrices.gradients`, but continuous tap controllers go on holding their voltages."""
+        assert self.matrices is not None
+        changers = self.network.tap_changers
+        rules = [
+            rule
+            for level in self.network.tap_controllers
+            for one in level
+            for rule in one.rules
+            if one.continuous and rule.bus not in self._sources and self.live[rule.bus]
+            if changers[rule.changer].low < flow.taps[rule.changer] < changers[rule.changer].high
+        ]
+        if not rules:
+            return self.matrices.gradients(flow, limits)
+        limits = [*limits, *(Limit(OVER_VOLTAGE, rule.bus) for rule in rules)]
+        indices = [limit.index_in(self.network) for limit in limits]
+
+        def values(flow: Flow) -> Floats:
+            return np.append(
+                flow.loss_kw,
+                excess_pu(self.network, flow.voltage_pu, flow.loading_percent)[indices],
+            )
+
+        nudges = np.eye(len(changers))[[rule.changer for rule in rules]] * _NUDGE
+        flows = [self.solve_at(flow.feed, tuple(flow.taps + nudge)) for nudge in nudges]
+        by_tap = np.transpose([values(nudged) - values(flow) for nudged in flows])
+        gradients, held = self.matrices.gradients(flow, limits), len(by_tap) - len(rules)
+        undone = by_tap[:held] @ np.linalg.pinv(by_tap[held:], 1e-3)
+        return np.asarray(gradients[:held] - undone @ gradients[held:])
 
     def solve_at(self, feed: Feed, taps: Taps) -> Flow:
         """The flow with the taps held."""

@@ -62,6 +62,7 @@ class Pattern:
         self._of_admittance = _compressed(rows, columns, size)
         rows = np.concatenate([rows, rows, rows + size, rows + size])
         columns = np.concatenate([columns, columns + size] * 2)
+        self._places = rows, columns
         self._order = np.lexsort((rows, columns))
         self._of_jacobian = _compressed(rows[self._order], columns[self._order], 2 * size)
 
@@ -71,6 +72,13 @@ class Pattern:
     def jacobian(self, blocks: list[Floats]) -> sparse.csc_array:
         values = np.concatenate(blocks)[self._order]
         return sparse.csc_array((values, *self._of_jacobian), shape=(2 * self.size,) * 2)
+
+    def solve_transposed(self, blocks: list[Floats], sides: Floats) -> Floats:
+        if self.size > _DENSE_NODES / 2:
+            return np.asarray(splu(self.jacobian(blocks), relax=1).solve(sides, "T"))
+        transposed = np.zeros((2 * self.size,) * 2)
+        transposed[self._places[::-1]] = np.concatenate(blocks)
+        return np.asarray(np.linalg.solve(transposed, sides), float)
 
 
 def _compressed(rows: Indices, columns: Indices, size: int) -> tuple[Any, Any]:
@@ -171,7 +179,10 @@ class Solver:
         return None
 
     def _jacobian(self, phasors: Phasors, held: Flags, power_pu: Phasors | None = None) -> Any:
-        """Factors of the powers' slopes over each angle and the logarithm of each voltage."""
+        return splu(self._pattern.jacobian(self._slopes(phasors, held, power_pu)))
+
+    def _slopes(self, phasors: Phasors, held: Flags, power_pu: Phasors | None) -> list[Floats]:
+        """Those of the powers, over each angle and the logarithm of each voltage."""
         nodes, pattern = self._nodes, self._pattern
         voltages, own_pu = phasors[nodes.free], self._power_pu(phasors)
         by_size = voltages[pattern.rows] * (self._values * voltages[pattern.columns]).conj()
@@ -184,7 +195,28 @@ class Solver:
         loose = ~held[pattern.rows]
         blocks = [by_angle.real, by_size.real, by_angle.imag * loose, by_size.imag * loose]
         blocks[3][pattern.diagonal] += held
-        return splu(pattern.jacobian(blocks))
+        return blocks
+
+    def _holding(self, phasors: Phasors) -> Flags:
+        """The nodes whose generators are not at a reactive limit."""
+        voltage_pu = np.abs(phasors[self._nodes.free])
+        return np.asarray(np.abs(voltage_pu - self._nodes.held_pu) < 100 * _TOLERANCE_PU)
+
+    def gradients(self, phasors: Phasors, power_pu: Phasors, weights: Phasors) -> Phasors:
+        """[row, free node]: G with Re(G dS) = Re(weights dV), for a change dS of the powers fed.
+
+        One solve with the transposed Jacobian gives a row's slope at every node.
+        """
+        nodes, size, held = self._nodes, self._pattern.size, self._holding(phasors)
+        by_size = (weights * phasors)[:, nodes.free].T
+        slopes = self._pattern.solve_transposed(
+            self._slopes(phasors, held, power_pu), np.concatenate([-by_size.imag, by_size.real])
+        ).T
+        active, reactive = slopes[:, :size], slopes[:, size:] * ~held
+        if nodes.current_share is not None:
+            more = nodes.following(np.full(size, 1 + 1j), np.abs(phasors[nodes.free]))
+            active, reactive = active * (1 + more.real), reactive * (1 + more.imag)
+        return np.asarray(active - 1j * reactive)
 
     def response(self, phasors: Phasors, power_pu: Phasors, moves_pu: Phasors) -> Phasors:
         """The change of every node's voltage for each column of `moves_pu`, to first order."""
@@ -192,7 +224,7 @@ class Solver:
         voltages = phasors[nodes.free, None]
         change = np.zeros((len(phasors), moves_pu.shape[1]), complex)
         if self._holds:
-            held = np.abs(np.abs(voltages[:, 0]) - nodes.held_pu) < 100 * _TOLERANCE_PU
+            held = self._holding(phasors)
             moves = np.vstack([moves_pu.real, moves_pu.imag * ~held[:, None]])
             step = self._jacobian(phasors, held, power_pu).solve(moves)
             change[nodes.free] = voltages * (step[size:] + 1j * step[:size])

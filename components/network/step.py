@@ -9,7 +9,8 @@ import numpy as np
 from ..bus.dispatch import Dispatch, Room, Setpoints
 from ..storage import Storage
 from ..storage_bus import StorageBus
-from .layout import Feed, Floats, Flow, Network, Phasors, Taps, no_flow, reactive_per_kw
+from .layout import Feed, Floats, Flow, Network, Taps, no_flow, reactive_per_kw
+from .placement import Placement
 from .power_flow import Circuit
 
 _LOSS_TOLERANCE = 1e-6  # as a share of the loss
@@ -29,19 +30,20 @@ class Order(NamedTuple):
     taps: Taps | None = None  # where the controllers find them; None: as the net has them
 
 
-class Given(NamedTuple):
-    """What the net itself says of a step."""
-
-    load_kva_per_kw: Phasors  # [bus], of the whole load
-    own_kva: Phasors | None  # [bus]
-    gen_kw: Floats | None  # [bus]
-    own_kw: float  # all that is expected of its own elements
-
-
 class Breaches(NamedTuple):
     under_voltage: bool
     over_voltage: bool
     overloaded: bool
+
+
+class Solved(NamedTuple):
+    """What a result records of a step."""
+
+    flow: Flow
+    circuit: Circuit | None
+    unformed: bool
+    loss_kw: float  # as the balance has it
+    own_kw: float
 
 
 @dataclass
@@ -60,13 +62,18 @@ class Settled:
         return not (self.flow.diverged or any(self.breaches))
 
     @property
+    def solved(self) -> Solved:
+        loss_kw = self.room.loss_kw + self.own_kw - self.flow.load_change_kw
+        return Solved(self.flow, self.circuit, self.unformed, loss_kw, self.own_kw)
+
+    @property
     def power_kw(self) -> Floats:
         """[connection], on the DC side of any inverter."""
         dispatch = self.dispatch
         return np.array(dispatch.plant_kw + dispatch.unit_kw + dispatch.battery_kw)
 
 
-def _breaches(network: Network, flow: Flow) -> Breaches:
+def breaches_of(network: Network, flow: Flow) -> Breaches:
     return Breaches(
         bool((flow.voltage_pu < network.min_voltage_pu - _SLACK_PU).any()),
         bool((flow.voltage_pu > network.max_voltage_pu + _SLACK_PU).any()),
@@ -74,60 +81,35 @@ def _breaches(network: Network, flow: Flow) -> Breaches:
     )
 
 
-class Coupling:
+class Coupling(Placement):
     """The equipment of a `Bus`, spread over a network. Steps do not depend on each other."""
 
     def __init__(
         self, network: Network, net: Any, bus: StorageBus, batteries: Sequence[Storage]
     ) -> None:
-        self.network, self.bus = network, bus
-        self._net = net
-        self._circuits: dict[int | None, Circuit] = {}
-        plants, units = len(bus.is_wind), len(bus.units)
-        self.plants, self.units = slice(0, plants), slice(plants, plants + units)
-        self.batteries = slice(plants + units, len(network.connections))
-        self._battery_kw = [battery.discharge_kw for battery in batteries]
-        self.buses = np.array([one.bus for one in network.connections], int)
-        self.kvar_per_kw = np.array(
-            [reactive_per_kw(one.power_factor) for one in network.connections]
-        )
-        self.placing = np.zeros((len(network.bus_names), len(self.buses)))  # [bus, connection]
-        self.placing[self.buses, np.arange(len(self.buses))] = 1
-        self.feeding = self.placing * (1 + 1j * self.kvar_per_kw)
+        super().__init__(network, net, bus.units, batteries)
+        self.bus, units = bus, len(bus.units)
         self.behind = np.array(bus.plant_inverter + [-1] * units + bus.battery_inverter, int)
         self._losing = np.zeros((len(network.bus_names), len(bus.inverters)))
         self._losing[self.buses[self.behind >= 0], self.behind[self.behind >= 0]] = 1
         self._demand_buses = np.array([one.bus for one in network.demands], int)
-        self._drawing = np.zeros((len(network.bus_names), len(network.demands)), complex)
-        for index, one in enumerate(network.demands):
-            self._drawing[one.bus, index] = 1 + 1j * reactive_per_kw(one.power_factor)
-        self._stated_shares = network.load_share + 1j * network.load_reactive_share
         self.turn_to(0)
 
     def turn_to(self, step: int) -> None:
         """Take the net's profiles at this step, for all that is settled from now on."""
-        network, shares = self.network, self._stated_shares
-        own_kva = network.own_profiles.at(step) if network.own_profiles else None
-        if network.load_profiles:
-            load_kva = network.load_profiles.at(step)
-            if (load_kw := load_kva.real.sum()) > 0:
-                shares = load_kva / load_kw
-            else:  # no share can stand for what is left
-                own_kva = -load_kva if own_kva is None else own_kva - load_kva
-        gen_kw = network.gen_profiles.at(step).real if network.gen_profiles else None
-        own_kw = 0.0 if network.own_kw is None else network.own_kw.item(step)
-        self.given = Given(shares, own_kva, gen_kw, own_kw)
+        self.given = self.given_at(step)
 
-    @property
-    def shed_kva_per_kw(self) -> Phasors:
-        shares = self.given.load_kva_per_kw
-        return np.where(shares.real, shares, 1) / np.where(shares.real, shares.real, 1)
-
-    def circuit(self, former: int | None = None) -> Circuit:
-        """The network as fed from the grid, or from the bus `former`."""
-        if former not in self._circuits:
-            self._circuits[former] = Circuit(self.network, self._net, former)
-        return self._circuits[former]
+    def reactive_range_kvar(self, step: Settled, on: Any) -> tuple[Floats, Floats]:
+        """[connection]: what control may add to the equipment's own, with these units `on`."""
+        room = step.room
+        low_kw = np.array(room.plant_min_kw + room.unit_min_kw + room.battery_min_kw, float)
+        high_kw = np.array(room.plant_max_kw + room.unit_max_kw + room.battery_max_kw, float)
+        able_kvar = np.maximum(high_kw, -low_kw) * reactive_per_kw(
+            self.network.control_power_factor
+        )
+        able_kvar[self.units] *= on
+        own_kvar = self.kvar_per_kw * step.power_kw
+        return np.minimum(-able_kvar - own_kvar, 0.0), np.maximum(able_kvar - own_kvar, 0.0)
 
     def settle(self, order: Order) -> Settled:
         """Start from the loss in the order's room, and end with that of the power flow."""
@@ -177,23 +159,7 @@ class Coupling:
         return settled
 
     def _former(self, room: Room, dispatch: Dispatch) -> tuple[int | None, bool]:
-        """The bus of the largest running unit, else battery, else `gen`, else plant or `sgen`."""
-        units = self.bus.units
-        if running := [unit for unit, on in enumerate(dispatch.unit_on) if on]:
-            return int(self.buses[self.units][max(running, key=lambda u: units[u].max_kw)]), False
-        producing = max(dispatch.plant_kw, default=0.0) > 0
-        fed = producing or self.given.own_kw > 0
-        if ready := [b for b, kw in enumerate(room.battery_max_kw) if kw > 0 or fed]:
-            return int(
-                self.buses[self.batteries][max(ready, key=self._battery_kw.__getitem__)]
-            ), False
-        if self.given.gen_kw is not None and self.given.gen_kw.max() > 0:
-            return int(self.given.gen_kw.argmax()), False
-        if producing:
-            return int(self.buses[np.argmax(dispatch.plant_kw)]), True
-        if self.given.own_kva is not None and self.given.own_kw > 0:
-            return int(self.given.own_kva.real.argmax()), True
-        return None, False
+        return self.former(self.given, dispatch.unit_on, room.battery_max_kw, dispatch.plant_kw)
 
     def _cut_off(self, room: Room, circuit: Circuit | None) -> None:
         """Take the load and the equipment that no source reaches out of `room`."""
@@ -223,7 +189,7 @@ class Coupling:
         nothing = np.zeros(len(self.network.bus_names))
         taps = order.taps or self.network.first_taps
         flow = no_flow(self.network, Feed(nothing.astype(complex)), taps, diverged=False)
-        return Settled(room, dispatch, flow, None, nothing, False, _breaches(self.network, flow))
+        return Settled(room, dispatch, flow, None, nothing, False, breaches_of(self.network, flow))
 
     def _cut_demands(
         self, room: Room, dispatch: Dispatch, shed_kw: Floats | None, lacking_kw: float
@@ -250,12 +216,12 @@ class Coupling:
         if count := len(self._demand_buses):
             spread_kw -= sum(room.flexible_kw[-count:])
             shed_kw, lacking_kw = self._cut_demands(room, dispatch, shed_kw, lacking_kw)
-            placed_kva = self._drawing @ dispatch.flexible_kw[-count:]
+            placed_kva = self.drawing @ dispatch.flexible_kw[-count:]
         load_kva = spread_kw * given.load_kva_per_kw * circuit.live
         served_kw = load_kva.real
         if shed_kw is not None:
             served_kw = served_kw - shed_kw
-            load_kva = load_kva - shed_kw * self.shed_kva_per_kw
+            load_kva = load_kva - shed_kw * given.shed_kva_per_kw
         if lacking_kw > 0:
             share = max(1 - lacking_kw / (served_kw.sum() or 1.0), 0.0)
             served_kw, load_kva = served_kw * share, load_kva * share
@@ -275,5 +241,5 @@ class Coupling:
             injection_kva[circuit.former] = 0  # whatever it is, it changes no flow
         flow = circuit.solve(Feed(injection_kva, given.gen_kw), order.taps)
         own_kw = given.own_kw if flow.diverged else own_kw + flow.own_kw
-        breaches = _breaches(self.network, flow)
+        breaches = breaches_of(self.network, flow)
         return Settled(room, dispatch, flow, circuit, served_kw, unformed, breaches, own_kw)

@@ -2,9 +2,13 @@
 
 import json
 import time
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ...components.bus.dispatch import Setpoints
+from ...components.forecast import Forecast
 from ...errors import RunError
 from ...scenarios.scenario import Scenario
 from ...scenarios.user_code import users_traceback
@@ -18,8 +22,8 @@ from .setpoints import setpoints_of
 from .uncertainty.advice import Adviser
 from .uncertainty.hedge import Hedge
 from .window.floors import plan_above_floors
-from .window.network_limits import restrict
 from .window.state import surprises
+from .window.tail import Tail, steps_with_tail
 from .window.windows import Sight, Windows
 
 
@@ -43,23 +47,44 @@ class MethodDecider:
         self.window_steps = scenario.agent.horizon_steps(scenario.time)
         self._optimises = method.optimises
         sight: Sight = "values" if method.optimises else "prices"
-        self.windows = Windows(scenario, self.window_steps, hedge, sight)
+        self._network, self._feared_kw, tail, steps = None, np.zeros(0), None, self.window_steps
+        if method.optimises and scenario.network is not None and scenario.network.control:
+            from .network.planner import NetworkPlanner  # it loads pandapower
+
+            self._network, steps = NetworkPlanner(scenario), steps_with_tail(scenario, steps)
+            tail = Tail(scenario, steps) if steps > self.window_steps else None
+        self.windows = Windows(scenario, steps, hedge, sight, tail=tail)
         self.plan: Plan | None = None  # the last
         self.adviser = None
         if not scenario.forecast.perfect:
             self.adviser = Adviser(scenario, self.windows, method.optimises)
 
+    def looking_ahead(self, step: int, forecast: Forecast) -> Forecast:
+        """The forecast from which the next window is to be made."""
+        if self._network is None:
+            return forecast
+        sure = self._scenario.forecast.perfect
+        self._feared_kw = forecast.spread_kw * (np.nan if sure else self._scenario.agent.hedge)
+        if (tail := self.windows.tail) is not None:
+            forecast, higher_kw = tail.extend(step, forecast)
+            spread_kw = 0.0 if sure else self._feared_kw[-1]
+            self._feared_kw = np.append(self._feared_kw, np.maximum(higher_kw, spread_kw))
+        return forecast
+
     def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
         """The set-points from now until the next plan is due."""
-        shared = self._choice.name in ("fast", "exact")
+        count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
+        planner, network = self._planner, self._network
+        if network is not None:
+            terms = {"state": self.windows.measured, "carried": count, "feared_kw": self._feared_kw}
+            planner = partial(network.plan, solve=planner, **terms)
 
         def timed(problem: Problem) -> Plan:
-            plan, seconds = timed_plan(self._scenario, self._planner, problem)
+            plan, seconds = timed_plan(self._scenario, planner, problem)
             self._totals["solve_seconds"] += seconds
             return plan
 
         def solve(problem: Problem) -> Plan:
-            problem = restrict(problem, network_limits, shared=shared)
             if not self._optimises:
                 return timed(problem)
             return plan_above_floors(problem, timed, self._scenario, thorough=False)[0]
@@ -69,15 +94,18 @@ class MethodDecider:
         else:
             problem, terms, plan = cheapest(pricing, solve, refine=False)
             self.windows.forced = terms.choices.taken
-        problem = restrict(problem, network_limits, shared=shared)
         self._totals["plans"] += 1
         if self._certain and not plan.feasible and not self._whole_study_checked:
             self._check_whole_study()
-        count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
         self.plan = plan
         if self.windows.rules is not None:
             self.windows.rules.follow(problem, plan)
         decided = [setpoints_of(problem, plan, step, self._certain) for step in range(count)]
+        if network is not None:
+            messages = plan.network.messages(count, sheds=self._scenario.forecast.perfect)
+            messages[0]["diverged"], network.survey.diverged = network.survey.diverged, 0
+            for setpoints, message in zip(decided, messages, strict=True):
+                setpoints.network = message
         if self.adviser is not None:
             self.adviser.add_plan(problem, plan, spread_kw, decided)
         return decided
@@ -102,6 +130,8 @@ class MethodDecider:
         """Forget what a resumed run would not know."""
         self.restore(self.state())
         self.windows.checkpoint()
+        if self._network is not None:
+            self._network.forget()
         if self.adviser is not None:
             self.adviser.values.forget()
 

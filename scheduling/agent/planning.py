@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from ...components.ageing import is_renewed
@@ -52,8 +53,16 @@ def plan_whole(
         if optimises and storage.by_step is not None:  # a controller spills only its inflow
             unpriced.storage_steps["spill_kwh"][:, index] += storage.max_kwh
 
+    network = None
+    if optimises and scenario.network is not None and scenario.network.control:
+        from .network.study import StudyPlanner  # it loads pandapower
+
+        network = StudyPlanner(scenario)
+
     def timed(problem: Problem) -> Plan:
         planner = make_planner(method, options, scenario.seed, prove=prove)
+        if network is not None:
+            planner = partial(network.plan_all, planner=planner)
         plan, spent = timed_plan(scenario, planner, problem)
         seconds.append(spent)
         return plan

@@ -24,6 +24,10 @@ from .source import scenario_and_method
 LARGE_GAP = 0.02
 NO_GAP = 5e-5  # what the tolerances leave of the proof of an optimum
 LEAST_BILL = 0.01  # of the load's worth: a gap is a share of at least so much
+NETWORK_GAP = (
+    "The gap is proven for the network's losses and limits as linearised around this plan. "
+    "The AC power flow is not convex, so a very different plan could be cheaper."
+)
 
 
 def schedule(
@@ -76,7 +80,10 @@ def schedule(
         engine = choose_engine(knowing, None)
         return simulate(knowing, method=method, output=output, allow_code=allow_code, engine=engine)
 
-    left_out = ["the network"] if scenario.network is not None else []
+    network = scenario.network
+    left_out = []
+    if network is not None and not (network.control and METHODS[choice.name].optimises):
+        left_out = ['the network (it takes network.control = true, and "fast" or "exact")']
     left_out += [f'the simulator "{each.name}"' for each in scenario.simulators if each.code]
     if left_out:
         warnings.warn(
@@ -88,7 +95,9 @@ def schedule(
     with ResultWriter(scenario, output, kind="schedule", method=choice.name) as writer:
         whole = plan_whole(scenario, choice.name, choice.options, prove=True)
         notes: list[str] = []
-        if choice.name == "fast":
+        if whole.plan.network is not None:
+            whole, notes = _with_true_losses(scenario, whole)
+        elif choice.name == "fast":
             whole, notes = _no_dearer_than_a_rule(scenario, whole)
         result = _finish(writer, scenario, whole, notes)
     if choice.name == "fast" and (gap := result.summary.get("proven_gap", 0.0)) > LARGE_GAP:
@@ -111,6 +120,17 @@ def result_of(scenario: Scenario, plan: Plan, method: str, solve_seconds: float 
 def _in_memory(scenario: Scenario, whole: WholePlan, method: str) -> Result:
     with ResultWriter(scenario, None, kind="schedule", method=method) as writer:
         return _finish(writer, scenario, whole, [])
+
+
+def _with_true_losses(scenario: Scenario, whole: WholePlan) -> tuple[WholePlan, list[str]]:
+    """The plan on a network at its audited cost, and a note on what its bound then means."""
+    with warnings.catch_warnings(action="ignore", category=ChronogridWarning):  # they come later
+        summary = _in_memory(scenario, whole, "fast").summary
+    whole = whole._replace(plan=whole.plan._replace(objective=summary["objective"] - whole.offset))
+    if summary["network_hours_outside_limits"] or summary["network_diverged_steps"]:
+        reasons = (*whole.approximated, "a network whose limits it cannot keep")
+        return whole._replace(lower_bound=None, approximated=reasons), []
+    return whole, [] if whole.lower_bound is None else [NETWORK_GAP]
 
 
 def _no_dearer_than_a_rule(scenario: Scenario, whole: WholePlan) -> tuple[WholePlan, list[str]]:
@@ -152,8 +172,17 @@ def _proven_gap(scenario: Scenario, whole: WholePlan) -> float | None:
 
 def _finish(writer: ResultWriter, scenario: Scenario, whole: WholePlan, notes: list[str]) -> Result:
     problem, plan, seconds = whole[:3]
-    writer.append(_columns(scenario, problem, plan))
+    columns = _columns(scenario, problem, plan)
     figures: dict[str, Any] = {}
+    tables = bill_tables(scenario, plan.grid_kw) if scenario.grid else {}
+    if plan.network is None:
+        writer.append(columns)
+    else:
+        from ..network_record import record_all  # it loads pandapower
+
+        flows = record_all(scenario, *plan.network)
+        writer.append(columns | flows.columns, matrices=flows.matrices, tables=flows.tables)
+        figures |= flows.totals
     if (gap := _proven_gap(scenario, whole)) is not None:
         figures["proven_gap"] = gap
     if whole.approximated:
@@ -161,7 +190,6 @@ def _finish(writer: ResultWriter, scenario: Scenario, whole: WholePlan, notes: l
         notes = [*notes, f"No gap is proven: the plan approximates {reasons}."]
     if notes:
         figures["notes"] = notes
-    tables = bill_tables(scenario, plan.grid_kw) if scenario.grid else {}
     return writer.finish(
         plans=len(seconds), solve_seconds=sum(seconds), tables=tables, figures=figures
     )

@@ -16,7 +16,6 @@ from ..constraints.orders import Orders
 from ..planning import plan_whole, timed_plan
 from ..policy import Choice
 from ..window import records
-from ..window.network_limits import restrict
 from ..window.state import State, surprises
 from ..window.windows import Windows
 from .threshold import Threshold
@@ -53,13 +52,11 @@ class RuleDecider:
             and scenario.forecast.perfect
         )
 
-    def answer(
-        self, step: int, forecast: Any, state: State, present: Present, network_limits: Any
-    ) -> Setpoints:
+    def answer(self, step: int, forecast: Any, state: State, present: Present) -> Setpoints:
         """`forecast` is as the forecast simulator sends it."""
         if (rules := self.windows.rules) is not None and rules.orders is not None:
             self._order(rules.orders, step, forecast, state)
-        problem = restrict(self._problem(step, forecast, state, present), network_limits)
+        problem = self._problem(step, forecast, state, present)
         plan = self._plan(problem)
         self._totals["plans"] += 1
         if self._unchecked and not plan.feasible:  # rules that no method can meet are bad input

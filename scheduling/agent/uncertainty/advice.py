@@ -81,15 +81,12 @@ class Adviser:
                 "later_price": _later_prices(window, plan, step + 1, count),
             }
 
-    def advice(
-        self, step: int, state: State, network_limits: Any, planned: dict[str, Any]
-    ) -> dict[str, Any]:
+    def advice(self, step: int, state: State, planned: dict[str, Any]) -> dict[str, Any]:
         """The whole of a step's `values`, as plain JSON."""
         if self._window is not None:
             self.values.renew(step, *self._window, self._windows.news(step, state)[:3])
         measured = {name: value for name, value in vars(state).items() if name != "notices"}
-        now = {"state": measured, "network_limits": network_limits}
-        return planned | now | self.values.message(step)
+        return planned | {"state": measured} | self.values.message(step)
 
     def _held(self, window: Problem, planned_on: Flags, committed: bool) -> Flags:
         """The units that the bus must run. It may stop one that would then rest for long only if

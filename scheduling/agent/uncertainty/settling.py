@@ -19,7 +19,6 @@ from ...problem import PIECES, Flags, Floats, Problem, Records, make_peaks, make
 from ...rules.one_step import OneStep
 from ..setpoints import setpoints_of
 from ..terminal_value.coarse import PIECE, STORE, append, write_curve
-from ..window.network_limits import restrict
 from ..window.state import State
 from ..window.windows import Windows
 from .commitments import Makes
@@ -44,7 +43,11 @@ class Settler:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._makes = scenario, Makes(scenario)
         self._windows = Windows(scenario, 1, billed=False)
-        self._planner = OneStep()
+        self._planner, self._network = OneStep(), None
+        if scenario.network is not None and scenario.network.control:
+            from ..network.true_step import TrueStep  # it loads pandapower
+
+            self._network = TrueStep(scenario)
         self._stage, self._node = np.zeros(1, STAGE), np.zeros(1, NODE)
         self._pool, self._levels_kwh = np.zeros(1, STORE), np.zeros(0)
         self._floors_kwh = np.array([one.floor_kwh for one in scenario.balancing])
@@ -92,8 +95,10 @@ class Settler:
         if scenario.units:  # it may start more, where the pooled model has missed a rule
             worth = insisted * hours * problem.units["max_kw"] * choice.on
             problem = problem._replace(switch_costs=np.multiply.outer(worth, (-1.0, 1.0))[None])
-        problem = restrict(problem, values["network_limits"], shared=True)
-        settled = setpoints_of(problem, self._planner(problem), 0, certain=False)
+        if self._network is not None and planned.network is not None:
+            settled = self._network.settle(problem, self._windows.measured, planned)
+        else:
+            settled = setpoints_of(problem, self._planner(problem), 0, certain=False)
         settled.import_ceiling_kw = choice.ceiling_kw
         return settled
 

@@ -24,6 +24,8 @@ class State:
     grid_usable: bool = True
     loss_kw: float = 0.0  # expected in the network
     notices: Sequence[Notice] = ()
+    cut_off: Sequence[int] = ()  # of the plants, units and storages: those that no source reaches
+    taps: Sequence[float] = ()
 
 
 def initial_state(scenario: Scenario) -> State:

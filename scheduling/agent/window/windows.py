@@ -20,8 +20,10 @@ from ..constraints.rulebook import Rulebook, uses_rules
 from ..terminal_value.outlook import Outlook
 from ..uncertainty.hedge import Hedge
 from . import records
+from .cut_off import without_cut_off
 from .floors import with_storage_steps
 from .state import State
+from .tail import Tail
 from .whole import unpriced_problem
 
 _TIE_PER_HOUR = 1e-5
@@ -42,8 +44,10 @@ class Windows:
         hedge: Hedge | None = None,
         sight: Sight = "none",
         billed: bool = True,
+        tail: Tail | None = None,
     ) -> None:
-        """Unless `billed`, the windows have no prices."""
+        """Unless `billed`, the windows have no prices. `window_steps` include the `tail`."""
+        self.tail = tail
         tariff = scenario.tariff if billed else None
         self.bill = TariffOutlook(tariff, scenario.bidding) if tariff else None
         self._scenario = scenario
@@ -90,7 +94,7 @@ class Windows:
 
         Within the step itself it is known which units `may_run`, and what `orders` a plan gave.
         """
-        scenario, blank = self._scenario, self._blank
+        scenario, blank, self.measured = self._scenario, self._blank, state
         count = len(forecast.power_kw)
         end = step + count
         load_kw = forecast.power_kw[:, 0]
@@ -139,6 +143,7 @@ class Windows:
             problem = self.outlook.close(problem, step, forecast.power_kw)
         if self.final_energy is not None:
             self.final_energy.write(blank.batteries, step, end, forecast.power_kw)
+        problem = without_cut_off(problem, state.cut_off)
         if self._sight == "prices":
             problem = _with_one_price(problem)
         if self._hedge is not None:
@@ -182,6 +187,7 @@ class Windows:
             "outlook": self.bill and self.bill.state(),
             "rules": self.rules and self.rules.state(),
             "days": self.outlook and self.outlook.state(),
+            "tail": self.tail and self.tail.history.state(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -191,6 +197,8 @@ class Windows:
             self.rules.restore(state["rules"])
         if self.outlook is not None and state.get("days"):  # the first release kept no such days
             self.outlook.restore(state["days"])
+        if self.tail is not None and (seen := state.get("tail") or state.get("days")):
+            self.tail.history.restore(seen)
 
     def news(self, step: int, state: State) -> list[object]:
         """What the agent knows before `step` that was not announced at the start, as plain JSON."""

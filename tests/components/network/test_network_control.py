@@ -14,7 +14,9 @@ BATTERY = {
     "charge_kw": 900,
     "discharge_kw": 900,
 }
+BLIND = {"method": "load-following"}  # a rule knows no network, so all is left to control
 UNIT = {"name": "diesel", "min_kw": 100, "max_kw": 1500, "cost_per_kwh": 5}
+either = pytest.mark.parametrize("method", ["fast", BLIND["method"]])
 
 
 def safe(scenario, **options):
@@ -46,7 +48,7 @@ def test_feeder_breaks_limits_without_control_and_none_with_it():
 
 def test_reactive_power_comes_first(site):
     scenario = site([200], network=CONTROL | {"max_voltage_pu": 1.03}, pv=[pv("pv", 2, 1600)])
-    row = safe(scenario).dispatch.iloc[0]
+    row = safe(scenario, **BLIND).dispatch.iloc[0]
     assert row["pv.power_kw"] == pytest.approx(1600)
     assert 0 < row["network.reactive_kvar"] < 1600 * np.tan(np.arccos(0.95))
     assert row["network.max_voltage_pu"] == pytest.approx(1.03, abs=3e-4)
@@ -54,7 +56,7 @@ def test_reactive_power_comes_first(site):
 
 def test_curtailment_falls_on_the_plant_that_helps_and_its_cost_is_shown(site):
     scenario = site([200], network=WIDE, pv=[pv("near", 0, 3000), pv("far", 2, 3000)])
-    result = safe(scenario)
+    result = safe(scenario, **BLIND)
     row = result.dispatch.iloc[0]
     assert row["near.power_kw"] == pytest.approx(3000)
     assert row["network.max_loading_percent"] == pytest.approx(100, abs=0.2)
@@ -67,25 +69,28 @@ def test_curtailment_falls_on_the_plant_that_helps_and_its_cost_is_shown(site):
 
 def test_a_battery_takes_the_surplus_before_it_is_curtailed(site):
     scenario = site([200], network=WIDE, pv=[pv("pv", 2, 2600)], battery=[BATTERY | {"bus": 2}])
-    row = safe(scenario).dispatch.iloc[0]
+    row = safe(scenario, method=lambda now: {"b": 0.0}).dispatch.iloc[0]
     assert row["pv.power_kw"] == pytest.approx(2600)
     assert row["b.power_kw"] < -300
 
 
 def test_the_unit_that_helps_is_started_before_load_is_shed(site):
     units = [UNIT | {"name": "near", "bus": 0, "cost_per_kwh": 3}, UNIT | {"bus": 2}]
-    row = safe(site([2500], network=WIDE, generator=units)).dispatch.iloc[0]
+    row = safe(site([2500], network=WIDE, generator=units), **BLIND).dispatch.iloc[0]
     assert (row["near.on"], row["diesel.on"], row["load.unserved_kw"]) == (0, 1, 0)
     assert row["network.max_loading_percent"] == pytest.approx(100, abs=0.2)
 
 
 def test_a_unit_whose_minimum_is_too_much_is_stopped(site):
     unit = UNIT | {"bus": 2, "min_kw": 2900, "max_kw": 3000, "cost_per_kwh": 0.1}
-    assert not safe(site([200], network=WIDE, generator=[unit])).dispatch["diesel.on"].any()
+    scenario = site([200], network=WIDE, generator=[unit])
+    for method in ("fast", lambda now: {"diesel": 2900}):
+        assert not safe(scenario, method=method).dispatch["diesel.on"].any()
 
 
-def test_shedding_comes_last_and_falls_where_it_helps_most(site):
-    result = safe(site([1900], network=CONTROL | {"min_voltage_pu": 0.97}))
+@either
+def test_shedding_comes_last_and_falls_where_it_helps_most(site, method):
+    result = safe(site([1900], network=CONTROL | {"min_voltage_pu": 0.97}), method=method)
     row = result.dispatch.iloc[0]
     assert row["network.min_voltage_pu"] == pytest.approx(0.97, abs=3e-4)
     assert row["network.shed_kw"] == pytest.approx(row["load.unserved_kw"])
@@ -93,25 +98,29 @@ def test_shedding_comes_last_and_falls_where_it_helps_most(site):
     assert first - second == pytest.approx(100 * np.hypot(950, 190) / 2000 / 0.98, rel=0.01)
 
 
-def test_control_finds_its_way_back_from_a_flow_that_diverges(site):
-    assert safe(site([90_000], network=CONTROL)).dispatch["grid.power_kw"].iloc[0] > 1500
+@either
+def test_control_finds_its_way_back_from_a_flow_that_diverges(site, method):
+    assert (
+        safe(site([90_000], network=CONTROL), method=method).dispatch["grid.power_kw"].iloc[0]
+        > 1500
+    )
 
 
-def test_an_island_is_redispatched_between_its_units(site):
+@either
+def test_an_island_is_redispatched_between_its_units(site, method):
     units = [
         UNIT | {"name": "near", "bus": 0, "max_kw": 4000, "cost_per_kwh": 3},
         UNIT | {"bus": 2},
     ]
-    result = safe(site([2500, 2600], network=WIDE, island=True, generator=units))
+    result = safe(site([2500, 2600], network=WIDE, island=True, generator=units), method=method)
     assert result.summary["penalty"] == 0
     assert result.dispatch["diesel.on"].all()
 
 
-def test_the_agent_stops_planning_the_import_that_was_refused(site):
+def test_control_has_nothing_to_do_after_a_plan_that_knows_the_network(site):
     scenario = site([2500] * 3, network=WIDE, generator=[UNIT | {"bus": 2}])
-    first, *later = safe(scenario).dispatch["network.redispatched_kw"]
-    assert first > 400
-    assert max(later) < 0.1 * first
+    assert not safe(scenario).dispatch["network.redispatched_kw"].any()
+    assert (safe(scenario, **BLIND).dispatch["network.redispatched_kw"] > 400).all()
 
 
 def test_the_agent_keeps_room_in_the_battery_for_a_surplus_that_it_has_learned_of(site):
@@ -158,9 +167,10 @@ def test_a_resumed_run_remembers_what_it_had_learned(site, tmp_path):
     assert resumed.dispatch.equals(chronogrid.simulate(scenario).dispatch)
 
 
-def test_shedding_settles_where_many_buses_would_help_alike(site):
+@either
+def test_shedding_settles_where_many_buses_would_help_alike(site, method):
     network = CONTROL | {"name": "cigre_network_mv"}
-    safe(site([48_000, 55_000, 70_000], network=network))
+    safe(site([48_000, 55_000, 70_000], network=network), method=method)
 
 
 def test_the_limits_hold_when_an_outage_leaves_too_little_supply():

@@ -1,0 +1,74 @@
+"""What a plan tells the network: its reactive power and shedding, and prices by bus and limit."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....components.network.limits import PU_PER_PERCENT
+from ...problem import Floats, Plan, Problem
+from .controls import Controls
+from .rows import Reading, Rows
+from .tangents import Step
+
+
+class Outcome(NamedTuple):
+    controls: Controls
+    problem: Problem
+    rows: Rows
+    reading: Reading
+    steps: Sequence[Step]
+    plan: Plan
+
+    def messages(self, count: int, sheds: bool) -> list[dict[str, Any]]:
+        """For the network, in each of the first steps. Unless it `sheds`, control decides that."""
+        controls, reading = self.controls, self.reading
+        able_kvar = np.zeros((count, len(controls.sharing)))
+        if controls.sharing.shape[1]:
+            problem = self.problem._replace(available_kw=self.problem.available_kw[:count])
+            able_kvar = controls.able_kvar(problem, reading.before_kwh[:count])
+            able_kvar[:, controls.units] *= self.plan.unit_on[:count]
+        shed_kw = reading.shed_kw if sheds else {}
+        return [
+            {
+                "extra_kvar": controls.extra_kvar(reading.powers[t], able_kvar[t]).tolist(),
+                "shed_kw": shed_kw[t].tolist() if t in shed_kw else None,
+                "powers": reading.powers[t].tolist(),
+                "price": self._bus_prices(t).tolist(),
+                "binding": self._binding(t),
+            }
+            for t in range(count)
+        ]
+
+    def _bus_prices(self, t: int) -> Floats:
+        """What a kWh more load at each bus costs: the price of power, the losses and the limits.
+
+        Load can be shed and power dumped, so none lies beyond `unserved_price`.
+        """
+        scenario, prices = self.controls.scenario, self.reading.of_step(self.rows, t)
+        by_bus = (prices[0] - prices @ self.rows.tangents[t].gradients.real) / scenario.step_hours
+        by_bus = by_bus.clip(-scenario.unserved_price, scenario.unserved_price)
+        circuit = self.steps[t].point.circuit
+        return np.where(False if circuit is None else circuit.live, by_bus, np.nan)
+
+    def _binding(self, t: int) -> list[list[float]]:
+        """For each limit that binds: its index, its cost, and what easing it by a point saves.
+
+        The cost is its shadow price, times the excess that it would have with all wind and sun,
+        and without the units, the storages or any shedding.
+        """
+        controls, tangents, scenario = self.controls, self.rows.tangents[t], self.controls.scenario
+        if not len(tangents.limits):
+            return []
+        cuts, prices = tangents.cuts, self.reading.of_step(self.rows, t)[tangents.cuts]
+        prices = prices.clip(max=scenario.unserved_price * scenario.step_hours)
+        idle = self.reading.powers[t].copy()
+        idle[controls.plants] = self.problem.available_kw[t]
+        idle[controls.units.start : controls.placement.batteries.stop] = 0.0
+        excess_kw = (tangents.offsets[cuts] + tangents.weights[cuts] @ idle).clip(min=0.0)
+        figures = np.column_stack([excess_kw, PU_PER_PERCENT / tangents.sizes[cuts]])
+        found: dict[int, Floats] = {}
+        for cut in (prices > self.rows.least_price).nonzero()[0].tolist():
+            limit = int(tangents.limits[cut])
+            found[limit] = found.get(limit, 0.0) + prices[cut] * figures[cut]
+        return [[limit, *sums.tolist()] for limit, sums in found.items()]

@@ -1,0 +1,179 @@
+"""Sequential linear programming: plan on the tangents, run the AC power flow, renew, and repeat.
+
+In a run each step keeps its tangents from window to window, so most windows take one round.
+"""
+
+import numpy as np
+
+from ....components.network.layout import Taps
+from ....components.network.moves import MARGIN_PU
+from ....scenarios.scenario import Scenario
+from ...problem import Floats, Plan, Planner, Problem
+from ..window.state import State
+from .controls import Controls, Point
+from .outcome import Outcome
+from .rows import Reading, Rows, Terms
+from .tangents import Step, Survey
+
+_MOST_ROUNDS = 10
+# Later steps keep a wider margin, so that what is stored for them outlasts their last correction.
+_LATER_MARGIN = 3
+_FEARED = 0.5  # of its price: load is never shed now for load that may be shed later
+PREFERRED = 1 - 1e-6  # shedding at chosen buses, over shedding at all alike
+_STILL = 1e-5  # of `scale_kw`: a later step that moves less needs no new power flow
+
+
+class NetworkPlanner:
+    """Plans with `fast` or `exact`. The plan's `network` is an `Outcome`."""
+
+    def __init__(self, scenario: Scenario, tolerance_pu: float = MARGIN_PU) -> None:
+        self.controls = Controls(scenario)
+        self.survey = Survey(self.controls, tolerance_pu)
+        self._scenario = scenario
+        self.forget()
+
+    def forget(self) -> None:
+        self.steps: list[Step] = []
+        self._first_step = 0
+
+    def plan(
+        self,
+        problem: Problem,
+        solve: Planner,
+        state: State,
+        carried: int,
+        feared_kw: Floats | None = None,
+        guess: Floats | None = None,
+    ) -> Plan:
+        """A window of a run, of which so many steps are `carried` out.
+
+        `feared_kw` is load that may come on top of the forecast, or nan where that is sure.
+        `guess` has the controls to start a new step from.
+        """
+        count, survey = len(problem.steps), self.survey
+        later = np.arange(count) >= carried
+        unsure = np.zeros(count, bool) if feared_kw is None else later & ~np.isnan(feared_kw)
+        terms = Terms(
+            load_kw=self.load_kw(problem) - state.loss_kw,
+            margin_pu=survey.tolerance_pu * np.where(later, _LATER_MARGIN, 1),
+            spare_kw=survey.tolerance_kw * (1.0 + later),
+            feared_kw=np.where(unsure, 0.0 if feared_kw is None else feared_kw, 0.0),
+            shed_price=self._scenario.unserved_price * np.where(unsure, _FEARED, PREFERRED),
+        )
+        taps = self.begin(problem, terms, tuple(state.taps), guess)
+        return self.converge(problem, solve, terms, (taps, carried), _MOST_ROUNDS)
+
+    def load_kw(self, problem: Problem) -> Floats:
+        """A problem's load, before the net's own power is taken off."""
+        load_kw, own_kw = problem.steps["load_kw"], self.controls.network.own_kw
+        first = problem.rules["first_step"].item()
+        return load_kw if own_kw is None else load_kw + own_kw[first : first + len(load_kw)]
+
+    def begin(
+        self, problem: Problem, terms: Terms, measured: Taps = (), guess: Floats | None = None
+    ) -> Taps:
+        """Have tangents for each step. Gives the taps before the first: `measured`, if they are."""
+        controls, first = self.controls, problem.rules["first_step"].item()
+        shift = first - self._first_step
+        taps = controls.network.first_taps
+        if 0 < shift <= len(self.steps) and (flow := self.steps[shift - 1].flow) is not None:
+            taps = flow.taps
+        elif not shift and self.steps:
+            taps = self.steps[0].point.taps
+        taps = measured or taps
+        self.steps = steps = self.steps[shift : shift + len(problem.steps)] if shift >= 0 else []
+        self._first_step, on_grid = first, controls.on_grid(problem)
+        initial_kwh = problem.batteries["initial_kwh"][: len(self._scenario.balancing)].copy()
+        for t in range(len(steps), len(problem.steps)):
+            powers = np.zeros(len(controls.ranges)) if guess is None else guess.copy()
+            powers[controls.plants] = problem.available_kw[t]
+            if t:
+                powers[controls.reactive] = steps[-1].point.powers[controls.reactive]
+            powers[controls.load] = terms.load_kw[t]
+            before_kwh = steps[-1].before_kwh if t else initial_kwh
+            circuit = controls.placement.circuit() if on_grid[t] else None
+            if circuit is None:
+                given = controls.placement.given_at(first + t)
+                circuit = controls.island(given, powers, problem.unit_usable[t], before_kwh)
+            before = steps[-1].flow.taps if t and steps[-1].flow else taps
+            point = Point(powers, None, circuit, before)
+            steps.append(Step(self.survey, first + t, point, before_kwh))
+        steps[0].before_kwh = initial_kwh
+        return taps
+
+    def converge(
+        self, problem: Problem, solve: Planner, terms: Terms, start: tuple[Taps, int], rounds: int
+    ) -> Plan:
+        """The plan of the first round that the power flow bears out, or else of the last."""
+        for done in range(rounds):
+            rows = Rows(self.controls, problem, self.steps, terms)
+            plan = solve(rows.problem())
+            if not self.review(problem, rows, plan, start, done > 0):
+                break
+        return self.finished(problem, rows, plan)
+
+    def finished(self, problem: Problem, rows: Rows, plan: Plan) -> Plan:
+        """With all that is not served, and the outcome. It must have been reviewed."""
+        unserved_kw = plan.unserved_kw + [step.cut_off_kw for step in self.steps]
+        for t, shed_kw in self.reading.shed_kw.items():
+            unserved_kw[t] += shed_kw.sum()
+        outcome = Outcome(self.controls, problem, rows, self.reading, list(self.steps), plan)
+        return plan._replace(unserved_kw=unserved_kw, network=outcome)
+
+    def review(
+        self, problem: Problem, rows: Rows, plan: Plan, start: tuple[Taps, int], again: bool
+    ) -> bool:
+        """Check a plan, and renew the tangents that it shows wrong. True if it is worth another.
+
+        A later step has more windows in which to come right, so more is let pass there.
+        """
+        self.reading = reading = rows.read(plan)
+        controls, steps, (taps, carried) = self.controls, self.steps, start
+        binding, on_grid = reading.prices > rows.least_price, controls.on_grid(problem).tolist()
+        moves = np.abs(reading.powers - [step.point.powers for step in steps]).max(axis=1).tolist()
+        margins_pu, taken_kw = rows.terms.margin_pu.tolist(), reading.taken_kw.tolist()
+        wanted, grid = self._widen(rows, reading), None
+        for t, step in enumerate(steps):
+            lead, powers, shed_kw = (
+                max(t + 1 - carried, 0),
+                reading.powers[t],
+                reading.shed_kw.get(t),
+            )
+            step.before_kwh = reading.before_kwh[t]
+            if on_grid[t]:
+                circuit = grid = grid or controls.placement.circuit()
+            else:
+                circuit = controls.island(step.given, powers, plan.unit_on[t], step.before_kwh)
+            moved = (
+                moves[t] > _STILL * controls.scale_kw * lead or circuit is not step.point.circuit
+            )
+            moved = moved or shed_kw is not None or step.point.shed_kw is not None
+            if moved := moved or (not lead and taps != step.point.taps):
+                step.visit(Point(powers, shed_kw, circuit, taps))
+            if moved or not (lead or again):
+                end = rows.edges[t + 1]
+                cuts = binding[end - len(rows.tangents[t].limits) : end]
+                step.judge(taken_kw[t], margins_pu[t], cuts)
+            if step.error > 1 + lead / 8:
+                wanted = wanted or step.error > 1 + lead**2
+                step.renew()
+            taps = taps if step.flow is None else step.flow.taps
+        return wanted
+
+    def _widen(self, rows: Rows, reading: Reading) -> bool:
+        """Let steps shed at single buses where that pays, and stop those that waste power."""
+        hours, changed = self._scenario.step_hours, False
+        power_prices = reading.prices[rows.edges[:-1]]
+        for t in (power_prices < -10 * rows.least_price).nonzero()[0].tolist():
+            if not self.steps[t].wastes:
+                self.steps[t].wastes = changed = True
+        shed_prices = rows.terms.shed_price * hours
+        highest = np.add.reduceat(np.abs(reading.prices), rows.edges[:-1])
+        for t in (2 * highest > shed_prices).nonzero()[0].tolist():
+            step, cuts = self.steps[t], rows.tangents[t].cuts
+            if not step.sheds and len(rows.tangents[t].limits):
+                gains = -reading.of_step(rows, t)[cuts] @ rows.shed_weights(t, step)[cuts]
+                gain = gains[step.given.load_kva_per_kw.real > 0].max(initial=0.0)
+                if gain > 1e-3 * shed_prices[t] and gain + power_prices[t] > shed_prices[t]:
+                    step.sheds = changed = True
+        return changed
