@@ -55,8 +55,8 @@ class Ends(NamedTuple):
 
     stored_kwh: float
     kept_kwh: float
-    kept_worth: float
-    worth: float
+    kept_value: float
+    value: float
 
 
 @kernel
@@ -150,14 +150,14 @@ def _stage_pieces(
 
 
 @kernel
-def append(curve: Records, count: int, width_kwh: float, worth: float) -> int:
+def append(curve: Records, count: int, width_kwh: float, value: float) -> int:
     """Add a piece to a curve. Where it is full, the two neighbours that differ least become one."""
     if width_kwh <= 0.0:
         return count
-    if count > 0 and abs(curve[count - 1].price - worth) <= 1e-9 * abs(worth):
+    if count > 0 and abs(curve[count - 1].price - value) <= 1e-9 * abs(value):
         curve[count - 1].width += width_kwh
         return count
-    curve[count].width, curve[count].price = width_kwh, worth
+    curve[count].width, curve[count].price = width_kwh, value
     if count + 1 < len(curve):
         curve[count + 1].width = 0.0
         return count + 1
@@ -199,23 +199,23 @@ def _merge_back(
 ) -> float:
     """Write the curve before a stage. `at_kwh` is where the merged pieces begin.
 
-    Gives their worth up to a full store. Where they begin above 0, the first holds below that too.
+    Gives their value up to a full store. Where they begin above 0, the first holds below that too.
     """
     top_kwh, sliver_kwh = kept * store.span_kwh, 1e-9 * store.span_kwh
     count = j = k = 0
-    worth = curve[0].width = 0.0
+    value = curve[0].width = 0.0
     while at_kwh < top_kwh and (k < made or later[j].width > 0.0):
         if k < made and (later[j].width <= 0.0 or pieces[k].price > later[j].price):
             piece, k = pieces[k], k + 1
         else:
             piece, j = later[j], j + 1
         end_kwh = min(at_kwh + piece.width, top_kwh)
-        worth += piece.price * (end_kwh - at_kwh)
+        value += piece.price * (end_kwh - at_kwh)
         width_kwh = end_kwh - at_kwh if count else end_kwh
         if width_kwh > sliver_kwh:
             count = append(curve, count, width_kwh / kept, piece.price * kept)
         at_kwh = end_kwh
-    return worth
+    return value
 
 
 @kernel
@@ -260,8 +260,8 @@ def costs_under_caps(
                 if other.cap_kw < cap_kw:
                     stage.over_price = other.over_price
         last, kept_kwh = curves[len(stages) % 2], min(ends.kept_kwh, stores[0].span_kwh)
-        count = append(last, 0, max(kept_kwh, 1e-300), ends.kept_worth)
-        last[append(last, count, stores[0].span_kwh - kept_kwh, ends.worth)].width = 0.0
+        count = append(last, 0, max(kept_kwh, 1e-300), ends.kept_value)
+        last[append(last, count, stores[0].span_kwh - kept_kwh, ends.value)].width = 0.0
         costs[level] = look_back(capped, stores, curves)
         left_kwh = ends.stored_kwh
         for piece in curves[0]:

@@ -1,8 +1,8 @@
 """What the energy left in each battery is worth, wherever a window may end.
 
-On typical days the coarse plan gives the worth in money. On the hardest days, with no wind or sun
-and nothing priced but shed load, it gives the energy needed to serve them. Under a demand charge,
-days that strain the peak more than usual give energy a worth as a guard against them.
+On typical days the coarse plan gives the worth in money. On the worst-case days, with no wind or
+sun and nothing priced but shed load, it gives the energy needed to serve them. Under a demand
+charge, days that strain the peak more than usual give energy a worth as a guard against them.
 """
 
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class Scale(NamedTuple):
     min_kwh: float
     floor_kwh: float  # with what it keeps for an outage
     max_kwh: float
-    shed_worth: float  # of a stored kWh that could be had only by shedding load
+    shed_value: float  # of a stored kWh that could be had only by shedding load
 
 
 def without_prices(coarse: Coarse, foreseen: int, spare_margin: float) -> Coarse:
@@ -49,7 +49,7 @@ def without_prices(coarse: Coarse, foreseen: int, spare_margin: float) -> Coarse
     return coarse._replace(unit_price=np.zeros_like(coarse.unit_price))
 
 
-def last_worth(coarse: Coarse, store: np.void) -> float:
+def last_value(coarse: Coarse, store: np.void) -> float:
     """Of a kWh after the last stage: a little under the least that it could save."""
     prices = coarse.stages["import_price"][coarse.stages["import_kw"] > 0]
     least = min(prices.min(initial=np.inf), coarse.unit_price.min(initial=np.inf))
@@ -58,11 +58,11 @@ def last_worth(coarse: Coarse, store: np.void) -> float:
 
 
 def curves_of(
-    coarse: Coarse, store: Records, worth: float, final_kwh: float | None = None
+    coarse: Coarse, store: Records, value: float, final_kwh: float | None = None
 ) -> Records:
-    """[stage, piece], from a last curve of one `worth`, or one that asks for `final_kwh`."""
+    """[stage, piece], from a last curve of one `value`, or one that asks for `final_kwh`."""
     curves, span_kwh = np.zeros((len(coarse.stages) + 1, MOST_PIECES), PIECE), store["span_kwh"][0]
-    pieces = [(span_kwh, worth)]
+    pieces = [(span_kwh, value)]
     if final_kwh is not None:
         final_kwh, price = min(max(final_kwh, 0.0), span_kwh), _FINAL * coarse.unserved_price
         pieces = [(final_kwh, price), (span_kwh - final_kwh, -price)]
@@ -74,7 +74,7 @@ def curves_of(
 
 def end_values(
     typical: Coarse,
-    hardest: Coarse | None,
+    worst_case: Coarse | None,
     batteries: tuple[Storage, ...],
     stores: Records,
     max_kwh: Floats,
@@ -87,7 +87,7 @@ def end_values(
     """
     values = make_batteries(count * len(batteries)).reshape(len(batteries), count)
     tighter = _with_tighter_caps(typical)
-    shares = _shares(hardest, stores, max_kwh - [battery.min_kwh for battery in batteries])
+    shares = _shares(worst_case, stores, max_kwh - [battery.min_kwh for battery in batteries])
     for index, battery in enumerate(batteries):
         store, share, floor_kwh = stores[index : index + 1].copy(), shares[index], battery.floor_kwh
         if not share:
@@ -96,19 +96,19 @@ def end_values(
             store[name] /= share
         final_kwh = battery.final_kwh if ends_study else None
         above_kwh = None if final_kwh is None else (final_kwh - floor_kwh) / share
-        worth = 0.0 if ends_study else last_worth(typical, store[0])
-        money = curves_of(typical, store, worth, above_kwh)
+        value = 0.0 if ends_study else last_value(typical, store[0])
+        money = curves_of(typical, store, value, above_kwh)
         needed = guarding = money[:0]
         if tighter is not None:
-            guarding = curves_of(tighter, store, worth, above_kwh)
-        if hardest is not None:
+            guarding = curves_of(tighter, store, value, above_kwh)
+        if worst_case is not None:
             store["span_kwh"] = (max_kwh[index] - battery.min_kwh) / share
             store["floor_kwh"] = battery.min_kwh / share
             store["charge_price"] = store["discharge_price"] = 0.0
             above_kwh = None if final_kwh is None else (final_kwh - battery.min_kwh) / share
-            needed = curves_of(hardest, store, 0.0, above_kwh)
-        shed_worth = typical.unserved_price / store["charge_efficiency"][0]
-        scale = Scale(float(share), battery.min_kwh, floor_kwh, float(max_kwh[index]), shed_worth)
+            needed = curves_of(worst_case, store, 0.0, above_kwh)
+        shed_value = typical.unserved_price / store["charge_efficiency"][0]
+        scale = Scale(float(share), battery.min_kwh, floor_kwh, float(max_kwh[index]), shed_value)
         _condense(money, guarding, needed, scale, _FEARED * typical.unserved_price, values[index])
     return values.T
 
@@ -123,12 +123,12 @@ def _with_tighter_caps(typical: Coarse) -> Coarse | None:
     return typical._replace(stages=stages)
 
 
-def _shares(hardest: Coarse | None, stores: Records, spans_kwh: Floats) -> Floats:
+def _shares(worst_case: Coarse | None, stores: Records, spans_kwh: Floats) -> Floats:
     """By what each can give through the longest want of firm supply, or through a night."""
     hours = 8.0
-    if hardest is not None and len(stores) > 1:
-        stages = hardest.stages
-        short = stages["load_kw"] > stages["import_kw"] + hardest.unit_kw.sum(axis=1)
+    if worst_case is not None and len(stores) > 1:
+        stages = worst_case.stages
+        short = stages["load_kw"] > stages["import_kw"] + worst_case.unit_kw.sum(axis=1)
         edges = np.flatnonzero(np.diff(short, prepend=False, append=False))
         hours = np.diff(edges)[::2].max() * stages["hours"][0] if short.any() else hours
     able_kwh = np.maximum(np.minimum(spans_kwh, stores["discharge_kw"] * hours), 1e-3 * spans_kwh)
@@ -138,7 +138,7 @@ def _shares(hardest: Coarse | None, stores: Records, spans_kwh: Floats) -> Float
 
 @kernel
 def _piece_at(curve: Records, begin_kwh: float, share: float, at_kwh: float) -> tuple[float, float]:
-    """The worth at an energy, and where it next changes. Below a curve, its first piece holds."""
+    """The value at an energy, and where it next changes. Below a curve, its first piece holds."""
     for piece in curve:
         begin_kwh += piece.width * share
         if piece.width <= 0.0:
@@ -152,26 +152,26 @@ def _piece_at(curve: Records, begin_kwh: float, share: float, at_kwh: float) -> 
 def _condense(
     money: Records, guarding: Records, needed: Records, scale: Scale, feared: float, values: Records
 ) -> None:
-    """Write the highest of the curves' worths, in the few pieces that a `Problem` has."""
+    """Write the highest of the curves' values, in the few pieces that a `Problem` has."""
     curve, sliver_kwh = np.zeros(PIECES + 2, PIECE), 1e-9 * scale.max_kwh
-    for t, value in enumerate(values):
+    for t, storage in enumerate(values):
         at_kwh, count, highest = scale.min_kwh, 0, np.inf
         while at_kwh + sliver_kwh < scale.max_kwh:
-            worth, end_kwh = _piece_at(money[t], scale.floor_kwh, scale.share, at_kwh + sliver_kwh)
+            value, end_kwh = _piece_at(money[t], scale.floor_kwh, scale.share, at_kwh + sliver_kwh)
             if at_kwh + sliver_kwh < scale.floor_kwh:
                 end_kwh = scale.floor_kwh
             if len(guarding):
                 guard, until_kwh = _piece_at(
                     guarding[t], scale.floor_kwh, scale.share, at_kwh + sliver_kwh
                 )
-                worth, end_kwh = max(worth, guard), min(end_kwh, until_kwh)
-            worth = _DISCOUNT * min(max(worth, -feared), scale.shed_worth)
+                value, end_kwh = max(value, guard), min(end_kwh, until_kwh)
+            value = _DISCOUNT * min(max(value, -feared), scale.shed_value)
             if len(needed):
                 need, until_kwh = _piece_at(
                     needed[t], scale.min_kwh, scale.share, at_kwh + sliver_kwh
                 )
-                worth = max(worth, min(_FEARED * need, feared)) if need > 0.0 else worth
+                value = max(value, min(_FEARED * need, feared)) if need > 0.0 else value
                 end_kwh = min(end_kwh, until_kwh)
-            end_kwh, highest = min(end_kwh, scale.max_kwh), min(highest, worth)
+            end_kwh, highest = min(end_kwh, scale.max_kwh), min(highest, value)
             count, at_kwh = append(curve, count, end_kwh - at_kwh, highest), end_kwh
-        write_curve(value, curve, count, at_kwh, 1e-12 * feared)
+        write_curve(storage, curve, count, at_kwh, 1e-12 * feared)

@@ -62,7 +62,7 @@ class History:
         day[:, 1:] = 0.0
         return day
 
-    def hardest(self, first: int, end: int) -> Floats:
+    def worst_case(self, first: int, end: int) -> Floats:
         """[slot, source]: that day, again and again."""
         return self._going_on(self.highest_day(), first, end)
 

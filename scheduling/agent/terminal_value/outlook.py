@@ -151,7 +151,7 @@ class Outlook:
     def _feared_load_kw(self, first: int, steps: int) -> Floats:
         history = self.history
         slots = np.arange(first, min(first + steps, self._scenario.steps)) // history.slot_steps
-        return history.hardest(slots[0], slots[-1] + 1)[slots - slots[0], 0]
+        return history.worst_case(slots[0], slots[-1] + 1)[slots - slots[0], 0]
 
     def _lasts_steps(self, end: int) -> int:
         """For how long a coarse plan serves. A month's last days each weigh more on its peak."""
@@ -180,9 +180,9 @@ class Outlook:
         typical = from_now._replace(
             stages=from_now.stages[first - now :], unit_kw=from_now.unit_kw[first - now :]
         )
-        hardest = None
+        worst_case = None
         if hard or self._valued.any():
-            hardest = self._hardest(first, last, _SPARE_MARGIN)
+            worst_case = self._worst_case(first, last, _SPARE_MARGIN)
         if self._bill is not None:
             pool, above_kwh = pooled(stores), self._above_kwh(problem)
             cheapest = units[known.full_price.argsort()]
@@ -192,7 +192,7 @@ class Outlook:
         if len(stores):
             count, ends_study = history.slot(latest) - first + 1, last == len(known.starts)
             values = energy.end_values(
-                typical, hardest, scenario.balancing, stores, max_kwh, count, ends_study
+                typical, worst_case, scenario.balancing, stores, max_kwh, count, ends_study
             )
             self._energy = values[energy.FIELDS]
         if self._valued.any():
@@ -202,7 +202,7 @@ class Outlook:
             self._units = UnitValues(
                 known,
                 (now, first),
-                (self._hardest(now, last, 0.0), typical),
+                (self._worst_case(now, last, 0.0), typical),
                 units,
                 ~self._rests_long | (stays_up & (units["initial_steps"] < 0)),
                 self._valued,
@@ -210,8 +210,8 @@ class Outlook:
                 scenario.step_hours,
             )
 
-    def _hardest(self, first: int, end: int, spare_margin: float) -> Coarse:
-        coarse = self.known.coarse(first, self.history.hardest(first, end))
+    def _worst_case(self, first: int, end: int, spare_margin: float) -> Coarse:
+        coarse = self.known.coarse(first, self.history.worst_case(first, end))
         return energy.without_prices(coarse, max(self.history.known - first, 0), spare_margin)
 
     def _above_kwh(self, problem: Problem) -> float:
@@ -300,7 +300,7 @@ class Outlook:
         A battery that is filled daily may be taken to be full. The windows before an outage store
         what it needs.
         """
-        store, worth = pool[0], energy.last_worth(future, pool[0])
+        store, value = pool[0], energy.last_value(future, pool[0])
         stages, finals = future.stages, [one for one in self._scenario.balancing if one.final_kwh]
         refilled_kwh = _PEAK_HOURS * min(store["charge_kw"], stages["load_kw"].mean() / 2)
         begin_kwh = float(min(max(stored_kwh, refilled_kwh), store["span_kwh"]))
@@ -311,7 +311,7 @@ class Outlook:
             max(begin_kwh, short_kwh / store["discharge_efficiency"]), store["span_kwh"]
         )
         if not ends_study:
-            return Ends(ready_kwh, begin_kwh, max(bought, worth), worth)
+            return Ends(ready_kwh, begin_kwh, max(bought, value), value)
         final_kwh = sum(max((one.final_kwh or 0.0) - one.floor_kwh, 0.0) for one in finals)
         return Ends(ready_kwh, float(final_kwh), max(bought, 0.0) + price, 0.0)
 
@@ -334,7 +334,7 @@ class Outlook:
 
         def plan(added: Floats) -> Floats:
             reprice(added)
-            curves = energy.curves_of(typical, pool, energy.last_worth(typical, pool[0]))
+            curves = energy.curves_of(typical, pool, energy.last_value(typical, pool[0]))
             found = follow(typical, pool, curves, min(stored_kwh, pool["span_kwh"][0]))
             found[1] /= stages["hours"]
             plans.append(known.by_step(found, now)[:, read:])

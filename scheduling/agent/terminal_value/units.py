@@ -1,7 +1,7 @@
 """What a unit's start or stop within a window costs in the steps after it.
 
 In each stage of the coarse plan, a unit gains something by running, or loses. It gains much where,
-on the hardest days, the others and the batteries would leave load unserved. From these gains a
+on the worst-case days, the others and the batteries would leave load unserved. From these gains a
 small dynamic program gives the cost to go of the unit running, resting, or held either way.
 """
 
@@ -47,18 +47,18 @@ class UnitValues:
         pool: Records,
         step_hours: float,
     ) -> None:
-        """`futures` are the hardest stages and the typical ones, which begin at these `slots`.
+        """`futures` are the worst-case stages and the typical ones, which begin at these `slots`.
 
         A `dependable` unit can still be had after whatever the next window does with it.
         """
-        hardest, typical = futures
+        worst_case, typical = futures
         self._units, self._valued, self._pool = units.copy(), np.flatnonzero(valued), pool
-        self._now, self._hours = slots[0], hardest.stages["hours"]
+        self._now, self._hours = slots[0], worst_case.stages["hours"]
         count = len(typical.stages)
         self._stage_steps = max(round(self._hours[0] / step_hours), 1)
         usable = known.unit_usable[self._now : slots[1] + count]
         self._usable = usable[-count:]
-        self._net_kw = hardest.stages["load_kw"] - hardest.stages["renewable_kw"]
+        self._net_kw = worst_case.stages["load_kw"] - worst_case.stages["renewable_kw"]
         feared_price = _FEARED * typical.unserved_price
         self._feared_price = feared_price - known.full_price
         # Each unit is valued beside those before it in this order, and the dependable later ones.
@@ -75,7 +75,9 @@ class UnitValues:
             surplus_kw = min(pool["discharge_kw"][0], 0.5 * pool["span_kwh"][0] / rest_hours)
             beside = Coarse(typical.stages, unit_kw[-count:], prices, feared_price)
             self._gains[index] = _gains(beside, units[index : index + 1], surplus_kw)
-            self._short_kw[index] = self._net_kw - hardest.stages["import_kw"] - unit_kw.sum(axis=1)
+            self._short_kw[index] = (
+                self._net_kw - worst_case.stages["import_kw"] - unit_kw.sum(axis=1)
+            )
         self._held, self._on, self._off = np.zeros((3, count + 1, len(units)))
 
     def start_from(self, stored_kwh: float, slot: int, free_slot: int) -> None:

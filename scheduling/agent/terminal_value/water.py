@@ -50,7 +50,7 @@ class Water:
         scenario, known, history = self._scenario, self._known, self._history
         lake, last = scenario.balancing[place], self._reach(place, end)
         through_kw = known.mean(lake.steady_kw(scenario.steps, scenario.step_hours))[first:last]
-        seen_kw, feared_kw = history.samples(first, last)[0], history.hardest(first, last)
+        seen_kw, feared_kw = history.samples(first, last)[0], history.worst_case(first, last)
         feared_kw[:, 1:] = np.maximum(feared_kw[:, 1:], _FEARED_SHARE * seen_kw[:, 1:])
         plans = []
         for power_kw in (seen_kw, feared_kw):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,18 @@ from ....scenarios.scenario import Scenario
 from ...problem import Flags, Floats, Records
 from ..window.records import unit_records
 
-_MOST_TRIED, _MOST_KEPT = 2000, 12
+_MOST_TRIED, _MOST_KEPT, _MOST_HELD = 2000, 12, 12
 _POINTS = 200  # of output, at which the sets are compared
 _TRAITS = ["max_kw", "min_kw", "cost_per_hour", "cost_per_kwh", "cost_per_kw2h", "start_cost"]
 _TRAITS += ["stop_cost", "max_reserve_kw", "min_up_steps", "min_down_steps"]
+
+
+class Modes(NamedTuple):
+    """The states of the fleet. Those that no minimum up time holds come first."""
+
+    running: Records  # [mode, make]: how many
+    held: list[tuple[int, int]]  # a make whose only running unit must run on, and for what stages
+    switch_cost: Floats  # [mode before, mode]; inf where that cannot follow
 
 
 class Makes:
@@ -51,6 +60,26 @@ class Makes:
         best = best[np.argsort(high_kw[best], kind="stable")]
         kept = np.linspace(0, len(best) - 1, min(len(best), _MOST_KEPT))
         return tried[best[np.rint(kept).astype(int)]]
+
+    def modes(self, running: Records, stage_steps: int) -> Modes:
+        """These commitments, and again for each stage that a lone unit's start would hold it."""
+        holds = -(-self.units["min_up_steps"] // stage_steps) - 1
+        lone = np.argwhere((running == 1) & (holds > 0)).tolist()
+        holds = np.minimum(holds, max(_MOST_HELD // max(len(lone), 1), 1)).tolist()
+        modes = [(m, 0, 0) for m in range(len(running))]
+        modes += [(m, make, left + 1) for m, make in lone for left in range(holds[make])]
+        costs = self.switch_cost(running[:, None], running)
+        switch_cost, counts = np.full((len(modes), len(modes)), np.inf), running.tolist()
+        for before, (m, make, left) in enumerate(modes):
+            for after, wanted in enumerate(counts):
+                if left and not wanted[make]:
+                    continue
+                held = [(holds[k], k) for k, count in enumerate(counts[m]) if not count]
+                held = [one for one in [*held, (left - 1, make)] if wanted and wanted[one[1]] == 1]
+                stages, which = max(held, default=(0, 0))
+                to = modes.index((after, which, stages)) if stages > 0 else after
+                switch_cost[before, to] = costs[m, after]
+        return Modes(running[[m for m, *_ in modes]], [mode[1:] for mode in modes], switch_cost)
 
     def switch_cost(self, before: Records, after: Records) -> Floats:
         more = after - before

@@ -1,7 +1,7 @@
 """Stochastic dynamic programming over one pooled store, the running units and a demand peak.
 
 Each stage is decided once its net load is known, as the bus does. With j the state of the net load,
-m the commitment, k the peak so far and E the energy,
+m the mode of the fleet, k the peak so far and E the energy,
 
     V[t](j, m, k, E) = min over m', k' ≥ k, E' of  switch(m, m') + cost + W[t](j, m', k', E')
     W[t](j, ...) = (1 − λ) Σ chance(j, j') V[t + 1](j', ...) + λ W[last](...)
@@ -177,8 +177,8 @@ class Chain(NamedTuple):
     stages: Records
     nodes: Records  # [stage, state]
     chance: Floats  # [state, state in the next stage]
-    running: Records  # [stage, commitment, make]: how many
-    switch_cost: Floats  # [commitment before, commitment]
+    running: Records  # [stage, mode, make]: how many
+    switch_cost: Floats  # [mode before, mode]
     peaks_kw: Floats
     last: Floats  # [peak, level]: W after the last stage
     lapse: Floats  # [stage]: λ
@@ -190,12 +190,12 @@ def look_back(
 ) -> None:
     """Turn `expected` from W after the last stage of a `span` into W before its first.
 
-    It and `known`, which is scratch, are [state, commitment, peak, level]. `kept` gets the first W.
+    It and `known`, which is scratch, are [state, mode, peak, level]. `kept` gets the first W.
     """
     states, modes, peaks, levels = expected.shape
-    size = modes * peaks * levels
+    each, size = peaks * levels, modes * peaks * levels
     flat_expected, flat_known = expected.reshape(states, size), known.reshape(states, size)
-    flat_kept, last = kept.reshape(len(kept), states, size), chain.last.reshape(peaks * levels)
+    flat_kept, last = kept.reshape(len(kept), states, size), chain.last.reshape(each)
     for t in range(span[1] - 1, span[0] - 1, -1):
         for j in range(states if t < len(kept) else 0):
             for x in range(size):
@@ -211,18 +211,18 @@ def look_back(
                     _decide(site, stage, node, moves, expected[j, m, k], now)
                     for i in range(levels if k < peaks - 1 else 0):
                         now[i] = min(now[i], known[j, m, k + 1, i])
-            # A switch by way of another commitment is never cheaper, so this may work in place.
+            unswitched, switched = flat_expected[j], flat_known[j]  # W is no longer needed
+            for x in range(size):
+                unswitched[x], switched[x] = switched[x], np.inf
             for m in range(modes):
                 for other in range(modes):
-                    switch_cost, shift = chain.switch_cost[m, other], (other - m) * peaks * levels
-                    for x in range(m * peaks * levels, (m + 1) * peaks * levels * (other != m)):
-                        flat_known[j, x] = min(
-                            flat_known[j, x], switch_cost + flat_known[j, x + shift]
-                        )
+                    switch_cost, shift = chain.switch_cost[m, other], (other - m) * each
+                    for x in range(m * each, (m + 1) * each * (switch_cost < np.inf)):
+                        switched[x] = min(switched[x], switch_cost + unswitched[x + shift])
         for j in range(states):
             for m in range(modes):
-                for x in range(len(last)):
-                    flat_expected[j, m * len(last) + x] = chain.lapse[t] * last[x]
+                for x in range(each):
+                    flat_expected[j, m * each + x] = chain.lapse[t] * last[x]
             for after in range(states):
                 chance = (1 - chain.lapse[t]) * chain.chance[j, after]
                 for x in range(size if chance else 0):

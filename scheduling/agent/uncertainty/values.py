@@ -14,7 +14,7 @@ from ....scenarios.scenario import Scenario
 from ...compiled import pin
 from ...problem import Floats, Problem, Records, named
 from ..billing.tariff_terms import TariffOutlook
-from ..terminal_value.energy import last_worth
+from ..terminal_value.energy import last_value
 from ..terminal_value.known import pooled
 from ..terminal_value.outlook import Outlook
 from .commitments import Makes
@@ -109,10 +109,11 @@ class Values:
         usable[: len(seen)] &= seen
         sizes = self.makes.count(usable)
         top_kw = (nodes["net_kw"] + nodes["reserve_kw"]).max()
-        self._running = running = self.makes.worth_running(sizes[0], max(top_kw, load_kw))
+        running = self.makes.worth_running(sizes[0], max(top_kw, load_kw))
         if (sizes != sizes[0]).any():  # those that would stand in
             fewest = self.makes.worth_running(sizes.min(axis=0), max(top_kw, load_kw))
-            self._running = running = np.unique([*running, *fewest], axis=0)
+            running = np.unique([*running, *fewest], axis=0)
+        self._modes = modes = self.makes.modes(running, each)
 
         spread = np.linspace(0, 1, _LEVELS_BY_PEAK if stake else _LEVELS)
         even = min(_FIRST_LEVEL_HOURS * load_kw / (span_kwh * spread[1]), 1.0)
@@ -123,8 +124,8 @@ class Values:
             stages,
             nodes,
             futures.chance,
-            np.minimum(running, sizes[:, None]),
-            self.makes.switch_cost(running[:, None], running),
+            np.minimum(modes.running, sizes[:, None]),
+            modes.switch_cost,
             self._peaks_kw,
             self._last_costs(end, stake, window.batteries[: len(scenario.balancing)]),
             stages["hours"] / spell_hours * (stake is None),
@@ -146,7 +147,8 @@ class Values:
             "stage": stages.item(),
             "pool": self._pool.item(),
             "net_kw": self._nodes["net_kw"][stage].tolist(),
-            "running": self._running.tolist(),
+            "running": self._modes.running.tolist(),
+            "held": [(make, stages * self._slot_steps) for make, stages in self._modes.held],
             "peak": peak,
             "peaks_kw": self._peaks_kw.tolist(),
             "levels_kwh": self._levels_kwh.tolist(),
@@ -232,7 +234,7 @@ class Values:
         dearest = max(self._stages["import_price"].max(), coarse.unit_price.max(initial=0.0))
         refilled = 1.05 * physics.break_even_values(named(store), dearest)[0]
         if end < len(self._known.starts):
-            costs = -levels_kwh * (refilled if stake else last_worth(coarse, store) / 2)
+            costs = -levels_kwh * (refilled if stake else last_value(coarse, store) / 2)
             if (water := self._outlook.water).places:
                 fullness = levels_kwh / levels_kwh[-1]
                 costs *= 1 - storages["max_kwh"][water.places].sum() / storages["max_kwh"].sum()
@@ -243,9 +245,9 @@ class Values:
         return costs + (stake.price if stake else 0.0) * self._peaks_kw[:, None]
 
     def _look_back(self, site: Site, chain: Chain, lasts: int) -> Records:
-        """[stage, state, commitment, peak, level]: W, for the stages that are carried out."""
+        """[stage, state, mode, peak, level]: W, for the stages that are carried out."""
         count, day = len(chain.stages), round(24 / chain.stages["hours"][0]) or 1
-        expected = np.empty((STATES, len(self._running), *chain.last.shape))
+        expected = np.empty((STATES, len(chain.switch_cost), *chain.last.shape))
         expected[:] = chain.last
         known, kept = np.empty_like(expected), np.empty((min(lasts, count), *expected.shape))
         drift_kw = _DRIFT * abs(chain.nodes["net_kw"].mean())

@@ -57,13 +57,13 @@ def test_the_coarse_plan_costs_what_highs_finds(small, seed):
     )
     stages = np.array(
         [
-            (1, *one, 4, 2, paid, 0.5, np.inf, 0)
+            (1, *one, 0, 4, 2, paid, 0.5, np.inf, 0)
             for *one, paid in zip(load_kw, sun_kw, price, strict=True)
         ],
         STAGE,
     )
     coarse = Coarse(stages, np.full((8, 1), 2.0), np.array([3.0]), 1000.0)
-    store = np.array([(12, 5, 3, 0.9, 0.8, 1, 0, 0, 0)], STORE)
+    store = np.array([(12, 5, 3, 0.9, 0.8, 1, 0, 0, 0, True, True)], STORE)
     grid_kw, cost = follow(coarse, store, curves_of(coarse, store, 0.0), 4.0)
     cost += (
         grid_kw * np.where(grid_kw > 0, price, 0.5) + 3 * 1000
@@ -226,4 +226,5 @@ def test_a_peak_is_not_raised_for_nothing_under_a_minimum_charge():
         },
     }
     ran = chronogrid.simulate(chronogrid.load_scenario(site), engine="direct")
-    assert ran.summary["cost"] == approx(270, rel=0.01)
+    # It is 0.14 % over: energy kept for harder days than come buys 0.6 kW more of peak.
+    assert ran.summary["cost"] == approx(270, rel=2e-3)
