@@ -1,8 +1,7 @@
-"""`schedule` over long periods: its proven gap, the best rule's cost, and how its time grows."""
+"""`schedule` over long periods: its proven gap, and the best rule's cost."""
 
 import statistics
 import time
-import tomllib
 import warnings
 from contextlib import suppress
 from typing import Any
@@ -12,7 +11,7 @@ from chronogrid.cli.output import print_table
 from chronogrid.scheduling.registry import METHODS
 
 from .cases import ROOT
-from .random_seasons import flexible_site, random_season
+from .random_seasons import random_season
 
 SHARED = ROOT.parent / "shared" / "cases"  # on other people's data, and not in the repository
 FIRST_SEED = 730_000  # nothing was tuned on these
@@ -42,12 +41,6 @@ def _row(site: chronogrid.Scenario) -> list[Any]:
     ]
 
 
-def _growth(label: str, short: Any, long: Any) -> list[Any]:
-    sites = [chronogrid.load_scenario(case) for case in (short, long)]
-    seconds = [statistics.median(_timed(site)[1] for _ in range(3)) for site in sites]
-    return [label, *(site.steps for site in sites), *seconds, seconds[1] / seconds[0]]
-
-
 def run(quick: bool) -> None:
     warnings.simplefilter("ignore", chronogrid.ChronogridWarning)
     _timed(chronogrid.load_scenario(random_season(0, 2)))  # loads the compiled code
@@ -58,14 +51,7 @@ def run(quick: bool) -> None:
     gaps = [row[3] for row in rows]
     print(f"Proven gap: median {statistics.median(gaps):.2f} %, worst {max(gaps):.2f} %")
 
-    growth = [_growth("batteries and flexible loads", flexible_site(36), flexible_site(360))]
     if SHARED.is_dir() and not quick:
         islands = sorted(SHARED.glob("unforecast/island_*.toml"))
         rows = [_row(chronogrid.load_scenario(path)) for path in islands]
         print_table(header, rows, "Ouessant's measured year, with made-up plants")
-        path = SHARED / "fleets" / "unlike_40_for_20_days.toml"
-        days = tomllib.loads(path.read_text("utf-8"))
-        days["time"]["steps"] = 120
-        del days["load"]["power_kw"][120:], days["pv"][0]["available_per_kw"][120:]
-        growth.append(_growth("40 unlike units", days, path))
-    print_table(["growth", "steps", "against", "s", "against", "times"], growth)

@@ -1,4 +1,4 @@
-"""A checkout of an earlier release, by default the first, to measure against."""
+"""A checkout of the last release, 0.2, to measure against."""
 
 import io
 import os
@@ -9,22 +9,22 @@ from pathlib import Path
 
 import platformdirs
 
-COMMIT = "e833d2c"
-VARIABLE = "CHRONOGRID_FIRST_RELEASE"
+COMMIT = "cefd0aa"
+VARIABLE = "CHRONOGRID_LAST_RELEASE"
 
 
-def folder(commit: str = COMMIT, variable: str = VARIABLE) -> Path:
+def folder() -> Path:
     """The folder whose `chronogrid` is that release: the one named, or else a cached one."""
-    if named := os.environ.get(variable):
+    if named := os.environ.get(VARIABLE):
         if not (Path(named) / "chronogrid" / "__init__.py").is_file():
-            raise SystemExit(f"{variable}: there is no package {Path(named) / 'chronogrid'}.")
+            raise SystemExit(f"{VARIABLE}: there is no package {Path(named) / 'chronogrid'}.")
         return Path(named).absolute()
-    cached = platformdirs.user_cache_path("chronogrid", ensure_exists=True) / commit
+    cached = platformdirs.user_cache_path("chronogrid", ensure_exists=True) / COMMIT
     if not cached.is_dir():
-        command = ["git", "archive", "--prefix=chronogrid/", commit]
+        command = ["git", "archive", "--prefix=chronogrid/", COMMIT]
         made = subprocess.run(command, cwd=Path(__file__).parent.parent, capture_output=True)
         if made.returncode:
-            raise SystemExit(f"{made.stderr.decode()}Fetch the whole history, or set {variable}.")
+            raise SystemExit(f"{made.stderr.decode()}Fetch the whole history, or set {VARIABLE}.")
         unpacked = tempfile.mkdtemp(dir=cached.parent)
         with tarfile.open(fileobj=io.BytesIO(made.stdout)) as archive:
             archive.extractall(unpacked, filter="data")
