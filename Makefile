@@ -23,12 +23,10 @@ run: install
 	$(BIN)/chronogrid run penghu -o penghu.h5
 	$(BIN)/chronogrid report penghu.h5 -o penghu.html
 
-# Once, before two test workers would each do so.
 compile: install
-	$(BIN)/chronogrid schedule penghu --set time.steps=24 >/dev/null
-	$(BIN)/chronogrid run home --set time.steps=48 >/dev/null
+	$(BIN)/chronogrid compile
 
-test: $(TOOLS) compile
+test: $(TOOLS)
 	$(BIN)/pytest --quiet --numprocesses=2
 
 test-slow: $(TOOLS)

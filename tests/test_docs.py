@@ -1,8 +1,8 @@
 """Runs every command and example in the README and the manual, page by page, in an empty folder.
 
 A block whose first line is `# file: NAME` is written to that file. Other `python` blocks share one
-namespace for the page, and `sh` blocks run line by line. Lines that install or call `make` are left
-to the continuous integration, which starts with them.
+namespace for the page, and `sh` blocks run line by line. Lines that install, compile or call `make`
+are left to the continuous integration, which starts with them.
 """
 
 import doctest
@@ -24,7 +24,9 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RELEASED = sorted((ROOT / "tests" / "released" / "manual").glob("*/*.txt"), reverse=True)
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
-SETTING_UP = re.compile(r"make\b|git clone\b|cd chronogrid$|(\. |source )\S*activate|pip install\b")
+SETTING_UP = re.compile(
+    r"make\b|git clone\b|cd chronogrid$|(\. |source )\S*activate|pip install\b|chronogrid compile$"
+)
 NOT_RUN = {"text", "toml", "csv", "json"}
 
 
