@@ -8,7 +8,7 @@ from ..schema.forecast import ForecastSection
 from ..schema.series import ForecastSeries
 from ..schema.series_file import ForecastFile
 from .context import Context
-from .forecast_archive import build_archive, warn_of_foresight
+from .forecast_archive import build_archive, warn_of_foresight, warn_of_unit
 
 _SUN_MINUTES = 30  # at most, between two looks at the sun
 
@@ -33,6 +33,12 @@ def build_forecast(section: ForecastSection, context: Context) -> Forecasting:
         max_kw = np.inf if section.kind == "learned" and plant.model is None else plant.rated_kw
         health = 1.0 if plant.health is None else plant.health
         sources.append(_source(section, context, plant.name, plant.kind, given, max_kw, health))
+    truths = [context.load_kw, *(plant.available_kw for plant in context.plants)]
+    for source, truth_kw in zip(sources, truths, strict=True):
+        if source.archive is not None:
+            warn_of_unit(
+                source.archive.values, truth_kw, _place(source.name, source.quantity), context
+            )
     return Forecasting(tuple(sources), _sun(context) if section.kind == "learned" else None)
 
 
@@ -61,6 +67,10 @@ def _sun(context: Context) -> Floats:
     return np.nan_to_num(height).clip(min=0.0).reshape(time.steps, parts).mean(axis=1)
 
 
+def _place(name: str, quantity: str) -> str:
+    return "forecast." + ("load_kw" if quantity == "load" else f"available_kw.{name}")
+
+
 def _source(
     section: ForecastSection,
     context: Context,
@@ -73,7 +83,7 @@ def _source(
     error: float = getattr(section, f"{quantity}_error")
     kind: Kind = "perfect" if section.kind == "noisy" and not error else section.kind
     given_kw = archive = None
-    place = "forecast." + ("load_kw" if quantity == "load" else f"available_kw.{name}")
+    place = _place(name, quantity)
     if section.kind == "perfect":
         given = None
     if isinstance(given, ForecastFile) and given.issued_column is not None:

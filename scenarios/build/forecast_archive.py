@@ -5,11 +5,13 @@ import zlib
 import numpy as np
 
 from ...components.forecast_archive import Archive
+from ...components.weather import Floats
 from ..inputs import Entry
 from ..schema.series_file import ForecastFile
 from .context import Context
 
 _USUAL_HORIZON_HOURS = 24
+_OTHER_UNIT = 30  # times the truth, or the truth over it: no forecast errs by so much
 
 
 def build_archive(spec: ForecastFile, place: str, context: Context, price: bool = False) -> Archive:
@@ -36,6 +38,16 @@ def build_archive(spec: ForecastFile, place: str, context: Context, price: bool 
         context.warn(place, f"has forecasts down to {np.nanmin(values):g} kW, which count as 0.")
         values = np.maximum(values, 0.0)
     return Archive(values, table[:, 0].astype(int), int(entry.arrays["archive_step"][0]))
+
+
+def warn_of_unit(forecasts: Floats, truth: Floats, place: str, context: Context) -> None:
+    """The truth has passed the checks of sense, so it tells whether these are in its unit."""
+    given, true = np.nanmean(np.abs(forecasts)), np.abs(truth).mean()
+    if given and true and not 1 / _OTHER_UNIT < given / true < _OTHER_UNIT:
+        context.warn(
+            place,
+            f"has a mean of {given:.3g}, and what it forecasts one of {true:.3g}. Check its unit.",
+        )
 
 
 def warn_of_foresight(archive: Archive, place: str, context: Context) -> None:

@@ -11,7 +11,7 @@ from ..schema.calendar import DAY_MINUTES, minute_of_day
 from ..schema.root import ScenarioFile
 from ..schema.series_file import ForecastFile
 from .context import Context
-from .forecast_archive import build_archive
+from .forecast_archive import build_archive, warn_of_unit
 from .tariffs.sources import complete_rate
 
 
@@ -38,6 +38,7 @@ def with_publication(forecast: Forecasting, file: ScenarioFile, context: Context
         if isinstance(given, ForecastFile) and given.issued_column is not None:
             archive = build_archive(given, f"forecast.{name}", context, price=True)
             price = replace(price, archive=replace(archive, values=factor * archive.values))
+            warn_of_unit(factor * archive.values, series, f"forecast.{name}", context)
         elif given is not None:
             price = replace(
                 price, given=factor * context.series(given, f"forecast.{name}", "price")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...components.time_axis import TimeAxis
 from ...errors import InputError
-from ..schema.series_file import ForecastFile
+from ..schema.series_file import INLINE, ForecastFile
 from .cells import quoted
 from .clock import zone_of
 from .clock_changes import laid_on, stopped_at
@@ -20,10 +20,11 @@ from .files import of_meter, read_grids
 from .headings import folded
 from .layout import Block, find_blocks
 from .meters import meters_in
+from .numerals import to_numbers
 from .records import Moments, moments_in, study_clock
 from .series import chosen_column, names_of
 from .table import Column, Table
-from .time_columns import column_named
+from .time_columns import column_named, counts_hours
 from .units import Quantity, without_unit
 
 _SECONDS = {"min(utes?|s)?|m": 60, "h(ours?|rs?)?|f(hr?)?": HOUR, "d(ays?)?": DAY}
@@ -52,9 +53,15 @@ def read_forecasts(
     block, source = _block(source, folder)
     grid, groups = block.grid, _time_columns(block, source)
     timing = {at for group in groups for at in group}
-    moments = moments_in(block, groups, source)
+    moments = _moments(block, groups, source)
     zone, origin = study_clock(axis, moments[-1].stamps, grid.place, doubts)
     issued, *valid = _on_their_clock(moments, zone, grid.place, notes)
+    dated = len(groups[0]) == 1 and ":" not in block.sample[0, groups[0][0]]
+    if dated and not (issued.stamps.wall % DAY).any() and not source.file.startswith(INLINE):
+        doubts.append(
+            "its issues have no time of day, and are taken to be known from 00:00; if they came "
+            "later, the run sees them too soon, so write their times"
+        )
     columns = columns_of(block, source, timing)
     lead = next((one for one in columns if _LEAD_COLUMN.fullmatch(folded(one.name))), None)
     columns = [
@@ -123,8 +130,8 @@ def _time_columns(block: Block, source: ForecastFile) -> list[list[int]]:
 
     def with_clock(wanted: str | int, key: str) -> list[int]:
         at = column_named(block, wanted, key)
-        apart = block.kinds[at + 1 :][:1] == ["clock"] and ":" not in block.sample[0, at]
-        return [at, at + 1] if apart else [at]
+        follows = block.kinds[at + 1 :][:1] == ["clock"] or counts_hours(block, at + 1)
+        return [at, at + 1] if follows and ":" not in block.sample[0, at] else [at]
 
     assert source.issued_column is not None
     issue = with_clock(source.issued_column, "issued_column")
@@ -132,8 +139,23 @@ def _time_columns(block: Block, source: ForecastFile) -> list[list[int]]:
         return [issue, with_clock(source.time_column, "time_column")]
     others = [at for at in range(len(block.kinds)) if at not in issue]
     times = [at for at in others if block.kinds[at] in ("date", "clock")]
+    times = with_clock(times[0] + 1, "time_column") if len(times) == 1 else times
     titled = [at for at in others if re.match("valid|target|time|date", folded(block.headings[at]))]
     return list(filter(None, [issue, times or titled[:1]]))
+
+
+def _moments(block: Block, groups: list[list[int]], source: ForecastFile) -> list[Moments]:
+    """An issue's hour is the clock's. Counted from 1, as a series' may be, it would be too soon."""
+    (date, *hours), *rest = groups
+    if not hours or block.kinds[hours[0]] != "number":
+        return moments_in(block, groups, source)
+    issued, *valid = moments_in(block, [[date], *rest], source)
+    count = to_numbers(block.cells(hours[0]), ".")[0]
+    if len(bad := np.flatnonzero(~((count >= 0) & (count <= 24)))):
+        place = block.grid.at(block.rows[bad[0]])
+        raise InputError(f"{place}: the hour of issue must be from 0 to 24. Correct it.")
+    wall = issued.stamps.wall + (count[issued.known] * HOUR).astype(np.int64)
+    return [replace(issued, stamps=replace(issued.stamps, wall=wall)), *valid]
 
 
 def _on_their_clock(

@@ -135,7 +135,8 @@ def _era5_sun(table: Table, sun: Column, options: DataFile) -> Column:
     unit = unit_named(text)
     step = int(np.median(np.abs(np.diff(wall)))) if len(wall) > 1 else HOUR
     # The reanalysis sums one hour, however few of them are downloaded, and its ensemble three.
-    settled = step == HOUR or options.step_minutes is not None
+    # Sums that are shorter than the step leave hours out, which no key makes up for.
+    settled = step in (HOUR, round((options.step_minutes or 0) * 60))
     if unit and unit.per_interval:
         rises, follows = np.diff(values, prepend=np.nan), np.diff(wall, prepend=wall[0]) == step
         first, most = wall % DAY == step, np.fmax.reduce(values)

@@ -170,9 +170,15 @@ def _roles(names: list[str], source: SessionsFile) -> dict[str, list[int]]:
         folded(re.sub(r"\(.*\)|\[.*\]", lambda inside: inside[0] * bool(unit_in(inside[0])), name))
         for name in names
     ]
+    tiers = {
+        role: [[at for at, text in enumerate(spelt) if re.fullmatch(p, text)] for p in patterns]
+        for role, patterns in _HEADINGS.items()
+    }
+    # Beside a start and an end, a "connected time" with no disconnection is a duration.
+    if not tiers["depart"][0] and tiers["arrive"][1]:
+        tiers["arrive"][0] = []
     roles = {}
-    for role, patterns in _HEADINGS.items():
-        fitting = ([at for at, text in enumerate(spelt) if re.fullmatch(p, text)] for p in patterns)
+    for role, fitting in tiers.items():
         if (wanted := getattr(source, f"{role}_column", None)) is None:
             roles[role] = next(filter(None, fitting), [])
         else:

@@ -34,7 +34,8 @@ _PARTS = {
     "month": "month|mo|mon|mm|monat|mois|mes|月",
     "day": "day|dy|dd|tag|jour|d[ií]a|日",
     "day_of_year": "doy|dayofyear",
-    "hour": "(hour|hr)(ofday|end(ing)?|beg(inning)?|start)?|hh?|he|stunde|heure|h?ora|小?[時时]",
+    "hour": "(issued?|init|run|valid|target|delivery)?(hour|hr)"
+    "(ofday|end(ing)?|beg(inning)?|start)?|hh?|he|stunde|heure|h?ora|小?[時时]",
     "minute": "minute|mi|min|分",
     "period": "(settlement|trading)?(periode?|interval)(no|number|id)?|時段|时段|時刻コード",
 }
@@ -156,6 +157,10 @@ def column_named(block: Block, wanted: str | int, key: str) -> int:
         f"{block.grid.place}: there is no column {quoted(wanted)}. "
         f"Set {key} to {f'one of {names}' if names else 'its position, from 1'}."
     )
+
+
+def counts_hours(block: Block, column: int) -> bool:
+    return column < len(block.kinds) and "hour" in _part_columns(block.only([column]))
 
 
 def _part_columns(block: Block) -> dict[str, int]:

@@ -115,3 +115,8 @@ def test_an_archive_travels_with_a_result_and_a_part(tmp_path):
     assert run(stored).summary["cost"] == result.summary["cost"]
     first_kw = forecaster_for(part_of(stored, 14, 10)).issue(0).power_kw[:, 0]
     assert first_kw == pytest.approx(LOAD_KW[14:24] + 12)
+
+
+def test_an_archive_in_another_unit_than_the_truth_is_doubted():
+    with pytest.warns(ChronogridWarning, match=r"forecast.load_kw has a mean of 1.2\d?e\+04"):
+        site(kind="learned", load_kw=archive(1000 * LOAD_KW))

@@ -208,3 +208,22 @@ def test_a_spoilt_archive_never_gives_a_traceback(reading, lines, changes):
         rows[row][column] = text
     with suppress(InputError):
         assert not np.isinf(reading(list(map(",".join, rows))).archive.values).any()
+
+
+def test_an_issues_hour_may_have_a_column_of_its_own(reading):
+    def row(issue, time, value):
+        return f"2024-03-13,{issue},2024-03-13,{time},{value}"
+
+    apart = long("issued,issue_hour,valid_date,valid_hour,kW", row)
+    np.testing.assert_array_equal(reading(apart).archive.values, reading(LONG).archive.values)
+    # Hours that begin above 0 are still those of the clock: none is known an hour too soon.
+    later = reading(
+        ["issued,hour,0h,1h,2h", "2024-03-13,2,202,3,4", "2024-03-13,4,4,5,6"], 4, 2
+    ).archive
+    assert later.firsts.tolist() == [0, 2] and later.values[0, 0] == 202
+
+
+def test_issues_without_a_time_of_day_may_be_seen_too_soon(reading):
+    rows = ["issued,time,kW", *(f"2024-03-12,{at(hour)},5" for hour in range(6))]
+    with pytest.warns(ChronogridWarning, match="taken to be known from 00:00"):
+        reading(rows)

@@ -213,3 +213,8 @@ def test_what_is_read_of_a_spoilt_file_is_possible(sessions, changes):
         for arrive, depart, arrival_kwh, departure_kwh in sessions(list(map(",".join, rows))):
             assert arrive <= depart
             assert 0 <= arrival_kwh <= departure_kwh <= 60
+
+
+def test_a_connected_time_beside_a_start_and_a_stop_is_no_arrival(sessions):
+    rows = ["TransactionStart,TransactionStop,TotalEnergy,ConnectedTime"]
+    assert sessions([*rows, f"{PLAIN[1]},8.5", f"{PLAIN[2]},7.75"]) == RIGHT

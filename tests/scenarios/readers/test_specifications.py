@@ -130,6 +130,8 @@ def test_era5_at_three_hours_is_refused_until_its_sums_are_known(save):
         with pytest.raises(InputError, match=r"comes every 3 h.*Download every hour"):
             weather(save(era5(ssrd)), "ghi_w_m2")
         assert weather(save(era5(ssrd)), "wind_speed_m_s") == pytest.approx([5] * 24)
+    with pytest.raises(InputError, match="Download every hour"):  # held, they would give a third
+        weather(save(era5(3600 * SUN_W_M2[2::3])), "ghi_w_m2", step_minutes=60)
     assert weather(save(era5(ensemble)), "ghi_w_m2", step_minutes=180) == pytest.approx(NOON_W_M2)
 
 
