@@ -23,6 +23,7 @@ from .source import scenario_and_method
 
 LARGE_GAP = 0.02
 NO_GAP = 5e-5  # what the tolerances leave of the proof of an optimum
+MOST_RULED_MAKES = 12  # of units; with more, a rule is far from the best, and slower than the plan
 LEAST_BILL = 0.01  # of the load's worth: a gap is a share of at least so much
 NETWORK_GAP = (
     "The gap is proven for the network's losses and limits as linearised around this plan. "
@@ -140,7 +141,9 @@ def _no_dearer_than_a_rule(scenario: Scenario, whole: WholePlan) -> tuple[WholeP
     """
     gap, notes = _proven_gap(scenario, whole), []
     forgoes_bids = scenario.bidding is not None and scenario.bidding.strategy != "optimal"
-    if forgoes_bids or (gap is not None and gap <= NO_GAP):
+    makes = {(unit.max_kw, unit.cost_per_hour, unit.cost_per_kwh) for unit in scenario.units}
+    enough = LARGE_GAP if len(makes) > MOST_RULED_MAKES else NO_GAP
+    if forgoes_bids or (gap is not None and gap <= enough):
         return whole, []
     least = _in_memory(scenario, whole, "fast").summary["objective"]
     for name, method in METHODS.items():

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import kernel
+from ...compiled import entry, inner, kernel
 from ...fast.records import Record, record_type
 from ...problem import Flags, Floats, Records
 
 MOST_PIECES = 24
+OFFERS = 8  # room for those of a stage besides its units', and for the pieces that they make
 STAGE = record_type(
     hours=float,
     load_kw=float,
@@ -59,7 +60,7 @@ class Ends(NamedTuple):
     value: float
 
 
-@kernel
+@inner
 def insert(pieces: Records, count: int, width: float, price: float, of_grid: bool) -> int:
     if width <= 0.0:
         return count
@@ -71,7 +72,7 @@ def insert(pieces: Records, count: int, width: float, price: float, of_grid: boo
     return count + 1
 
 
-@kernel
+@inner
 def merit_order(coarse: Coarse, t: int, dumped_kw: float, offers: Records) -> int:
     """The stage's supply, cheapest first, from where it exports all it may and dumps so much."""
     stage, unserved = coarse.stages[t], coarse.unserved_price
@@ -89,7 +90,7 @@ def merit_order(coarse: Coarse, t: int, dumped_kw: float, offers: Records) -> in
     return insert(offers, count, stage.load_kw, unserved, False)
 
 
-@kernel
+@inner
 def supplied(offers: Records, count: int, power_kw: float) -> tuple[float, float, float]:
     """For the first `power_kw` of a merit order: the grid's part, its cost, and the rest's."""
     grid_kw = grid_cost = other_cost = 0.0
@@ -104,7 +105,7 @@ def supplied(offers: Records, count: int, power_kw: float) -> tuple[float, float
     return grid_kw, grid_cost, other_cost
 
 
-@kernel
+@inner
 def _idle_kw(stage: Record, store: Record) -> tuple[float, float]:
     """How far the store can take the supply down, and where that stands while the store rests."""
     most_kwh = store.span_kwh + stage.inflow_kwh
@@ -112,7 +113,7 @@ def _idle_kw(stage: Record, store: Record) -> tuple[float, float]:
     return out_kw, out_kw + stage.load_kw + stage.export_kw
 
 
-@kernel
+@inner
 def _stage_pieces(
     stage: Record, store: Record, offers: Records, count: int, pieces: Records
 ) -> tuple[int, float, float]:
@@ -149,7 +150,7 @@ def _stage_pieces(
     return made, (top_kw - idle_kw) * gain + stage.inflow_kwh, cost
 
 
-@kernel
+@inner
 def append(curve: Records, count: int, width_kwh: float, value: float) -> int:
     """Add a piece to a curve. Where it is full, the two neighbours that differ least become one."""
     if width_kwh <= 0.0:
@@ -176,18 +177,19 @@ def append(curve: Records, count: int, width_kwh: float, value: float) -> int:
     return count
 
 
-@kernel
+@inner
 def write_curve(storage: Record, curve: Records, count: int, top_kwh: float, least: float) -> None:
     """Make a curve that ends at `top_kwh` a storage's terminal value. `least` is a tiny price."""
     storage.final_price = curve[count - 1].price if count else 0.0
-    storage.lack_kwh[:] = storage.lack_price[:] = 0.0
+    for k in range(len(storage.lack_kwh)):
+        storage.lack_kwh[k] = storage.lack_price[k] = 0.0
     for k in range(count - 1):
         top_kwh -= curve[count - 1 - k].width
         storage.lack_kwh[k] = top_kwh
         storage.lack_price[k] = max(curve[count - 2 - k].price - storage.final_price, least)
 
 
-@kernel
+@inner
 def _merge_back(
     later: Records,
     pieces: Records,
@@ -218,15 +220,13 @@ def _merge_back(
     return value
 
 
-@kernel
-def look_back(coarse: Coarse, stores: Records, curves: Records) -> float:
+@entry
+def look_back(coarse: Coarse, stores: Records, curves: Records, room: Records) -> float:
     """Fill `curves` backwards from the last. Gives the cost from a full store, but for a constant.
 
-    With fewer curves than stages, they are used in turn.
+    With fewer curves than stages, they are used in turn. `room` is [2, unit groups + `OFFERS`].
     """
-    store, stages = stores[0], coarse.stages
-    offers = np.empty(len(coarse.unit_price) + 6, PIECE)
-    pieces = np.empty(len(offers) + 2, PIECE)
+    store, stages, offers, pieces = stores[0], coarse.stages, room[0], room[1]
     from_empty = from_full = 0.0
     for t in range(len(stages) - 1, -1, -1):
         stage, curve = stages[t], curves[t % len(curves)]
@@ -252,6 +252,7 @@ def costs_under_caps(
     stages, costs = coarse.stages.copy(), np.empty(len(caps_kw))
     capped = Coarse(stages, coarse.unit_kw, coarse.unit_price, coarse.unserved_price)
     curves = np.zeros((2, MOST_PIECES), PIECE)
+    room = np.zeros((2, len(coarse.unit_price) + OFFERS), PIECE)
     for level, cap_kw in enumerate(caps_kw):
         for t in range(len(stages)):
             if counts[t]:
@@ -262,7 +263,7 @@ def costs_under_caps(
         last, kept_kwh = curves[len(stages) % 2], min(ends.kept_kwh, stores[0].span_kwh)
         count = append(last, 0, max(kept_kwh, 1e-300), ends.kept_value)
         last[append(last, count, stores[0].span_kwh - kept_kwh, ends.value)].width = 0.0
-        costs[level] = look_back(capped, stores, curves)
+        costs[level] = look_back(capped, stores, curves, room)
         left_kwh = ends.stored_kwh
         for piece in curves[0]:
             if piece.width <= 0.0:

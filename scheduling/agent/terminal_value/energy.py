@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....components.storage import Storage
-from ...compiled import kernel
+from ...compiled import entry, inner
 from ...problem import PIECES, Floats, Records, make_batteries
-from .coarse import MOST_PIECES, PIECE, Coarse, append, look_back, write_curve
+from .coarse import MOST_PIECES, OFFERS, PIECE, Coarse, append, look_back, write_curve
 
 FIELDS = ["final_price", "lack_kwh", "lack_price"]
 # A kWh is worth a little more now than later: used now, it makes room for wind and sun.
@@ -68,7 +68,7 @@ def curves_of(
         pieces = [(final_kwh, price), (span_kwh - final_kwh, -price)]
     for index, (width_kwh, price) in enumerate(piece for piece in pieces if piece[0] > 0):
         curves[-1, index] = width_kwh, price, False
-    look_back(coarse, store, curves)
+    look_back(coarse, store, curves, np.empty((2, len(coarse.unit_price) + OFFERS), PIECE))
     return curves
 
 
@@ -109,7 +109,8 @@ def end_values(
             needed = curves_of(worst_case, store, 0.0, above_kwh)
         shed_value = typical.unserved_price / store["charge_efficiency"][0]
         scale = Scale(float(share), battery.min_kwh, floor_kwh, float(max_kwh[index]), shed_value)
-        _condense(money, guarding, needed, scale, _FEARED * typical.unserved_price, values[index])
+        feared, curve = _FEARED * typical.unserved_price, np.zeros(PIECES + 2, PIECE)
+        _condense((money, guarding, needed), scale, feared, curve, values[index])
     return values.T
 
 
@@ -136,7 +137,7 @@ def _shares(worst_case: Coarse | None, stores: Records, spans_kwh: Floats) -> Fl
     return able_kwh / (able_kwh.sum() or 1.0)
 
 
-@kernel
+@inner
 def _piece_at(curve: Records, begin_kwh: float, share: float, at_kwh: float) -> tuple[float, float]:
     """The value at an energy, and where it next changes. Below a curve, its first piece holds."""
     for piece in curve:
@@ -148,12 +149,12 @@ def _piece_at(curve: Records, begin_kwh: float, share: float, at_kwh: float) -> 
     return 0.0, np.inf
 
 
-@kernel
+@entry
 def _condense(
-    money: Records, guarding: Records, needed: Records, scale: Scale, feared: float, values: Records
+    curves: tuple[Records, ...], scale: Scale, feared: float, curve: Records, values: Records
 ) -> None:
-    """Write the highest of the curves' values, in the few pieces that a `Problem` has."""
-    curve, sliver_kwh = np.zeros(PIECES + 2, PIECE), 1e-9 * scale.max_kwh
+    """Write the highest of the curves' values, in the few pieces that `curve` has room for."""
+    (money, guarding, needed), sliver_kwh = curves, 1e-9 * scale.max_kwh
     for t, storage in enumerate(values):
         at_kwh, count, highest = scale.min_kwh, 0, np.inf
         while at_kwh + sliver_kwh < scale.max_kwh:

@@ -8,7 +8,7 @@ small dynamic program gives the cost to go of the unit running, resting, or held
 import numpy as np
 
 from ....scenarios.scenario import Scenario
-from ...compiled import kernel
+from ...compiled import inner, kernel
 from ...fast.records import Record
 from ...problem import Floats, Records
 from ...unit_costs import running_cost
@@ -20,14 +20,12 @@ _RUN_HOURS = 4  # over which a unit that would stand in spreads its start
 
 
 def payback_hours_of(scenario: Scenario, known: Known) -> Floats:
-    """[unit]: how long it must stand in for the grid, or the next dearer unit, to repay a start."""
+    """[unit]: how long it must stand in for the grid, or the dearest unit, to repay a start."""
     stages, hours = known.stages(slice(None)), []
     import_price = stages["import_price"][stages["import_kw"] > 0]
     for unit, price in zip(scenario.units, known.full_price, strict=True):
-        dearer = known.full_price[known.full_price > price]
-        gain = np.mean((import_price - price).clip(min=0)) if len(import_price) else 0.0
-        if len(dearer) and not len(import_price):
-            gain = dearer.min() - price
+        displaced = import_price if len(import_price) else known.full_price.max(keepdims=True)
+        gain = np.mean((displaced - price).clip(min=0))
         switching = max(unit.start_cost, unit.cold_start_cost) + unit.stop_cost
         hours.append(switching / (gain * unit.max_kw) if gain else np.inf)
     return np.array(hours)
@@ -116,7 +114,7 @@ class UnitValues:
         return costs
 
 
-@kernel
+@inner
 def _rest_cost(coarse: Coarse, t: int, given_kw: float, most_kw: float, offers: Records) -> float:
     count = merit_order(coarse, t, most_kw, offers)
     stage = coarse.stages[t]
