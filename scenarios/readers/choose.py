@@ -28,7 +28,8 @@ def _taking_turns(terms: list[list[Column]]) -> list[Column]:
         return []
     parts = [found[0] for found in terms]
     values = np.array([part.values for part in parts])
-    if (~np.isnan(values)).sum(axis=0).max() > 1:
+    read = ~np.isnan(values)
+    if read.sum(axis=0).max() > 1 or not read.any(axis=1).all():
         return []
     faults = {row: why for part in parts for row, why in part.faults.items()}
     name = "+".join(part.name for part in parts)

@@ -62,7 +62,7 @@ _SPELLINGS = {
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _PRICE = re.compile(r"([^\d/]{0,8}?)(?:/|per)(kwh|mwh|度)")
 _CENTS = {"c", "ct", "cent", "cents", "¢", "p", "pence", "öre", "øre", "rp", "c€", "€ct"}
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]")
 # Letters that are units only beside such a word: "Hall W" and "Phase C" name places.
 _NEEDS_CONTEXT = {
     "w": r"power|load|leistung|puissance|demand|_w| in w|^w$|(max|min|mean|avg|[imx]port|pv) w$",

@@ -46,7 +46,7 @@ def wind_table(grid: Grid, options: DataFile) -> Table | None:
 def _row_of_heights(grid: Grid, rows: list[int]) -> int | None:
     """Between the names and the first date, a row with a number under each wind speed."""
     winds = [at for at, name in enumerate(grid.row(rows[0])) if folded(name) == "windspeed"]
-    dated = [has_date(shape_of(grid.text(row, 0))) for row in rows]
+    dated = [any(has_date(shape_of(text)) for text in grid.row(row)) for row in rows]
     for row in rows[1 : dated.index(True)] if any(dated) else ():
         first = grid.text(row, 0)
         if not re.search(r"\d{4}|\d:", first) and all(
@@ -115,7 +115,7 @@ def _srw(grid: Grid, site_fields: list[str], heading_rows: list[int], options: D
 def _windpowerlib(grid: Grid, names: int, heights: int, options: DataFile) -> Table:
     headings = [
         _heading(grid, name, heights, column, _WINDPOWERLIB_UNITS.get(folded(name)))
-        if column and is_number(grid.text(heights, column))
+        if is_number(grid.text(heights, column))
         else name
         for column, name in enumerate(grid.row(names))
     ]

@@ -215,6 +215,8 @@ def test_registers_that_take_turns_are_added_without_gaps(read):
     assert read(side_by_side, 4, column="high+low").values.tolist() == [1, 2, 3, 4]
     with pytest.raises(InputError, match="line 6: no reading"):
         read(side_by_side, 5, column="high+low")
+    with pytest.raises(InputError, match="the column is empty"):
+        read(side_by_side[:3], 2, column="high+low")
 
 
 def test_each_of_the_meters_in_a_sum_must_have_its_readings(read):

@@ -177,3 +177,15 @@ def test_sams_years_are_laid_over_the_calendar(save, times):
     lines = [*FILES["NSRDB"][:3], *(f"{t:%Y,%m,%d,%H},30,0,20,{t.day}" for t in times)]
     found = weather(save(lines), start=datetime(2020, 2, 27), steps=120)
     assert found.wind_speed_m_s[::24].tolist() == [27, 28, 28, 1, 2]
+
+
+def test_heights_are_found_wherever_the_times_stand(save):
+    rows = ["temperature,wind_speed,wind_speed,variable_name", "2,80,10,height"]
+    rows += [f"283.15,7,5,2024-03-01 0{hour}:00" for hour in range(3)]
+    axis = TimeAxis(datetime(2024, 3, 1), 60, 3)
+    found = read_weather(WeatherFile(file=save(rows)), axis, ["wind"])
+    assert {height: wind.tolist() for height, wind in found.winds.items()} == {
+        10: [5] * 3,
+        80: [7] * 3,
+    }
+    assert found.temperature_c == pytest.approx([10] * 3)
