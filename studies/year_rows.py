@@ -94,9 +94,10 @@ def remarks_on(project: Project, years: Sequence[Row], happened: Sequence[Row]) 
     shares = [row["unserved_share_of_load"] for row in years]
     if short := short_years(years):
         worst = years[int(np.argmax(shares))]
+        when = f" in years {_spans(short)}: most in year {worst['year']}," * (len(short) > 1)
         remarks.append(
-            f"The load outruns the fleet in year {short[0]}. It goes short in {_spans(short)}: "
-            f"most in year {worst['year']}, by {worst['unserved_kwh']:,.0f} kWh "
+            f"The load outruns the fleet in year {short[0]}. It goes short{when} "
+            f"by {worst['unserved_kwh']:,.0f} kWh "
             f"({100 * max(shares):.3g} % of the load, against {100 * shares[0]:.3g} % in year 1). "
             f"To serve it, build more by the end of year {short[0] - 1}."
         )
@@ -132,12 +133,11 @@ def remarks_on(project: Project, years: Sequence[Row], happened: Sequence[Row]) 
 
 
 def _spans(years: Iterable[int]) -> str:
-    """As "years 3, 7 to 9"."""
+    """As "3, 7 to 9"."""
     runs: list[list[int]] = []
     for year in years:
         if runs and runs[-1][-1] == year - 1:
             runs[-1][1:] = [year]
         else:
             runs.append([year])
-    plural = "s" * (len(runs) > 1 or len(runs[0]) > 1)
-    return f"year{plural} " + ", ".join(" to ".join(map(str, run)) for run in runs)
+    return ", ".join(" to ".join(map(str, run)) for run in runs)

@@ -1,5 +1,6 @@
 """The contents of the report on a search for sizes."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,9 +29,8 @@ def sizing_contents(study: Sizing) -> Contents:
     rows, currency = study.rows, study.currency
     leader = study.best or study.nearest or {}
     how = "planned with foresight" if study.schedule else "in closed loop"
-    subtitle = f"Sizing: {counted(len(rows), 'candidate')}, each {duration(leader['hours'])} {how}"
-    if study.lifetime:
-        subtitle += " for the years of the project"
+    span = "over the project's years" if study.lifetime else duration(leader["hours"])
+    subtitle = f"Sizing: {counted(len(rows), 'candidate')}, each {span} {how}"
     if draws := len(leader.get("net_present_cost_by_seed", ())):
         subtitle += f", on the same {draws} draws"
     base = None if study.base is None else rows[study.base]
@@ -83,7 +83,9 @@ def _answer(study: Sizing, leader: Row, base: Row | None) -> str:
         base, base_name = None, ""
     else:
         base_name = _base_name(study, base)
-    answer = f"{'Build' if any(sizes) else 'Choose'} {name}. "
+    if timed := _only_timed(leader):
+        name = re.sub(r" built (?=in year \d|at the start)", " ", name)
+    answer = f"{'Build' if any(sizes) or timed else 'Choose'} {name}. "
     answer += project_saving(leader, base, base_name, study.currency)
     if base and not base["meets_bounds"]:
         answer += f" That base is ruled out: it has {_breaches(study, base)}."
@@ -92,10 +94,24 @@ def _answer(study: Sizing, leader: Row, base: Row | None) -> str:
     return answer
 
 
+def _only_timed(row: Row) -> bool:
+    """Whether it has equipment whose year of building is varied, and whose size is not."""
+    sized = {key.rpartition(".")[0] for key in row["settings"] if is_size(key)}
+    return any(
+        key.endswith(".built_in_year") and key.rpartition(".")[0] not in sized
+        for key in row["settings"]
+    )
+
+
 def _base_name(study: Sizing, base: Row) -> str:
     """As "the generators alone", where the base has none of what is sized."""
     settings = {k: v for k, v in base["settings"].items() if not k.endswith(".built_in_year")}
-    if not settings or any(settings.values()) or not all(map(is_size, settings)):
+    if (
+        not settings
+        or _only_timed(base)
+        or any(settings.values())
+        or not all(map(is_size, settings))
+    ):
         return f"the base, with {_name(study, base)}"
     kinds = dict.fromkeys(
         one["kind"] for one in base["equipment"].values() if "unserved_kwh" not in one
@@ -125,8 +141,9 @@ def _interpolated(study: Sizing) -> list[str]:
         return []
     cost, off = money(found["net_present_cost"], study.currency), found["difference_share"]
     return [
-        f"Candidates were run in the years {listed(map(str, found['years_run']))} and interpolated "
-        f"between. That gave the answer a net present cost of {cost}, {share(abs(off))} "
+        "The search ran some years of each candidate, and interpolated between. The answer's were "
+        f"{listed(map(str, found['years_run']))}, which gave it a net present cost of {cost}, "
+        f"{share(abs(off))} "
         f"{'above' if off > 0 else 'below'} that of its run through every year, which is shown."
     ]
 

@@ -45,6 +45,25 @@ def test_a_life_names_the_year_that_is_short_and_how_long_its_units_last(life):
     assert (present.rows[0][0], present.rows[0][-1]) == ("diesel", pytest.approx(2))
 
 
+@pytest.mark.filterwarnings("ignore::chronogrid.ChronogridWarning")
+def test_a_search_for_a_year_says_when_to_build_and_names_its_base():
+    """The old unit's 100 kW carry 90 kW until year 3, when the load has grown to 108.9."""
+    old = {"name": "old", "max_kw": 100, "cost_per_kwh": 0.2}
+    site = {
+        "time": {"start": "2025-01-01T00:00:00", "steps": 2},
+        "load": {"power_kw": 90, "unserved_price": 10},
+        "generator": [old, old | {"name": "new", "capital_cost": 1000}],
+        "economics": {"project_years": 4, "load_growth": 0.1},
+    }
+    vary = {"generator.new.built_in_year": (0, 3)}
+    found = chronogrid.size(
+        site, vary, lifetime=True, method="load-following", foresight=False, workers=0
+    )
+    answer = contents(found).answer
+    assert answer.startswith("Build generator “new” in year 2. ")
+    assert "on the base, with generator “new” built at the start." in answer
+
+
 def test_a_workbook_opens_with_the_answer_too(sizing, comparison, outages, tmp_path):
     def opening(study):
         study.to_excel(tmp_path / "study.xlsx")
