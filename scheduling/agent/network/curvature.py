@@ -1,9 +1,9 @@
 """How the losses rise away from a point, beyond their tangent.
 
 They are nearly a quadratic form of the controls, and the same one at every point. A pivoted
-Cholesky factorisation makes that a sum of a few squares, and each square is kept above some of its
-tangents. So a linear program finds the plan of least loss in two or three rounds, where tangents
-of the whole would take dozens.
+Cholesky factorisation makes that a sum of a few squares, and each square is cut into straight
+pieces. So a linear program finds the plan of least loss in two or three rounds, where tangents of
+the whole would take dozens.
 """
 
 import math
@@ -20,7 +20,7 @@ from .controls import Controls
 _NUDGE = 1e-3  # of `Controls.scale_kw`
 _SQUARE_TOLERANCE = 0.1  # of that on the losses
 _MOST_SQUARES = 24
-_TANGENTS = 3  # on each side of 0
+_MOST_PIECES = 4  # on each side of 0
 _NEGLIGIBLE = 0.02  # a weight, where the largest is about 1
 
 
@@ -56,13 +56,12 @@ def curvature_of(controls: Controls, tolerance_kw: float, circuit: Circuit | Non
             bends = bends - np.outer(hessian[:, pivot], gradient)
             parts = (part * (np.abs(part) > _NEGLIGIBLE) for part in (gradient.real, gradient.imag))
             gradient = next(parts) + 1j * next(parts)
-            # Two tangents so far apart miss the square between them by the tolerance.
-            apart_kw = 2 * math.sqrt(2 * tolerance_kw / bend)
+            flat_kw = math.sqrt(2 * tolerance_kw / bend)
             reach_kw = np.abs((gradient @ directions).real) @ ranges
-            for at_kw, width_kw in _pieces(apart_kw, reach_kw, 4 * controls.scale_kw):
+            for at_kw, width_kw in _pieces(flat_kw, reach_kw, 4 * controls.scale_kw):
                 pieces += [(len(gradients), sign, width_kw, bend * at_kw) for sign in (1, -1)]
             gradients.append(gradient)
-            flats_kw.append(apart_kw / 2)
+            flats_kw.append(flat_kw)
     square, sign, width_kw, slope = np.reshape(pieces, (-1, 4)).T
     by_bus = np.reshape(gradients, (-1, len(controls.network.bus_names))).astype(complex)
     return Curvature(by_bus, np.array(flats_kw), square.astype(int), sign, width_kw, slope)
@@ -80,10 +79,11 @@ def _bends(circuit: Circuit, directions: Phasors, nudge_kw: float) -> Phasors:
     return bends
 
 
-def _pieces(nearest_kw: float, reach_kw: float, far_kw: float) -> list[tuple[float, float]]:
-    """Where each tangent touches, ever further apart, and for how long it is the highest."""
-    ratio = max(3.0, (reach_kw / 2 / nearest_kw) ** (1 / (_TANGENTS - 1)))
-    points_kw = [nearest_kw * ratio**k for k in range(_TANGENTS)]
-    points_kw = [0.0, nearest_kw, *(at_kw for at_kw in points_kw[1:] if at_kw < reach_kw)]
-    edges_kw = [(one + other) / 2 for one, other in pairwise(points_kw)]
-    return list(zip(points_kw[1:], [*np.diff(edges_kw), far_kw + reach_kw], strict=True))
+def _pieces(flat_kw: float, reach_kw: float, far_kw: float) -> list[tuple[float, float]]:
+    """The middle and the width of ever longer chords. The last one goes on for `far_kw`."""
+    ratio = max(3.0, (reach_kw / flat_kw) ** (1 / _MOST_PIECES))
+    edges_kw = [flat_kw, 3 * flat_kw]
+    while edges_kw[-1] < reach_kw and len(edges_kw) <= _MOST_PIECES:
+        edges_kw.append(ratio * edges_kw[-1])
+    middles_kw = [(near + far) / 2 for near, far in pairwise(edges_kw)]
+    return list(zip(middles_kw, [*np.diff(edges_kw[:-1]), far_kw + reach_kw], strict=True))

@@ -6,29 +6,34 @@ In a run each step keeps its tangents from window to window, so most windows tak
 import numpy as np
 
 from ....components.network.layout import Taps
-from ....components.network.moves import MARGIN_PU
 from ....scenarios.scenario import Scenario
 from ...problem import Floats, Plan, Planner, Problem
 from ..window.state import State
 from .controls import Controls, Point
 from .outcome import Outcome
 from .rows import Reading, Rows, Terms
-from .tangents import Step, Survey
+from .tangents import TOLERANCE_PU, Step, Survey
 
 _MOST_ROUNDS = 10
+_LOSS_TOLERANCE = 2e-4
+# The flow is not convex, so a step may swing between two points. After these rounds, each one that
+# finds it wrong makes its moves dearer, as a shrinking trust region would.
+_FREE_ROUNDS, _FIRST_DAMPING, _DAMPING_GROWTH = 2, 0.3, 3.0
 # Later steps keep a wider margin, so that what is stored for them outlasts their last correction.
 _LATER_MARGIN = 3
 _FEARED = 0.5  # of its price: load is never shed now for load that may be shed later
 PREFERRED = 1 - 1e-6  # shedding at chosen buses, over shedding at all alike
-_STILL = 1e-5  # of `scale_kw`: a later step that moves less needs no new power flow
+# Times `unserved_price`, for each kW at the bus that bears most on a broken limit.
+BREACH, _FEARED_BREACH = 500.0, 5.0
+_STILL = 1e-4  # of `scale_kw`, for each step ahead: a smaller move needs no new power flow
 
 
 class NetworkPlanner:
     """Plans with `fast` or `exact`. The plan's `network` is an `Outcome`."""
 
-    def __init__(self, scenario: Scenario, tolerance_pu: float = MARGIN_PU) -> None:
+    def __init__(self, scenario: Scenario, loss_tolerance: float = _LOSS_TOLERANCE) -> None:
         self.controls = Controls(scenario)
-        self.survey = Survey(self.controls, tolerance_pu)
+        self.survey = Survey(self.controls, loss_tolerance)
         self._scenario = scenario
         self.forget()
 
@@ -55,10 +60,11 @@ class NetworkPlanner:
         unsure = np.zeros(count, bool) if feared_kw is None else later & ~np.isnan(feared_kw)
         terms = Terms(
             load_kw=self.load_kw(problem) - state.loss_kw,
-            margin_pu=survey.tolerance_pu * np.where(later, _LATER_MARGIN, 1),
+            margin_pu=TOLERANCE_PU * np.where(later, _LATER_MARGIN, 1),
             spare_kw=survey.tolerance_kw * (1.0 + later),
             feared_kw=np.where(unsure, 0.0 if feared_kw is None else feared_kw, 0.0),
             shed_price=self._scenario.unserved_price * np.where(unsure, _FEARED, PREFERRED),
+            breach_price=self._scenario.unserved_price * np.where(unsure, _FEARED_BREACH, BREACH),
         )
         taps = self.begin(problem, terms, tuple(state.taps), guess)
         return self.converge(problem, solve, terms, (taps, carried), _MOST_ROUNDS)
@@ -82,6 +88,8 @@ class NetworkPlanner:
             taps = self.steps[0].point.taps
         taps = measured or taps
         self.steps = steps = self.steps[shift : shift + len(problem.steps)] if shift >= 0 else []
+        for step in steps:
+            step.damping /= _DAMPING_GROWTH
         self._first_step, on_grid = first, controls.on_grid(problem)
         initial_kwh = problem.batteries["initial_kwh"][: len(self._scenario.balancing)].copy()
         for t in range(len(steps), len(problem.steps)):
@@ -108,7 +116,7 @@ class NetworkPlanner:
         for done in range(rounds):
             rows = Rows(self.controls, problem, self.steps, terms)
             plan = solve(rows.problem())
-            if not self.review(problem, rows, plan, start, done > 0):
+            if not self.review(problem, rows, plan, start, done):
                 break
         return self.finished(problem, rows, plan)
 
@@ -121,7 +129,7 @@ class NetworkPlanner:
         return plan._replace(unserved_kw=unserved_kw, network=outcome)
 
     def review(
-        self, problem: Problem, rows: Rows, plan: Plan, start: tuple[Taps, int], again: bool
+        self, problem: Problem, rows: Rows, plan: Plan, start: tuple[Taps, int], done: int = 0
     ) -> bool:
         """Check a plan, and renew the tangents that it shows wrong. True if it is worth another.
 
@@ -129,33 +137,29 @@ class NetworkPlanner:
         """
         self.reading = reading = rows.read(plan)
         controls, steps, (taps, carried) = self.controls, self.steps, start
-        binding, on_grid = reading.prices > rows.least_price, controls.on_grid(problem).tolist()
-        moves = np.abs(reading.powers - [step.point.powers for step in steps]).max(axis=1).tolist()
-        margins_pu, taken_kw = rows.terms.margin_pu.tolist(), reading.taken_kw.tolist()
+        on_grid, edges = controls.on_grid(problem).tolist(), rows.edges.tolist()
+        moves = np.abs(reading.powers - [step.point.powers for step in steps]).max(axis=1)
+        moves = (moves / (_STILL * controls.scale_kw)).tolist()
         wanted, grid = self._widen(rows, reading), None
         for t, step in enumerate(steps):
-            lead, powers, shed_kw = (
-                max(t + 1 - carried, 0),
-                reading.powers[t],
-                reading.shed_kw.get(t),
-            )
-            step.before_kwh = reading.before_kwh[t]
+            lead, shed_kw, last = max(t + 1 - carried, 0), reading.shed_kw.get(t), step.point
+            step.before_kwh = before_kwh = reading.before_kwh[t]
             if on_grid[t]:
                 circuit = grid = grid or controls.placement.circuit()
             else:
-                circuit = controls.island(step.given, powers, plan.unit_on[t], step.before_kwh)
-            moved = (
-                moves[t] > _STILL * controls.scale_kw * lead or circuit is not step.point.circuit
-            )
-            moved = moved or shed_kw is not None or step.point.shed_kw is not None
-            if moved := moved or (not lead and taps != step.point.taps):
-                step.visit(Point(powers, shed_kw, circuit, taps))
-            if moved or not (lead or again):
-                end = rows.edges[t + 1]
-                cuts = binding[end - len(rows.tangents[t].limits) : end]
-                step.judge(taken_kw[t], margins_pu[t], cuts)
+                circuit = controls.island(
+                    step.given, reading.powers[t], plan.unit_on[t], before_kwh
+                )
+            moved = moves[t] > lead or circuit is not last.circuit or shed_kw is not last.shed_kw
+            if moved := moved or (not lead and taps != last.taps):
+                step.visit(Point(reading.powers[t], shed_kw, circuit, taps))
+            if moved or not (lead or done):
+                prices = reading.prices[edges[t] : edges[t + 1]]
+                step.judge(reading.taken_kw.item(t), rows.terms.margin_pu.item(t), prices)
             if step.error > 1 + lead / 8:
                 wanted = wanted or step.error > 1 + lead**2
+                if done >= _FREE_ROUNDS and step.error < np.inf:
+                    step.damping = max(_DAMPING_GROWTH * step.damping, _FIRST_DAMPING)
                 step.renew()
             taps = taps if step.flow is None else step.flow.taps
         return wanted

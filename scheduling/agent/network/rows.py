@@ -20,11 +20,9 @@ from ...problem import (
 from .controls import Controls
 from .tangents import Step
 
-# Times `unserved_price`: load is shed for a limit wherever it bears a fiftieth as much as can be.
-BREACH = 50.0
 # Of a typical price: on the curvature, so that it is never taken up for nothing; and in a step that
 # would waste power, where it is then no load.
-_TOKEN, _DAMPING = 0.01, 0.1
+_TOKEN, _WASTING = 0.01, 0.1
 _LARGEST_MARGIN = 1e-3  # of `scale_kw`: beside a source, a voltage hardly moves
 _NEGLIGIBLE = 1e-7
 _KEYS = 1 << 20  # in a step; each kind of link or extra has a quarter
@@ -38,6 +36,7 @@ class Terms(NamedTuple):
     spare_kw: Floats  # supplied beyond the losses
     feared_kw: Floats  # further load under which the limits are to hold
     shed_price: Floats  # per kWh
+    breach_price: Floats  # per kWh at the bus that bears most on a limit
 
 
 class Reading(NamedTuple):
@@ -75,6 +74,7 @@ class Rows:
         far_kw = 2 * controls.scale_kw + np.abs(self._taken_kw)
         changes = self._add_extras(every, 0, lower=-far_kw, upper=far_kw, load_kw=1.0)
         self._add_terms(link=self.edges[:-1], index=changes, weight=-1.0)
+        self._damping = np.array([step.damping for step in steps])
         self._add_tangents()
         self._add_reactive(steps)
         self._add_curvature(steps)
@@ -118,13 +118,14 @@ class Rows:
         by_load, cuts = weights[:, controls.load].copy(), sizes.nonzero()[0]
         middle = -offsets - by_load * terms.load_kw[at]
         middle[self.edges[:-1]] += self._taken_kw
+        flat_kw /= (1 + self._damping[at]) ** 2
         lower, upper, price = middle - flat_kw, middle + flat_kw, np.full(len(at), np.inf)
         if len(cuts):
             margin_kw = terms.margin_pu[at[cuts]] / sizes[cuts]
             upper[cuts] -= np.minimum(margin_kw, _LARGEST_MARGIN * controls.scale_kw)
             upper[cuts] -= np.maximum(by_load[cuts], 0.0) * terms.feared_kw[at[cuts]]
             lower[cuts] = -np.inf
-            price[cuts] = BREACH * scenario.unserved_price * scenario.step_hours
+            price[cuts] = terms.breach_price[at[cuts]] * scenario.step_hours
         self._add_links(at, names % (_KEYS // 4), lower=lower, upper=upper, price=price)
         self._loss_weights = weights[self.edges[:-1]]
         weights[:, controls.load] = 0.0
@@ -159,7 +160,8 @@ class Rows:
 
     def _add_curvature(self, steps: Sequence[Step]) -> None:
         controls, wastes = self._controls, np.array([step.wastes for step in steps])
-        price = np.where(wastes, _DAMPING, _TOKEN) * controls.price * controls.scenario.step_hours
+        price = np.where(wastes, _WASTING, _TOKEN) + self._damping
+        price *= controls.price * controls.scenario.step_hours
         groups: dict[int, list[int]] = {}
         for t, one in enumerate(self.tangents):
             groups.setdefault(id(one.curvature), []).append(t)

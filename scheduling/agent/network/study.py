@@ -11,15 +11,17 @@ from ...problem import Plan, Planner, Problem, make_duties
 from ...registry import make_planner
 from ..window.cut_off import without_cut_off
 from .outcome import Outcome
-from .planner import PREFERRED, NetworkPlanner
+from .planner import BREACH, PREFERRED, NetworkPlanner
 from .rows import Rows, Terms
+from .tangents import TOLERANCE_PU
 
-_MARGIN_PU, _LAST_MARGIN_PU = 2e-5, 1e-7
+_LOSS_TOLERANCE = 1e-4
+_LAST_MARGIN_PU = 1e-7
 _MOST_ROUNDS, _FEWEST_ROUNDS, _ROUND_STEPS = 30, 4, 20_000  # the last: rounds times steps
 _CLOSING_ROUNDS = 8
 _ANCHOR = 0.2  # of `unserved_price`: a few moves of equipment cost less than shedding
 _CLOSED = 1e-6  # of the peak load
-_BETTER = 1e-5
+_BETTER = 1e-3  # a plan that gains less on the same commitment may owe that to the tangents
 
 
 class Flows(NamedTuple):
@@ -34,7 +36,7 @@ class StudyPlanner(NetworkPlanner):
     """Its tangents serve every problem of one study."""
 
     def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario, _MARGIN_PU)
+        super().__init__(scenario, _LOSS_TOLERANCE)
 
     def plan_all(self, problem: Problem, planner: Planner) -> Plan:
         """`fast` finds the tangents. The `planner` then plans on them, and gives the bound."""
@@ -42,16 +44,18 @@ class StudyPlanner(NetworkPlanner):
         placement, zeros = self.controls.placement, np.zeros(count)
         live = placement.circuit(None if scenario.grid else placement.usual_former()).live
         problem = without_cut_off(problem, np.flatnonzero(~live[placement.buses]).tolist())
-        shed_price = zeros + PREFERRED * scenario.unserved_price
-        terms = Terms(self.load_kw(problem), zeros + _MARGIN_PU, zeros, zeros, shed_price)
+        prices = (zeros + share * scenario.unserved_price for share in (PREFERRED, BREACH))
+        terms = Terms(self.load_kw(problem), zeros + TOLERANCE_PU, zeros, zeros, *prices)
         start = self.begin(problem, terms), count
         rounds = int(np.clip(_ROUND_STEPS // count, _FEWEST_ROUNDS, _MOST_ROUNDS))
         plan = self.converge(problem, make_planner("fast"), terms, start, rounds)
-        rows = plan.network.rows
+        for step in self.steps:
+            step.damping = 0.0
+        rows = Rows(self.controls, problem, self.steps, terms)
         proven = planner(rows.problem())
-        gain = plan.objective - proven.objective
-        if (proven.feasible, gain) > (plan.feasible, _BETTER * abs(plan.objective)):
-            if self.review(problem, rows, proven, start, again=False):
+        least = _BETTER * abs(plan.objective) * np.array_equal(plan.unit_on, proven.unit_on)
+        if (proven.feasible, plan.objective - proven.objective) > (plan.feasible, least):
+            if self.review(problem, rows, proven, start):
                 proven = self.converge(problem, planner, terms, start, _FEWEST_ROUNDS)
             plan = proven if proven.network else self.finished(problem, rows, proven)
         if not plan.feasible:
@@ -95,7 +99,7 @@ class StudyPlanner(NetworkPlanner):
             rows = Rows(self.controls, problem, self.steps, terms)
             rows.anchor(self.reading, _ANCHOR * scenario.unserved_price)
             plan = make_planner("fast")(rows.problem())
-            wrong = self.review(problem, rows, plan, start, again=False)
+            wrong = self.review(problem, rows, plan, start)
             if not wrong and all(abs(step.missed_kw) <= closed_kw for step in self.steps):
                 break
         missed_kw = np.array([step.missed_kw for step in self.steps])

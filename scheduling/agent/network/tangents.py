@@ -14,11 +14,11 @@ import numpy as np
 from ....components.network.layout import Feed, Floats, Flow, Network, Phasors
 from ....components.network.limits import excess_pu, limit_at
 from ....components.network.power_flow import Circuit
-from ...problem import Flags, Records
+from ...problem import Records
 from .controls import Controls, Point
 from .curvature import Curvature, curvature_of
 
-_LOSS_PER_PU = 4  # the tolerance on the losses, as a share of `scale_kw`, over that on the limits
+TOLERANCE_PU = 2e-5  # of a limit's excess
 _NEAR_PU = 0.005  # a limit gets a tangent from this close on
 _MOST_NEW = 5  # tangents of each kind of limit, at one point
 _MOST_CUTS = 24
@@ -49,14 +49,12 @@ class Tangents(NamedTuple):
 
 
 class Survey:
-    """What all steps share. Errors are counted in `tolerance_pu` and `tolerance_kw`."""
+    """What all steps share. `tolerance` is that on a step's losses, as a share of `scale_kw`."""
 
-    def __init__(self, controls: Controls, tolerance_pu: float) -> None:
+    def __init__(self, controls: Controls, tolerance: float) -> None:
         self.controls, self.network = controls, controls.network
-        self.tolerance_pu, self.tolerance_kw = (
-            tolerance_pu,
-            _LOSS_PER_PU * tolerance_pu * controls.scale_kw,
-        )
+        self.tolerance_kw = tolerance * controls.scale_kw
+        self.tolerance_cost = self.tolerance_kw * controls.price * controls.scenario.step_hours / 4
         self.curvature = functools.cache(
             functools.partial(curvature_of, controls, self.tolerance_kw)
         )
@@ -100,6 +98,7 @@ class Step:
         self._survey, self.given = survey, survey.controls.placement.given_at(step)
         self.before_kwh = before_kwh  # in the batteries, as last planned
         self.sheds = False  # whether the plan may shed load at single buses
+        self.damping = 0.0  # a price on moves, as a multiple of what they add to the losses
         self.wastes = False  # whether power has been worth less than nothing, so that losses pay
         self.error = self.missed_kw = 0.0  # the latter: of the losses, by the last plan
         self._stuck: list[int] = []  # limits that nothing bears on
@@ -167,8 +166,11 @@ class Step:
             values_kw += (tangents.gradients[cuts] @ shed_kva).real
         return np.asarray(values_kw * tangents.sizes[cuts])
 
-    def judge(self, taken_kw: float, margin_pu: float, binding: Flags) -> None:
-        """Set `error`, in tolerances, for a plan that counts on this loss, margin and rows."""
+    def judge(self, taken_kw: float, margin_pu: float, prices: Floats) -> None:
+        """Set `error`, in tolerances, for a plan with this loss, margin and prices of the rows.
+
+        A cut that is too strict is wrong only as far as that costs more than the losses' tolerance.
+        """
         survey, flow, tangents = self._survey, self.flow, self.tangents
         if flow is None or flow.diverged or self.point.circuit is not self._circuit:
             self.error = 0.0 if flow is None and self._circuit is None else math.inf
@@ -179,10 +181,13 @@ class Step:
         if len(tangents.limits) or excess.max() > -margin_pu:
             modelled, foreseen = np.full(len(excess), -margin_pu), self._foreseen_pu(tangents)
             np.maximum.at(modelled, tangents.limits, foreseen)
+            above_pu = (foreseen - excess[tangents.limits] - TOLERANCE_PU / 2).clip(min=0.0)
             if self._switches > _TRUSTED_SWITCHES:
-                binding = binding & (tangents.stages == self._stage_of(flow))
-            too_strict_pu = (foreseen - excess[tangents.limits])[binding].max(initial=0.0)
-            error = max(error, max((excess - modelled).max(), too_strict_pu) / survey.tolerance_pu)
+                above_pu *= tangents.stages == self._stage_of(flow)
+            wasted = prices[tangents.cuts] @ (above_pu / tangents.sizes[tangents.cuts])
+            error = max(
+                error, (excess - modelled).max() / TOLERANCE_PU, wasted / survey.tolerance_cost
+            )
             broken = excess.max() > 0 and bool(((excess > 0) & (modelled <= 0)).any())
         self.error = max(error, 2.0 * broken)
 
@@ -245,9 +250,9 @@ class Step:
             return old.limits, survey.near(excess, _NEAR_PU)
         foreseen = self._foreseen_pu(old._replace(weights=(old.gradients @ self._directions).real))
         above, here = foreseen - excess[old.limits], old.stages == self._stage
-        fits = above < survey.tolerance_pu / 2
+        fits = above < TOLERANCE_PU / 2
         stays = np.where(here, fits, self._switches > _TRUSTED_SWITCHES)
-        exact = here & fits & (above > -survey.tolerance_pu / 4)
+        exact = here & fits & (above > -TOLERANCE_PU / 4)
         exact &= (foreseen > 0) | (excess[old.limits] <= 0)
         wanted = dict.fromkeys(survey.near(excess, _NEAR_PU) + old.limits[here & ~fits].tolist())
         for limit in old.limits[exact].tolist():
