@@ -87,17 +87,19 @@ def shortfalls(seeds: range, days: int) -> None:
 
 
 def scaling(sizes: tuple[int, ...], days: int) -> None:
-    _run(depot(2, 2, 1))  # loads the compiled code
     rows = []
-    for cars in sizes:
-        keys, began = depot(cars, days, 1), time.process_time()
-        summary = _run(keys)
-        seconds = time.process_time() - began
-        faults = len(_short(summary)), len(summary["violations"])
-        rows.append([cars, seconds, summary["solve_seconds"], seconds / cars, *faults])
-    print_table(["cars", "s", "in method, s", "s per car", "left short", "violations"], rows)
+    for kind in ("learned", "perfect"):
+        forecast = {"forecast": {"kind": kind}}
+        _run(depot(2, 2, 1) | forecast)  # loads the compiled code
+        for cars in sizes:
+            keys, began = depot(cars, days, 1) | forecast, time.process_time()
+            summary = _run(keys)
+            seconds = time.process_time() - began
+            faults = len(_short(summary)), len(summary["violations"])
+            rows.append([kind, cars, seconds, seconds / cars, *faults])
+    print_table(["forecasts", "cars", "s", "s per car", "left short", "violations"], rows)
 
 
 def run(quick: bool) -> None:
-    scaling((25, 50, 100, 200), 2 if quick else 30)
-    shortfalls(range(101, 102 if quick else 107), 2 if quick else 14)
+    scaling((25, 200), 2 if quick else 30)
+    shortfalls(range(101, 102 if quick else 104), 2 if quick else 7)

@@ -16,6 +16,7 @@ from ...scenarios.scenario import Scenario
 from ..problem import Floats, Records
 
 _SPREADS = 3  # of a forecast's error, that the load may exceed it by
+_LARGE_FLEET = 20
 _AWAY = plain_steps(1, max_kwh=0.0, charge_kw=0.0, discharge_kw=0.0)
 
 
@@ -25,6 +26,7 @@ class Arrivals:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.places = [index for index, one in enumerate(scenario.storages) if not one.announced]
+        self._fleet = np.flatnonzero([one.kind == "vehicle" for one in scenario.storages])
         self._cars = [scenario.storages[index] for index in self.places]
         self._ends = np.zeros((scenario.steps, len(self._cars)), np.int32)  # of each step's session
         self._begins = np.zeros(scenario.steps, int)
@@ -52,10 +54,23 @@ class Arrivals:
         return np.arange(first, first + count)[:, None] >= self._ends[step]
 
     def hide(self, by_step: Records, step: int, first: int, first_storage: int = 0) -> None:
-        """Take what is not known at `step` out of the storages' limits from step `first` on."""
+        """Take what is not planned at `step` out of the storages' limits from step `first` on."""
         if self._cars:
             rows, cars = self.later(step, first, len(by_step)).nonzero()
             by_step[rows, np.array(self.places)[cars] - first_storage] = _AWAY
+        elif len(self._fleet) > _LARGE_FLEET:
+            self._leave_for_later(by_step)
+
+    def _leave_for_later(self, by_step: Records) -> None:
+        """In a large fleet, take out of a window the sessions that it cuts, unless they begin soon.
+
+        Their terminal values all move with the window's end. Behind a fuse each plan would then
+        share out the whole night afresh, in a time that grows with the square of the cars.
+        """
+        soon = max(len(by_step) // 4, self._scenario.agent.replan_every_steps)
+        cut = np.logical_and.accumulate(by_step["max_kwh"][::-1, self._fleet] > 0)[::-1]
+        rows, cars = (cut & ~cut[min(soon, len(cut) - 1)]).nonzero()
+        by_step[rows, self._fleet[cars]] = _AWAY
 
     def urged(
         self, signals: dict[str, Any], step: int, stored_kwh: Sequence[float], forecast: Any

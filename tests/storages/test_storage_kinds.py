@@ -15,6 +15,7 @@ from pytest import approx
 
 import chronogrid
 import chronogrid.gym
+from chronogrid.benchmarks.depot import depot
 from chronogrid.errors import ChronogridWarning, InputError
 from chronogrid.scenarios.part import part_of
 from chronogrid.sim.bus import BusSim
@@ -172,6 +173,14 @@ def test_a_car_waits_only_for_room_that_no_other_can_take(fuse_kw, first_kw):
     result = run(site(4, 2.0, vehicle=cars, **tables))
     assert result.summary["unserved_kwh"] == approx(0)
     assert (-result.dispatch["car.power_kw"]).tolist()[:2] == approx(first_kw)
+
+
+def test_a_large_fleet_behind_a_tight_fuse_runs_at_its_optimum():
+    """Its windows leave out the far sessions that they cut."""
+    keys = depot(21, 2, 1, fuse_share=0.35) | {"forecast": {"kind": "perfect"}}
+    scenario = chronogrid.load_scenario(keys)
+    best = chronogrid.schedule(scenario).summary["objective"]
+    assert run(scenario).summary["objective"] == approx(best, rel=1e-4)
 
 
 def test_a_shortage_falls_on_the_car_that_can_wait():
