@@ -107,11 +107,11 @@ class Scenario:
     def flexible_loads(self) -> tuple[FlexibleLoad, ...]:
         return tuple(one for one in self.storages if isinstance(one, FlexibleLoad))
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return self.time.steps
 
-    @property
+    @cached_property
     def step_hours(self) -> float:
         return self.time.step_hours
 

@@ -77,6 +77,7 @@ class FinalEnergy:
         self._study, self._perfect = study, perfect
         self._edges_kwh = corridor_kwh(study, any_supply=not perfect)
         self._binds = np.isfinite(self._edges_kwh).any(axis=(0, 2))
+        self._freed: Records | None = None  # the last window's storages, if nothing bound them
         self._foreseen = max(round(_FORESEEN_HOURS / study.rules["step_hours"].item()), 1)
 
     def is_near(self, end: int) -> bool:
@@ -86,8 +87,12 @@ class FinalEnergy:
 
     def write(self, batteries: Records, first: int, end: int, power_kw: Floats) -> None:
         """For the steps first <= t < end. The forecast from `first` on is taken to repeat."""
+        near, freed = self.is_near(end), self._freed
+        self._freed = None if near or self._binds[end] else batteries
+        if freed is batteries is self._freed:
+            return
         study, edges_kwh = self._study, self._edges_kwh[:, end]
-        if self.is_near(end):
+        if near:
             last = min(end + self._foreseen, len(study.steps))
             ahead_kw = power_kw[np.arange(end - first, last - first) % len(power_kw)]
             tail = study._replace(
