@@ -83,11 +83,13 @@ def upper_bound(scenario: Scenario, blocks: Sequence[Block]) -> dict[str, float]
         return None
     events = _NONE_SEEN / trials * per_year(scenario.time)
     hours = min(max(*repairs, scenario.step_hours) if any(repairs) else 24, scenario.time.hours)
+    year_hours = scenario.time.hours * per_year(scenario.time)
+    lole_hours = min(events * hours, year_hours)
     return {
-        "lole_hours": events * hours,
-        "eue_kwh": events * hours * float(scenario.load_kw.max()),
-        "events": events,
-        "lole_days": events * (1 + hours / 24),
+        "lole_hours": lole_hours,
+        "eue_kwh": lole_hours * float(scenario.load_kw.max()),
+        "events": min(events, year_hours / scenario.step_hours),
+        "lole_days": min(events * (1 + hours / 24), year_hours / 24),
     }
 
 

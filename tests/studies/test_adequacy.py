@@ -433,3 +433,10 @@ def test_the_command_its_page_and_its_workbook(capsys):
     assert main([*command.split(), "--csv", "a.csv"]) == 0
     assert "does not meet the standard of 3 hours" in capsys.readouterr().out
     assert len(pd.read_csv("a.csv")) == 1 + 1 + 24
+
+
+def test_no_upper_bound_exceeds_the_year():
+    units = [{"count": 12, "max_kw": 100, **FRAIL}]
+    with pytest.warns(ChronogridWarning, match="in 1 sample year, so"):
+        bound = adequacy(site(steps=24, generator=units), 1).upper_bound
+    assert (bound["lole_hours"], bound["lole_days"]) == pytest.approx((8760, 365))
