@@ -275,8 +275,8 @@ def _remarks(scenario: Scenario, study: Adequacy) -> list[str]:
     seen = round(study.events * study.years / scale)
     if study.upper_bound:
         remarks.append(
-            f"No load was lost in {study.years:,} sample year{'s' * (study.years > 1)}, so there is "
-            f"only an upper bound: under {study.upper_bound['lole_hours']:.4g} hours a year. "
+            f"No load was lost in {study.years:,} sample year{'s' * (study.years > 1)}, so there "
+            f"is only an upper bound: under {study.upper_bound['lole_hours']:.4g} hours a year. "
             "More years lower it."
         )
     elif 0 < seen < _FEW_EVENTS and study.standard_error["eue_kwh"] != 0:
