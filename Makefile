@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 TOOLS := $(VENV)/.tools
 
+# pip is told to compile nothing, so Python must keep what it compiles, or every start takes seconds.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install compile run test test-slow test-oldest docs notebooks lint types benchmark
 
 install: $(INSTALLED)

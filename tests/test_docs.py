@@ -66,7 +66,10 @@ def pages_to_run():
         old = examples(page)
         if not any(all(one in rest for one in old) for rest in map(iter, chosen.values())):
             chosen[page] = old
-    return list(chosen)
+    return [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.name == "network.txt"))
+        for page in chosen
+    ]
 
 
 @pytest.mark.parametrize(
