@@ -7,7 +7,7 @@ import numpy as np
 
 from ....components.bus.dispatch import Setpoints
 from ....scenarios.scenario import Scenario
-from ...problem import Flags, Floats, Plan, Problem
+from ...problem import Floats, Plan, Problem
 from ..window.state import State
 from ..window.windows import Windows
 from .values import Values, renewable_kw
@@ -30,12 +30,6 @@ class Adviser:
         self._follows = not optimises or not kinds <= {"learned", "persistence"}
         self._follows |= windows.rules is not None and _has_rules_beyond_the_pool(scenario)
         self._follows |= scenario.network is not None and scenario.network.control
-        self._ramps = any(
-            one.start_ramp_kw < one.max_kw
-            or min(one.ramp_up_kw_per_hour, one.ramp_down_kw_per_hour) * scenario.step_hours
-            < one.max_kw - one.min_kw
-            for one in scenario.units
-        )
         self._expected_kw = [0.0] * (1 + len(scenario.plants))  # stands in for a measurement
         self._window: tuple[Problem, Floats] | None = None
 
@@ -70,12 +64,10 @@ class Adviser:
             load_kw, available_kw = steps["load_kw"].item(step), window.available_kw[step].tolist()
             self._expected_kw = self._expected_kw if step else [load_kw, *available_kw]
             net_kw = load_kw - renewable_kw(scenario, load_kw, available_kw)
-            committed = follows or self._ramps
             setpoints.values = {
                 "follow": follows,
-                "committed": committed,
                 "orders": orders and orders[step],
-                "must_run": self._held(window, plan.unit_on[step], committed).tolist(),
+                "must_run": plan.unit_on[step].tolist(),
                 "net_kw_planned": net_kw + sum(setpoints.flexible_kw or ()),
                 "stored_kwh": plan.stored_kwh[step].tolist(),
                 "later_price": _later_prices(window, plan, step + 1, count),
@@ -85,21 +77,10 @@ class Adviser:
         """The whole of a step's `values`, as plain JSON."""
         if self._window is not None:
             self.values.renew(step, *self._window, self._windows.news(step, state)[:3])
+        if not planned["follow"]:
+            planned = planned | {"must_run": self.values.unsafe_to_stop(step, state)}
         measured = {name: value for name, value in vars(state).items() if name != "notices"}
         return planned | {"state": measured} | self.values.message(step)
-
-    def _held(self, window: Problem, planned_on: Flags, committed: bool) -> Flags:
-        """The units that the bus must run. It may stop one that would then rest for long only if
-        the plan does, or the others could carry the highest load."""
-        units = window.units
-        slow = units["min_down_steps"] > 1
-        if committed or not slow.any():
-            return planned_on & committed
-        ready = (units["initial_steps"] > 0) | (-units["initial_steps"] >= units["min_down_steps"])
-        spare_kw = (units["max_kw"] * ready * window.unit_usable.all(axis=0)).sum()
-        spare_kw += window.steps["import_limit_kw"].min()
-        spare_kw -= (window.steps["load_kw"] + window.steps["reserve_up_kw"]).max()
-        return planned_on & slow & (units["initial_steps"] > 0) & (units["max_kw"] > spare_kw)
 
     def state(self) -> Any:
         return [self.values.past.state(), self._expected_kw]

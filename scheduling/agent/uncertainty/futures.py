@@ -43,9 +43,10 @@ class Past:
         self._slot_hours = slot_minutes / 60
         slots = -(-_DAY_MINUTES // slot_minutes)
         self._sums = np.zeros((_DAYS, slots, 3), np.float32)  # steps, load and renewable power
+        self.last_kw = 0.0  # the net load
 
     def record(self, step: int, load_kw: float, renewable_kw: float) -> None:
-        day = self._day[step]
+        day, self.last_kw = self._day[step], load_kw - renewable_kw
         if step and day != self._day[step - 1]:
             self._sums[day % _DAYS] = 0.0
         self._sums[day % _DAYS, self._cell[step]] += 1.0, load_kw, renewable_kw

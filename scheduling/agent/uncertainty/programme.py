@@ -178,7 +178,8 @@ class Chain(NamedTuple):
     nodes: Records  # [stage, state]
     chance: Floats  # [state, state in the next stage]
     running: Records  # [stage, mode, make]: how many
-    switch_cost: Floats  # [mode before, mode]
+    switch_cost: Floats  # [whether holds shorten, mode before, mode]
+    shortens: Records  # [stage]: 0 or 1
     peaks_kw: Floats
     last: Floats  # [peak, level]: W after the last stage
     lapse: Floats  # [stage]: λ
@@ -200,7 +201,7 @@ def look_back(
         for j in range(states if t < len(kept) else 0):
             for x in range(size):
                 flat_kept[t, j, x] = flat_expected[j, x]
-        stage = chain.stages[t]
+        stage, switch_costs = chain.stages[t], chain.switch_cost[chain.shortens[t]]
         for j in range(states):
             node = chain.nodes[t, j]
             for m in range(modes):
@@ -216,7 +217,7 @@ def look_back(
                 unswitched[x], switched[x] = switched[x], np.inf
             for m in range(modes):
                 for other in range(modes):
-                    switch_cost, shift = chain.switch_cost[m, other], (other - m) * each
+                    switch_cost, shift = switch_costs[m, other], (other - m) * each
                     for x in range(m * each, (m + 1) * each * (switch_cost < np.inf)):
                         switched[x] = min(switched[x], switch_cost + unswitched[x + shift])
         for j in range(states):

@@ -5,7 +5,7 @@ The step is then solved with all the scenario's rules, on the value of stored en
 """
 
 import base64
-from dataclasses import replace
+from bisect import bisect_right
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ....components.bus.dispatch import Room, Setpoints
 from ....components.forecast import Forecast
 from ....scenarios.scenario import Scenario
 from ...compiled import inner, kernel, pin
-from ...problem import PIECES, Flags, Floats, Problem, Records, make_peaks, make_readings
+from ...problem import PIECES, Floats, Problem, Records, make_peaks, make_readings
 from ...rules.one_step import OneStep
 from ..setpoints import setpoints_of
 from ..terminal_value.coarse import PIECE, STORE, append, write_curve
@@ -31,7 +31,7 @@ _TOKEN = 1e-3  # of the dearest kWh: enough to store a surplus rather than spill
 
 
 class Choice(NamedTuple):
-    on: Flags  # [unit]
+    on: list[bool]  # [unit]
     ceiling_kw: float
     stored_kwh: float
     cost_to_go: Floats  # [level]
@@ -103,8 +103,7 @@ class Settler:
         return settled
 
     def _true_step(self, room: Room, load_kw: float, values: dict[str, Any]) -> Problem:
-        state = State(**values["state"])
-        state = replace(state, grid_usable=room.grid_max_kw > room.grid_min_kw)
+        state = State(**values["state"] | {"grid_usable": room.grid_max_kw > room.grid_min_kw})
         forecast = Forecast(np.array([[load_kw, *room.plant_max_kw]]), np.zeros(1))
         may_run, orders = room.unit_may_run, values["orders"]
         problem = self._windows.problem(room.step, forecast, state, may_run, orders)
@@ -135,35 +134,29 @@ class Settler:
         values: dict[str, Any],
         stored_kwh: float,
     ) -> Choice:
-        makes, site, net_kw = self._makes, self._site(values), self._node["net_kw"][0]
-        known = np.array(values["running"], np.int64).reshape(len(values["running"]), -1)
+        makes, site, net_kw = self._makes, self._site(values), self._node["net_kw"].item()
+        ages, may = problem.units["initial_steps"].tolist(), room.unit_may_run
+        must = [
+            bool(able and (held or not may_rest))
+            for able, held, may_rest in zip(
+                may, values["must_run"], room.unit_may_rest, strict=True
+            )
+        ]
+        options = makes.options(values["modes"], ages, must, must if values["follow"] else may)
+        running, nodes_kw = options.running, values["net_kw"]
         costs = np.frombuffer(base64.b64decode(values["cost_to_go"]), np.float32)
-        costs = costs.reshape(len(values["net_kw"]), len(known), -1, len(self._levels_kwh))
-        place = np.interp(net_kw, values["net_kw"], range(len(costs)))
-        below = min(int(place), len(costs) - 2)
-        costs = costs[below] + (place - below) * (costs[below + 1] - costs[below]).astype(float)
-
-        was_on, may_run = np.array(room.unit_was_on, bool), np.array(room.unit_may_run, bool)
-        must = np.array(values["must_run"], bool) | ~np.array(room.unit_may_rest, bool)
-        must &= may_run
-        running = np.clip(known, makes.count(must), makes.count(may_run))
-        if values["committed"]:
-            running = makes.count(must)[None]
-        sizes_kw = makes.units["max_kw"]
-        nearest = np.abs((running @ sizes_kw)[:, None] - known @ sizes_kw).argmin(axis=1)
-        costs = costs[nearest] + makes.switch_cost(makes.count(was_on), running)[:, None, None]
+        costs = costs.reshape(len(nodes_kw), len(values["modes"]), -1, len(self._levels_kwh))
+        below = min(max(bisect_right(nodes_kw, net_kw) - 1, 0), len(nodes_kw) - 2)
+        low_kw, high_kw = nodes_kw[below : below + 2]
+        part = 1.0 if net_kw >= high_kw else max(net_kw - low_kw, 0.0) / (high_kw - low_kw or 1.0)
+        low, high = costs[below : below + 2, options.mode].astype(float)
+        costs = low + part * (high - low) + options.switch_cost[:, None, None]
         ceilings_kw, costs = self._ceilings(room, planned, values, costs)
 
         best, level, left_kwh = choose(
             site, self._stage, self._node, stored_kwh, running, ceilings_kw, costs
         )
-        # Of a make, those that must run come first, and then those that ran.
-        on, wanted = np.zeros(len(must), bool), running[best].tolist()
-        ages = problem.units["initial_steps"]
-        for unit in np.lexsort((ages, ~was_on, ~must)).tolist():
-            if may_run[unit] and wanted[makes.of_unit[unit]] > 0:
-                on[unit] = True
-                wanted[makes.of_unit[unit]] -= 1
+        on = makes.chosen(running[best], ages, must, may)
         return Choice(on, float(ceilings_kw[level]), left_kwh, costs[best, level])
 
     def _ceilings(

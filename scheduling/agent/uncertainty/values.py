@@ -17,15 +17,18 @@ from ..billing.tariff_terms import TariffOutlook
 from ..terminal_value.energy import last_value
 from ..terminal_value.known import pooled
 from ..terminal_value.outlook import Outlook
+from ..window.state import State
 from .commitments import Makes
 from .futures import MEDIAN, STATES, Past
 from .programme import STAGE, Chain, Site, look_back, make_site
+from .rests import Rests
 
 _CYCLES = 3  # the programme looks so many times as far as the store could carry the load
 _MOST_HOURS = 28 * 24
 _LEVELS, _LEVELS_BY_PEAK, _PEAKS = 24, 12, 20
 _FIRST_LEVEL_HOURS = 0.15  # of the mean load: the levels lie closest near empty
 _SPELL_DAYS = 20.0  # for which the weather is expected to stay as it was, or as long as it was seen
+_LOWER = 0.5  # of the least output that units would have had so far: the least that is planned for
 _RENEWALS = 4  # in what is left of a demand period
 _DRIFT = 0.04  # of the mean net load: how far its level may move in a day
 _PEAK_HOURS = 4  # over which a kWh above a lesser demand charge's peak is taken to be spread
@@ -108,12 +111,15 @@ class Values:
         seen = window.unit_usable[::each][: len(usable)]
         usable[: len(seen)] &= seen
         sizes = self.makes.count(usable)
-        top_kw = (nodes["net_kw"] + nodes["reserve_kw"]).max()
-        running = self.makes.worth_running(sizes[0], max(top_kw, load_kw))
+        top_kw = max((nodes["net_kw"] + nodes["reserve_kw"]).max(), load_kw)
+        least_kw = (nodes["net_kw"].T - stages["import_kw"]).min() - pool["discharge_kw"][0]
+        least_kw = min(_LOWER * float(least_kw), top_kw)
+        running = self.makes.worth_running(sizes[0], least_kw, top_kw)
         if (sizes != sizes[0]).any():  # those that would stand in
-            fewest = self.makes.worth_running(sizes.min(axis=0), max(top_kw, load_kw))
+            fewest = self.makes.worth_running(sizes.min(axis=0), least_kw, top_kw)
             running = np.unique([*running, *fewest], axis=0)
-        self._modes = modes = self.makes.modes(running, each)
+        modes = self.makes.modes(running, each)
+        self._modes = np.hstack([modes.running, np.multiply(modes.held, (1, each))]).tolist()
 
         spread = np.linspace(0, 1, _LEVELS_BY_PEAK if stake else _LEVELS)
         even = min(_FIRST_LEVEL_HOURS * load_kw / (span_kwh * spread[1]), 1.0)
@@ -126,12 +132,21 @@ class Values:
             futures.chance,
             np.minimum(modes.running, sizes[:, None]),
             modes.switch_cost,
+            (np.arange(first, end) % modes.phase_stages == 0).astype(np.int64),
             self._peaks_kw,
             self._last_costs(end, stake, window.batteries[: len(scenario.balancing)]),
             stages["hours"] / spell_hours * (stake is None),
         )
         site = pin(make_site(pool, self.makes.units, self._levels_kwh))
         self._later = self._look_back(site, chain, lasts)
+        self._rests = Rests(scenario, window.units, pool, chain, usable)
+
+    def unsafe_to_stop(self, step: int, state: State) -> list[bool]:
+        """[unit]"""
+        stores = zip(state.stored_kwh, self._scenario.balancing, strict=False)
+        above_kwh = sum(max(kwh - one.floor_kwh, 0.0) for kwh, one in stores)
+        stage = step // self._slot_steps - self._first
+        return self._rests.unsafe(stage, state.unit_steps, self.past.last_kw, above_kwh)
 
     def message(self, step: int) -> dict[str, Any]:
         """The part of the agent's `values` that is about the future. Plain JSON."""
@@ -147,8 +162,7 @@ class Values:
             "stage": stages.item(),
             "pool": self._pool.item(),
             "net_kw": self._nodes["net_kw"][stage].tolist(),
-            "running": self._modes.running.tolist(),
-            "held": [(make, stages * self._slot_steps) for make, stages in self._modes.held],
+            "modes": self._modes,
             "peak": peak,
             "peaks_kw": self._peaks_kw.tolist(),
             "levels_kwh": self._levels_kwh.tolist(),
@@ -173,7 +187,8 @@ class Values:
         """For how many slots a solution serves, and the slot at which the programme ends."""
         known, first = self._known, self._first
         slots, slot_hours = len(known.starts), known.hours[0]
-        ahead_hours = min(max(_CYCLES * store_hours, 24), _MOST_HOURS)
+        rest_hours = max((unit.min_down_hours for unit in self._scenario.units), default=0.0)
+        ahead_hours = min(max(_CYCLES * store_hours, rest_hours, 24), _MOST_HOURS)
         lasts_hours = max(ahead_hours / 4, 24)
         if self._stake is not None:
             left_hours = (self._stake.end - step) * self._scenario.step_hours
@@ -247,7 +262,7 @@ class Values:
     def _look_back(self, site: Site, chain: Chain, lasts: int) -> Records:
         """[stage, state, mode, peak, level]: W, for the stages that are carried out."""
         count, day = len(chain.stages), round(24 / chain.stages["hours"][0]) or 1
-        expected = np.empty((STATES, len(chain.switch_cost), *chain.last.shape))
+        expected = np.empty((STATES, chain.running.shape[1], *chain.last.shape))
         expected[:] = chain.last
         known, kept = np.empty_like(expected), np.empty((min(lasts, count), *expected.shape))
         drift_kw = _DRIFT * abs(chain.nodes["net_kw"].mean())
