@@ -36,12 +36,13 @@ STAGE = record_type(
     over_price=float,  # ...and costs this much more per kWh
     unserved_price=float,
     shortfall_price=float,
+    renewable_fraction=float,  # of the wind and sun used, which the up reserve must cover too
 )
 NODE = record_type(net_kw=float, renewable_kw=float, reserve_kw=float)
 _OFFER = record_type(rank=float, width_kw=float, price=float)
 # Changes of the stored energy over which a stage's cost is `cost` + `price` × the change.
 _MOVE = record_type(low_kwh=float, high_kwh=float, cost=float, price=float)
-_HELD = record_type(min_kw=float, max_kw=float, reserve_kw=float)
+_HELD = record_type(min_kw=float, max_kw=float, reserve_kw=float, price=float)
 _SLICES = 2  # of a unit's range, where its cost is curved
 
 
@@ -76,7 +77,7 @@ def _offer(offers: Records, count: int, width_kw: float, price: float, rank: flo
 def _moves(site: Site, stage: Record, node: Record, running: Records, peak_kw: float) -> int:
     """Write a stage's cost, by merit order, as pieces over the store's change. Gives how many."""
     store, offers, held, count, cost = site.store[0], site.offers, site.held[0], 0, 0.0
-    held.min_kw = held.max_kw = held.reserve_kw = 0.0
+    held.min_kw = held.max_kw = held.reserve_kw = held.price = 0.0
     for index in range(len(running)):
         unit, units = site.makes[index], running[index]
         slices = _SLICES if unit.cost_per_kw2h else 1
@@ -85,6 +86,7 @@ def _moves(site: Site, stage: Record, node: Record, running: Records, peak_kw: f
             from_kw = unit.min_kw + k * width_kw
             price = price_between(unit, from_kw, from_kw + width_kw)
             count = _offer(offers, count, units * width_kw, price, price)
+            held.price = max(held.price, price)
         cost += units * running_cost(unit, unit.min_kw)
         held.min_kw += units * unit.min_kw
         held.max_kw += units * unit.max_kw
@@ -133,8 +135,15 @@ def _shortfall_cost(site: Site, stage: Record, node: Record, idle_kwh: float) ->
     stored_kwh = min(idle_kwh + physics.gained_kwh(store, surplus_kw, stage.hours), store.span_kwh)
     able_kw = min(physics.discharge_kw_for(store, stored_kwh, stage.hours), store.discharge_kw)
     spare_kw = held.max_kw + stage.import_kw - max(node.net_kw, held.min_kw)
-    held_kw = max(able_kw + min(spare_kw, held.reserve_kw + stage.grid_reserve_kw), 0.0)
-    return max(node.reserve_kw - held_kw, 0.0) * stage.shortfall_price * stage.hours
+    most_kw, share = held.reserve_kw + stage.grid_reserve_kw, stage.renewable_fraction
+    used_kw = max(node.renewable_kw + min(node.net_kw - held.min_kw, 0.0), 0.0)
+    short_kw = max(
+        node.reserve_kw + share * used_kw - max(able_kw + min(spare_kw, most_kw), 0.0), 0.0
+    )
+    # Where units have more room than they may count, curtailing lowers the need.
+    curtailed_kw = min(short_kw / share, used_kw, max(spare_kw - most_kw, 0.0)) if share else 0.0
+    saved = curtailed_kw * max(share * stage.shortfall_price - held.price, 0.0)
+    return (short_kw * stage.shortfall_price - saved) * stage.hours
 
 
 @inner
@@ -169,7 +178,7 @@ def _decide(
                     k += 1
                 cost = _at(levels_kwh, later, k, min(stored_kwh, top_kwh))
                 now[i] = min(now[i], cost + move.cost + move.price * change_kwh)
-    for i in range(len(now) if node.reserve_kw > 0 else 0):
+    for i in range(len(now) if node.reserve_kw + stage.renewable_fraction > 0 else 0):
         now[i] += _shortfall_cost(site, stage, node, _idle_kwh(store, stage, levels_kwh[i], kept))
 
 

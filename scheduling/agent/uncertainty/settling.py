@@ -52,6 +52,12 @@ class Settler:
         self._pool, self._levels_kwh = np.zeros(1, STORE), np.zeros(0)
         self._floors_kwh = np.array([one.floor_kwh for one in scenario.balancing])
         self._curve = np.zeros(PIECES + 2, PIECE)
+        # Of stores that tie, the one that loses least cycles first, wherever it is listed.
+        traits = [
+            (-one.charge_efficiency * one.discharge_efficiency, one.max_kwh, one.discharge_kw)
+            for one in scenario.balancing
+        ]
+        self._ranks = np.array([sorted(traits).index(one) for one in traits], float)
 
     def settle(self, room: Room, planned: Setpoints, values: dict[str, Any]) -> Setpoints:
         """Set-points that balance the true step, in place of the `planned` ones."""
@@ -61,9 +67,7 @@ class Settler:
         step, storages = problem.steps[0], problem.batteries
         plants_kw = renewable_kw(scenario, load_kw, room.plant_max_kw)
         net_kw = step["load_kw"] + sum(room.flexible_kw) - plants_kw
-        used_kw = min(plants_kw, net_kw + plants_kw)
-        reserve_kw = step["reserve_up_kw"] + scenario.reserve.up.renewable_fraction * used_kw
-        self._node[0] = net_kw, plants_kw, reserve_kw
+        self._node[0] = net_kw, plants_kw, step["reserve_up_kw"]
         above_kwh = np.maximum(storages["initial_kwh"][:count] - self._floors_kwh, 0.0).sum()
         choice = self._choose(room, problem, planned, values, above_kwh)
 
@@ -72,14 +76,16 @@ class Settler:
         # Where there is a real forecast, the plan is trusted but for that forecast's error.
         error_kwh = (net_kw - values["net_kw_planned"]) * hours if values["follow"] else np.nan
         planned_kwh = np.array(values["stored_kwh"])
+        idle = zip(scenario.units, choice.on, strict=True)
+        idle_price = min((unit.cost_per_kwh for unit, on in idle if not on), default=np.inf)
         for index, drawn_kw in enumerate(room.flexible_kw, start=count):
             storage, before_kwh = scenario.storages[index], storages["initial_kwh"].item(index)
             planned_kwh[index] = storage.after_step(room.step, before_kwh, -drawn_kw, hours)[0]
         _write_values(
             storages,
-            (self._levels_kwh, choice.cost_to_go, self._floors_kwh),
+            (self._levels_kwh, choice.cost_to_go, self._floors_kwh, self._ranks),
             (planned_kwh, np.array(values["later_price"])),
-            (choice.stored_kwh, error_kwh, dear, insisted),
+            (choice.stored_kwh, error_kwh, dear, insisted, idle_price),
             self._curve,
         )
         ceilings = [(self._stage["cap_kw"][0], self._stage["over_price"][0] * hours)]
@@ -204,14 +210,17 @@ def _slope(levels_kwh: Floats, costs: Floats, k: int) -> float:
 @kernel
 def _write_values(
     storages: Records,
-    pooled: tuple[Floats, Floats, Floats],
+    pooled: tuple[Floats, Floats, Floats, Floats],
     planned: tuple[Floats, Floats],
-    terms: tuple[float, float, float, float],
+    terms: tuple[float, float, float, float, float],
     curve: Records,
 ) -> None:
-    """Give each storage its terminal value, with the pool's slopes around the energy chosen."""
-    (levels_kwh, costs, floors_kwh), (planned_kwh, later_price) = pooled, planned
-    chosen_kwh, error_kwh, dear, insisted = terms
+    """Give each storage its terminal value, with the pool's slopes around the energy chosen.
+
+    Those hold for the units chosen, so energy beyond the choice is never worth a further start.
+    """
+    (levels_kwh, costs, floors_kwh, ranks), (planned_kwh, later_price) = pooled, planned
+    chosen_kwh, error_kwh, dear, insisted, idle_price = terms
     last, token, at = len(levels_kwh) - 1, _TOKEN * dear, 0
     while at < last - 1 and levels_kwh[at + 1] <= chosen_kwh:
         at += 1
@@ -228,16 +237,17 @@ def _write_values(
             continue
         floor_kwh, most = floors_kwh[b], physics.break_even_values(storage, insisted)[1]
         scale = (top_kwh - floor_kwh) / levels_kwh[last]
-        low_kwh, high_kwh = floor_kwh, top_kwh
+        low_kwh, high_kwh, aim_kwh = floor_kwh, top_kwh, floor_kwh + scale * chosen_kwh
+        no_start = max(min(physics.break_even_values(storage, idle_price)) - token, token)
         if error_kwh == error_kwh:
-            idle_kwh = planned_kwh[b]
+            idle_kwh = aim_kwh = planned_kwh[b]
             low_kwh = idle_kwh - physics.drained_kwh(storage, max(error_kwh, 0.0), 1.0)
             high_kwh = idle_kwh + physics.gained_kwh(storage, max(-error_kwh, 0.0), 1.0)
             at = 0
             while at < last - 1 and floor_kwh + scale * levels_kwh[at + 1] <= idle_kwh:
                 at += 1
         low_kwh, high_kwh = min(max(low_kwh, 0.0), top_kwh), min(high_kwh, top_kwh)
-        first, end = max(at - 2, 0), min(at + 3, last)
+        first, end = max(at - 2, 0), min(at + 2, last)
         kept = physics.break_even_values(storage, dear)[0]
         # `final_kwh` is aimed at, but neither load nor a demand peak is given up for it.
         final_kwh = min(max(storage.final_min_kwh, 0.0), top_kwh)
@@ -255,8 +265,11 @@ def _write_values(
             if k == first:
                 count = append(curve, count, from_kwh - final_kwh, min(max(value, kept), most))
             to_kwh = min(floor_kwh + scale * levels_kwh[k + 1] if k + 1 < end else np.inf, high_kwh)
-            if to_kwh > from_kwh:
-                count, from_kwh = append(curve, count, to_kwh - from_kwh, value), to_kwh
+            for kwh, price in ((min(to_kwh, aim_kwh), value), (to_kwh, min(value, no_start))):
+                if kwh > from_kwh:
+                    count, from_kwh = append(curve, count, kwh - from_kwh, price), kwh
         count = append(curve, count, top_kwh - from_kwh, token)
         count = append(curve, count, storage.max_kwh - top_kwh, -kept)
+        for k in range(count):
+            curve[k].price += _TOKEN * token * ranks[b]
         write_curve(storage, curve, count, storage.max_kwh, 1e-9 * token)

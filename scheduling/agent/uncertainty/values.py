@@ -103,15 +103,15 @@ class Values:
             fixed_kw = np.reshape(in_steps(need.kw, 0, scenario.steps), -1)
             fixed_kw = fixed_kw[known.starts[slots] % len(fixed_kw), None]
             total_kw = nodes["net_kw"] + nodes["renewable_kw"]
-            used_kw = np.minimum(nodes["renewable_kw"], total_kw)
-            nodes["reserve_kw"] = physics.reserve_need_kw(need, fixed_kw, total_kw, used_kw)
+            nodes["reserve_kw"] = physics.reserve_need_kw(need, fixed_kw, total_kw, 0.0)
         self._stages = stages = self._lay_out(window, slots, stakes)
 
         usable = known.unit_usable[slots].copy()
         seen = window.unit_usable[::each][: len(usable)]
         usable[: len(seen)] &= seen
         sizes = self.makes.count(usable)
-        top_kw = max((nodes["net_kw"] + nodes["reserve_kw"]).max(), load_kw)
+        covered_kw = scenario.reserve.up.renewable_fraction * nodes["renewable_kw"]
+        top_kw = max((nodes["net_kw"] + nodes["reserve_kw"] + covered_kw).max(), load_kw)
         least_kw = (nodes["net_kw"].T - stages["import_kw"]).min() - pool["discharge_kw"][0]
         least_kw = min(_LOWER * float(least_kw), top_kw)
         running = self.makes.worth_running(sizes[0], least_kw, top_kw)
@@ -221,6 +221,7 @@ class Values:
         stages["inflow_kwh"] = self._inflow_kwh[slots]
         stages["unserved_price"] = scenario.unserved_price
         stages["shortfall_price"] = scenario.reserve.shortfall_price
+        stages["renewable_fraction"] = scenario.reserve.up.renewable_fraction
         for stake in stakes:
             assert scenario.tariff is not None
             counts = scenario.tariff.demand_charges[stake.charge].counts[known.starts[slots]]
