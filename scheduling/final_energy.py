@@ -19,7 +19,7 @@ def ask_final_energy(storages: Sequence[Storage], batteries: Records) -> None:
             record["final_min_kwh"] = record["final_max_kwh"] = storage.final_kwh
 
 
-def corridor_kwh(problem: Problem, any_supply: bool = False) -> Floats:
+def reachable_kwh(problem: Problem, any_supply: bool = False) -> Floats:
     """[least or most, step, storage]: before each step, and after the last.
 
     It counts on the power that the site can spare or take, unless there is `any_supply`.
@@ -75,7 +75,7 @@ class FinalEnergy:
 
     def __init__(self, study: Problem, perfect: bool) -> None:
         self._study, self._perfect = study, perfect
-        self._edges_kwh = corridor_kwh(study, any_supply=not perfect)
+        self._edges_kwh = reachable_kwh(study, any_supply=not perfect)
         self._binds = np.isfinite(self._edges_kwh).any(axis=(0, 2))
         self._freed: Records | None = None  # the last window's storages, if nothing bound them
         self._foreseen = max(round(_FORESEEN_HOURS / study.rules["step_hours"].item()), 1)
@@ -105,5 +105,5 @@ class FinalEnergy:
             tail.steps["load_kw"], tail.steps["wind_limit_kw"] = ahead_kw[:, 0], np.inf
             ends = tail.batteries
             ends["final_min_kwh"], ends["final_max_kwh"] = self._edges_kwh[:, last]
-            edges_kwh = corridor_kwh(tail)[:, 0]
+            edges_kwh = reachable_kwh(tail)[:, 0]
         batteries["final_min_kwh"], batteries["final_max_kwh"] = edges_kwh

@@ -106,7 +106,7 @@ def _end_on(stretch: Problem, later: Records, whole: WholeRelaxation | None, end
         stores["final_min_kwh"], stores["final_max_kwh"] = -np.inf, np.inf
         stores["final_price"] = stores["lack_price"] = 0.0
         return
-    level_kwh, price = whole.stored_kwh(end - 1), whole.worth(end - 1)
+    level_kwh, price = whole.stored_kwh(end - 1), whole.energy_value(end - 1)
     power_kw = np.minimum(stores["discharge_kw"], np.abs(stretch.steps["load_kw"]).mean())
     day_kwh = np.minimum(24 * power_kw, stores["max_kwh"])
     middles = (KINKS + np.append(KINKS[1:], -1)) / 2

@@ -35,7 +35,7 @@ def empty_arrays(problem: Problem) -> tuple[Any, ...]:
 
 
 @entry
-def assess(lp: Program, site: Site) -> tuple[float, float, bool, bool]:
+def assess(lp: Program, site: Site) -> tuple[float, float, bool, bool, bool]:
     """Gives `window.Standing`, of the solved program."""
     layout, switch_cost, unserved_kw, lacking_kw, idle = site.layout[0], 0.0, 0.0, 0.0, False
     for t in range(layout.steps):
@@ -48,9 +48,12 @@ def assess(lp: Program, site: Site) -> tuple[float, float, bool, bool]:
         for t in range(layout.steps):
             idle |= site.counts[t, b] < site.clusters[b].size
     nothing_kw = 1e-9 * layout.far_kw
-    constrained = layout.clusters > 0 and (layout.priced_links or lacking_kw > nothing_kw)
+    binds = lacking_kw > nothing_kw
+    constrained = layout.clusters > 0 and (layout.priced_links or binds)
+    for j in range(layout.links, layout.terminal if constrained else 0, LINK_COLUMNS):
+        binds |= lp.columns[j].position < 0 and lp.columns[j + 1].cost > 0  # and is priced
     cost = lp.state[0].objective + switch_cost
-    return cost, layout.step_cost, idle and unserved_kw > nothing_kw, constrained
+    return cost, layout.step_cost, idle and unserved_kw > nothing_kw, constrained, binds
 
 
 @inner

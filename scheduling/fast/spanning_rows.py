@@ -136,9 +136,7 @@ def _add_links(lp: Program, problem: Problem, site: Site) -> None:
     layout, state = site.layout[0], lp.state[0]
     for extra in problem.extras:
         j = _add_wide(lp, extra.lower, extra.upper, extra.cost)
-        put(
-            lp, extra.first * layout.row_stride, j, -extra.load_kw
-        )  # a step begins with its balance
+        put(lp, extra.first * layout.row_stride, j, -extra.load_kw)  # a step's first row balances
     layout.links, first_row = state.columns, state.rows
     for link in problem.links:
         row, priced = _add_wide_row(lp, 0.0, 0.0), link.price < np.inf

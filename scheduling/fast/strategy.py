@@ -3,6 +3,7 @@
 The effort is the same for all problems at first, and grows while searches disagree.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -30,6 +31,7 @@ MANY_CLUSTERS = 5  # with fewer, the beam alone does well
 MOST_BEAM_UNITS = 16  # where they are of many makes
 MOST_BEAM_CLUSTERS = 20
 MOST_APART_UNITS = 8
+MOST_TRIED_COMMITMENTS = 64
 # Limits on steps times clusters.
 MOST_SHAKEN_CHOICES = 700
 MOST_RETRIED_CHOICES = 1000
@@ -72,6 +74,10 @@ def plan_afresh(window: Window, problem: Problem, proves: bool) -> RelaxedSearch
         relaxed.improve(polish)
         if small and relaxed.gap > WIDE:  # the relaxation is a poor guide here
             _restart(window)
+    elif not proves and (commitments := _few_commitments(window)):
+        _search_by_beam(window)
+        for counts in commitments:
+            window.adopt(counts)
     else:
         doubtful = _search_by_beam(window) and window.clusters >= MANY_CLUSTERS
         doubtful, constrained = doubtful or window.poorly_pooled, window.standing.constrained
@@ -105,6 +111,17 @@ def _is_large(window: Window) -> bool:
     if len(window.problem.units) <= MOST_BEAM_UNITS:
         return False
     return len(set(window.site.clusters["make"][: window.clusters].tolist())) >= MANY_CLUSTERS
+
+
+def _few_commitments(window: Window) -> list[Records]:
+    """All the counts of a single step with links, if trying each is quicker than the relaxation."""
+    if len(window.problem.steps) > 1 or not (window.clusters and len(window.problem.links)):
+        return []
+    ways = (window.site.clusters["size"][: window.clusters] + 1).tolist()
+    if math.prod(ways) > MOST_TRIED_COMMITMENTS:
+        return []
+    unused = (0,) * (len(window.problem.units) - window.clusters)
+    return [np.array([counts + unused], np.int64) for counts in np.ndindex(*ways)]
 
 
 def _search_by_beam(window: Window) -> bool:
@@ -160,9 +177,9 @@ def plan_again(
     window.begin(basis, shift)
     if window.resells:
         window.keep_directions(last.grid_kw[shift:])
-    cost, step_cost, sheds, constrained = window.standing
+    cost, step_cost, sheds, constrained, held = window.standing
     jumps = cost - last_cost > JUMP * step_cost
-    if window.searched and (jumps or not resting or constrained) and not window.idle_is_best:
+    if window.searched and (jumps or not resting or held) and not window.idle_is_best:
         if followed:
             window.summarise()
         if turn % 2 and window.capped:
@@ -182,7 +199,9 @@ def plan_again(
         seldom = window.clusters > 0 and len(problem.steps) < shift * LEAST_SEARCHES
         if raises_peak or binds or sheds or seldom:
             _local_search(window)
-        if _is_large(window) or window.standing.constrained:
+        # Rows that do not bind may still have been in the way of the beam's proposal.
+        held = held or (constrained and (window.standing.binds or window.refused))
+        if _is_large(window) or held:
             _check_by_relaxation(window)
         elif seldom or len(problem.switch_costs):
             _widen(window)
@@ -196,7 +215,8 @@ def plan_again(
 def _check_by_relaxation(window: Window) -> None:
     """Search again where the plan lies far above the relaxation's bound.
 
-    Where that finds nothing, the bound is loose, and ever more re-plans go without.
+    Where that finds nothing, ever more re-plans go without. A large fleet, which the beam serves
+    badly, goes without only if the bound is loose.
     """
     if window.unchecked > 0:
         window.unchecked -= 1
@@ -206,7 +226,8 @@ def _check_by_relaxation(window: Window) -> None:
         window.adopt(counts)
     if relaxed.gap > NEAR:
         relaxed.improve(partial(_local_search, window), patience=1)
-    in_vain = relaxed.gap > NEAR and before - window.cost < NEAR * abs(before)
+    in_vain = before - window.cost < NEAR * abs(before)
+    in_vain &= relaxed.gap > NEAR or not _is_large(window)
     window.unchecked = window.pause = min(2 * window.pause + 1, LONGEST_PAUSE) * in_vain
 
 

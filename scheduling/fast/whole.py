@@ -56,9 +56,9 @@ class WholeRelaxation:
         """By store, after this step."""
         return np.array(self._optimum[self._stored[step]])
 
-    def worth(self, step: int) -> Floats:
+    def energy_value(self, step: int) -> Floats:
         """By store: what a kWh more after this step would save in the later ones."""
-        return np.array(self._worth[self._stored[step]])
+        return np.array(self._energy_values[self._stored[step]])
 
     def use_of_link(self, index: int) -> tuple[Floats, float]:
         """What its terms come to in each step, and what raising its bounds would cost."""
@@ -96,7 +96,7 @@ class WholeRelaxation:
         matrix, self._optimum = self._matrix, master.mixture()
         later = _spans(matrix, self._steps)[1][matrix.rows] > self._steps[matrix.columns]
         saved = matrix.values * self._row_prices[matrix.rows] * later
-        self._worth = np.bincount(matrix.columns, saved, len(matrix.cost))
+        self._energy_values = np.bincount(matrix.columns, saved, len(matrix.cost))
 
     def _cut(self) -> bool:
         matrix = self._knapsacks and add_cuts(self._matrix, self._knapsacks, self._values)

@@ -44,6 +44,7 @@ class Standing(NamedTuple):
     step_cost: float  # a typical one
     sheds_beside_idle_units: bool
     constrained: bool  # whether the commitment depends on rows that the surrogate follows badly
+    binds: bool  # whether this plan is held by any of them
 
 
 def has_keys(problem: Problem) -> bool:
@@ -250,6 +251,11 @@ class Window:
         """Take these counts wherever they pay; or whole, if they lose under `loss` steps' cost."""
         allowance = loss * self.layout["step_cost"]
         return bool(choices.adopt(self.lp, self.problem, self.site, counts, allowance))
+
+    @property
+    def refused(self) -> bool:
+        """Whether the plan differs from the beam's last proposal."""
+        return bool((self.proposal != self.site.counts)[:, : self.clusters].any())
 
     def keep_directions(self, grid_kw: Floats) -> None:
         """Have the grid go the ways that it went in an earlier plan, if that costs less."""

@@ -43,7 +43,7 @@ class Answer(NamedTuple):
 
 
 class Search(NamedTuple):
-    worths: Floats  # [cut, device]: what each that runs adds to the cost, at the cut's prices
+    margins: Floats  # [cut, device]: what each that runs adds to the cost, at the cut's prices
     tried: Records  # [cut, device]: how many ran
     bounds: Floats  # [device, cut]: on the cost, with the counts of the devices before it chosen
     prices: Floats  # [row]
@@ -125,18 +125,18 @@ def _add_cut(market: Market, table: Table, search: Search, columns: int, cut: in
         if table.columns[j].name < 0:
             prices[-table.columns[j].name] = table.slopes[COST, j]
     for d in range(size.devices):
-        device, worth = market.devices[d], market.bases[d, COST]
+        device, margin = market.devices[d], market.bases[d, COST]
         search.tried[cut, d] = device.count
         if device.least == device.most:
             continue
         for r in range(BUS, size.rows):
-            worth -= prices[r] * market.bases[d, r]
+            margin -= prices[r] * market.bases[d, r]
         for k in range(device.first, device.end):
             loss = market.slopes[k, COST]
             for r in range(BUS, size.rows):
                 loss -= prices[r] * market.slopes[k, r]
-            worth += min(loss, 0.0) * market.offers[k].width_kw
-        search.worths[cut, d] = worth
+            margin += min(loss, 0.0) * market.offers[k].width_kw
+        search.margins[cut, d] = margin
 
 
 @inner
@@ -148,9 +148,9 @@ def _next_counts(market: Market, search: Search, cuts: int, cost: float) -> int:
         devices[d].trial = devices[d].least
         if devices[d].least < devices[d].most:
             first = d
-            worth = search.worths[cuts - 1, d]
-            best = devices[d].most if worth < 0 else devices[d].least
-            bounds[0, cuts - 1] += worth * (best - search.tried[cuts - 1, d])
+            margin = search.margins[cuts - 1, d]
+            best = devices[d].most if margin < 0 else devices[d].least
+            bounds[0, cuts - 1] += margin * (best - search.tried[cuts - 1, d])
     for cut in range(cuts):
         bounds[first, cut] = bounds[0, cut]
     if first == end or bounds[0, cuts - 1] >= cost:
@@ -165,8 +165,8 @@ def _next_counts(market: Market, search: Search, cuts: int, cost: float) -> int:
         device, bound = devices[d], -np.inf
         device.trial += 1
         for cut in range(cuts):
-            worth = search.worths[cut, d] if device.least < device.most else 0.0
-            rise = worth * (device.trial - (device.most if worth < 0 else device.least))
+            margin = search.margins[cut, d] if device.least < device.most else 0.0
+            rise = margin * (device.trial - (device.most if margin < 0 else device.least))
             bounds[d + 1, cut] = bounds[d, cut] + rise
             bound = max(bound, bounds[d + 1, cut])
         if bound < cost and d + 1 < end:

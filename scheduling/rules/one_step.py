@@ -31,7 +31,7 @@ def can_search(problem: Problem) -> bool:
         len(problem.links)
         or rules["largest_unit"]
         or rules["limits_rocof"]
-        or (problem.steps["min_running"].any() and batteries["grid_forming"].any())
+        or (True in batteries["grid_forming"].tolist() and problem.steps["min_running"].any())
     )
 
 

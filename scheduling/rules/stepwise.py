@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..compiled import entry, inner, pin
-from ..final_energy import corridor_kwh
+from ..final_energy import reachable_kwh
 from ..problem import (
     LONG_AGO_STEPS,
+    PIECES,
     Plan,
     Planner,
     Problem,
@@ -36,30 +37,29 @@ class Rule:
         self._rule["kind"], self._rule["setpoint"] = kind, setpoint
         self._stores = np.zeros(0, terms.STORE)
         self._shape: tuple[int, ...] = ()
+        self._given: Problem | None = None
 
     @functools.cached_property
     def optimiser(self) -> Planner:
         return make_planner("fast", seed=self._seed)
 
     def __call__(self, problem: Problem) -> Plan:
-        self._make_room(problem)
-        rule, batteries = self._rule[0], problem.batteries
-        rule["step"], rule["phase"], rule["objective"], rule["feasible"] = 0, terms.DONE, 0.0, True
-        state = {name: getattr(problem, name).copy() for name in ("rules", "units", "batteries")}
-        state["batteries"]["lack_kwh"] = state["batteries"]["lack_price"] = 0.0
-        whole, plan = pin(problem._replace(**state)), _blank_plan(problem)
-        course = pin(Course(self._rule, self._stores, corridor_kwh(problem)))
+        if problem is not self._given:  # a run writes each step into the same arrays
+            self._make_room(problem)
+        rule, whole, course, plan = self._rule[0], self._whole, self._course, _blank_plan(problem)
+        _begin(self._pinned, whole, course, self._room.pinned[0])
+        if len(problem.steps) > 1:
+            course.reachable_kwh[:] = reachable_kwh(problem)
         links = StepLinks(problem) if len(problem.links) else None
         room, searches = self._room, self.searches and can_search(problem)
         while not _take_steps(whole, course, *room.pinned, plan, searches):
             step = links.into(room.step, int(rule["step"]), plan) if links else room.step
             _copy(self.optimiser(step), room.answer)
             rule["answered"] = True
-        objective, stored_kwh = float(rule["objective"]), plan.stored_kwh[-1]
+        objective = float(rule["objective"])
         objective += links.penalty(plan) if links else 0.0
         if len(problem.peaks) or len(problem.bids):
             objective += _peaks_less_bids(problem, plan)
-        objective -= float(batteries["final_price"] @ stored_kwh)
         return plan._replace(objective=objective, feasible=bool(rule["feasible"]))
 
     def _make_room(self, problem: Problem) -> None:
@@ -74,14 +74,20 @@ class Rule:
             self._stores = np.zeros(len(problem.batteries), terms.STORE)
         if self._shape != shape:
             self._shape, self._room = shape, Room(_one_step(problem))
-        step = self._room.step
-        step.inverters[:], step.curves[:] = problem.inverters, problem.curves
+        state = {name: getattr(problem, name).copy() for name in ("rules", "units", "batteries")}
+        self._given, self._pinned, self._whole = (
+            problem,
+            pin(problem),
+            pin(problem._replace(**state)),
+        )
+        edges_kwh = np.empty((2, len(problem.steps) + 1, len(problem.batteries)))
+        self._course = pin(Course(self._rule, self._stores, edges_kwh))
 
     def state(self) -> list[list[float]]:
         return [self._stores[name].tolist() for name in _REMEMBERED]
 
     def restore(self, state: list[list[float]]) -> None:
-        self._stores = np.zeros(len(state[0]), terms.STORE)
+        self._stores, self._given = np.zeros(len(state[0]), terms.STORE), None
         for name, values in zip(_REMEMBERED, state, strict=True):
             self._stores[name] = values
 
@@ -111,6 +117,27 @@ def _copy(plan: Plan, answer: Answer) -> None:
         getattr(answer, name)[:] = getattr(plan, name)[0]
     flows_kw = plan.grid_kw[0], plan.unserved_kw[0], plan.dumped_kw[0]
     answer.flows[0] = (*flows_kw, plan.objective, plan.feasible)
+
+
+@entry
+def _begin(given: Problem, whole: Problem, course: Course, step: Problem) -> None:
+    """Take the first state into `whole`, in which the steps then change it."""
+    rule = course.rule[0]
+    rule.step, rule.phase, rule.objective, rule.feasible = 0, terms.DONE, 0.0, True
+    whole.rules[0] = given.rules[0]
+    for i in range(len(given.units)):
+        whole.units[i] = given.units[i]
+        for k in range(given.curves.shape[1] if len(given.curves) else 0):
+            step.curves[i, k] = given.curves[i, k]
+    for i in range(len(given.inverters)):
+        step.inverters[i] = given.inverters[i]
+    for b in range(len(given.batteries)):
+        whole.batteries[b] = given.batteries[b]
+        battery = whole.batteries[b]
+        course.reachable_kwh[0, -1, b] = battery.final_min_kwh
+        course.reachable_kwh[1, -1, b] = battery.final_max_kwh
+        for k in range(PIECES):
+            battery.lack_kwh[k] = battery.lack_price[k] = 0.0
 
 
 @entry
@@ -156,6 +183,7 @@ def _take_steps(
     for battery in whole.batteries:
         kwh = battery.initial_kwh
         missed_kwh = max(battery.final_min_kwh - kwh, kwh - battery.final_max_kwh)
+        rule.objective -= battery.final_price * kwh
         rule.feasible &= missed_kwh <= 1e-7 * battery.max_kwh
     return True
 

@@ -38,7 +38,7 @@ class Course(NamedTuple):
 
     rule: Records  # one record
     stores: Records
-    corridor_kwh: Floats
+    reachable_kwh: Floats
 
 
 @inner
@@ -74,7 +74,7 @@ def _open_storages(whole: Problem, course: Course, step: Problem, t: int) -> Non
         else:
             limits.min_kwh = battery.min_kwh
         if limits.spill_kwh > 0:  # it may spill down to its final energy
-            limits.max_kwh = min(limits.max_kwh, course.corridor_kwh[1, t + 1, b])
+            limits.max_kwh = min(limits.max_kwh, course.reachable_kwh[1, t + 1, b])
         floor_kwh, idle_kwh = limits.min_kwh, offers.idle_kwh(battery, limits)
         ceiling_kwh = offers.ceiling_kwh(battery, limits, 0.0, hours)
         # A battery below its floor gives nothing, and is held against self-discharge. A storage
@@ -89,7 +89,7 @@ def _open_storages(whole: Problem, course: Course, step: Problem, t: int) -> Non
         limits.missing_kwh = min(limits.missing_kwh, max(floor_kwh - idle_kwh, 0.0))
         battery.min_kwh = min(limits.min_kwh, battery.initial_kwh) * battery.balances
 
-        least_kwh = course.corridor_kwh[0, t + 1, b]
+        least_kwh = course.reachable_kwh[0, t + 1, b]
         if idle_kwh < battery.backup_kwh <= floor_kwh * (1 + _NOTHING):
             power_kw = spare_kw if battery.charge_from_grid else min(spare_kw, made_kw)
             efficiency = 1.0
@@ -102,7 +102,7 @@ def _open_storages(whole: Problem, course: Course, step: Problem, t: int) -> Non
             made_kw -= 0.0 if battery.charge_from_grid else power_kw
             gained_kwh = physics.gained_kwh(battery, power_kw * efficiency, hours)
             least_kwh = max(least_kwh, idle_kwh + gained_kwh)
-        store.low_kwh, store.high_kwh = least_kwh, max(course.corridor_kwh[1, t + 1, b], least_kwh)
+        store.low_kwh, store.high_kwh = least_kwh, max(course.reachable_kwh[1, t + 1, b], least_kwh)
         if store.low_kwh > -np.inf or store.high_kwh < np.inf:  # ask no more than it can do
             battery.final_min_kwh, battery.final_max_kwh = -np.inf, np.inf
             low_kw, high_kw = offers.storage_range_kw(battery, limits, hours)
@@ -163,16 +163,16 @@ def _pose(whole: Problem, course: Course, step: Problem, phase: int) -> None:
             paid = store.spent / (store.charged_kwh * returned_kwh) if store.spent else 0.0
             battery.discharge_price = 0.0 if blind else max(own.discharge_price + paid, 0.0)
             battery.charge_price, battery.final_price = 0.0, _TOKEN * top_price
-            worth = physics.break_even_values(battery, _WAITING * rules.unserved_price)[0]
-            battery.lack_price[0] = min(worth, _WAITING * rules.unserved_price)
+            value = physics.break_even_values(battery, _WAITING * rules.unserved_price)[0]
+            battery.lack_price[0] = min(value, _WAITING * rules.unserved_price)
         elif phase == KEEP:
             bought_kwh = physics.gained_kwh(battery, store.bought_kw, rules.step_hours)
             wanted_kwh = min(max(store.low_kwh, battery.lack_kwh[0]), low_kwh)
             low_kwh = high_kwh = max(low_kwh - bought_kwh, wanted_kwh)
         elif phase == FILL and battery.balances:
             price = min(_OUTBID * top_price, rules.unserved_price / 2)
-            worth = max(physics.break_even_values(own, price)[0], price)
-            battery.final_price = worth / _efficiency(step, battery.inverter)
+            value = max(physics.break_even_values(own, price)[0], price)
+            battery.final_price = value / _efficiency(step, battery.inverter)
             high_kwh = max(store.high_kwh, high_kwh)
         battery.final_min_kwh, battery.final_max_kwh = low_kwh, high_kwh
         limits = step.storage_steps[0, b]

@@ -23,7 +23,7 @@ from .source import scenario_and_method
 
 LARGE_GAP = 0.02
 NO_GAP = 5e-5  # what the tolerances leave of the proof of an optimum
-MOST_RULED_MAKES = 12  # of units; with more, a rule is far from the best, and slower than the plan
+MOST_RULED_MAKES, MOST_LINKED_STEPS = 12, 200
 LEAST_BILL = 0.01  # of the load's worth: a gap is a share of at least so much
 NETWORK_GAP = (
     "The gap is proven for the network's losses and limits as linearised around this plan. "
@@ -141,8 +141,7 @@ def _no_dearer_than_a_rule(scenario: Scenario, whole: WholePlan) -> tuple[WholeP
     """
     gap, notes = _proven_gap(scenario, whole), []
     forgoes_bids = scenario.bidding is not None and scenario.bidding.strategy != "optimal"
-    makes = {(unit.max_kw, unit.cost_per_hour, unit.cost_per_kwh) for unit in scenario.units}
-    enough = LARGE_GAP if len(makes) > MOST_RULED_MAKES else NO_GAP
+    enough = LARGE_GAP if _rules_are_slow(scenario) else NO_GAP
     if forgoes_bids or (gap is not None and gap <= enough):
         return whole, []
     least = _in_memory(scenario, whole, "fast").summary["objective"]
@@ -158,6 +157,13 @@ def _no_dearer_than_a_rule(scenario: Scenario, whole: WholePlan) -> tuple[WholeP
             least, notes = summary["objective"], [f"The best plan found is that of {name}."]
             whole = whole._replace(plan=ruled.plan._replace(objective=least - whole.offset))
     return whole, notes
+
+
+def _rules_are_slow(scenario: Scenario) -> bool:
+    """Whether they would take far longer than the plan, as each step would need the optimiser."""
+    makes = {(unit.max_kw, unit.cost_per_hour, unit.cost_per_kwh) for unit in scenario.units}
+    linked = bool(scenario.constraints or scenario.reserve.covers_a_trip)
+    return len(makes) > MOST_RULED_MAKES or (linked and scenario.steps > MOST_LINKED_STEPS)
 
 
 def _proven_gap(scenario: Scenario, whole: WholePlan) -> float | None:

@@ -119,7 +119,7 @@ class RuleDecider:
 
 
 def _setpoints(problem: Problem, plan: Plan) -> Setpoints:
-    storage_kw, balancing = plan.battery_kw[0].tolist(), problem.batteries["balances"].sum()
+    storage_kw, balancing = plan.battery_kw[0].tolist(), sum(problem.batteries["balances"].tolist())
     plants_kw = zip(plan.plant_kw[0].tolist(), problem.available_kw[0].tolist(), strict=True)
     return Setpoints(
         unit_on=plan.unit_on[0].astype(int).tolist(),

@@ -78,10 +78,11 @@ def random_site(seed):
 
 
 def left_to_the_optimiser(problem, rule):
-    planner, asked = make_planner(rule), []
+    """The plan, and how many of its problems the search missed a feasible answer to."""
+    planner, answers = make_planner(rule), []
     fast = planner.optimiser
-    planner.optimiser = lambda step: asked.append(step) or fast(step)
-    return planner(problem), len(asked)
+    planner.optimiser = lambda step: answers.append(fast(step)) or answers[-1]
+    return planner(problem), sum(answer.feasible for answer in answers)
 
 
 def compare_answers(problem, rule, judge, seed):
@@ -105,7 +106,7 @@ def compare_answers(problem, rule, judge, seed):
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 200), marks=pytest.mark.slow)])
 def test_the_search_costs_what_the_optimiser_does_and_passes_the_audit(rule, seeds):
     asked = []
     for seed in seeds:
