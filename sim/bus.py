@@ -158,10 +158,10 @@ class BusSim(Dispatcher):
                     f"step {step}: the bus was sent {values!r} for its {count} units. "
                     "Send a list with a value for each."
                 )
-        if self._interlock.used:
-            self._interlock.apply(room, setpoints)
         if setpoints.values is not None:
             setpoints = self._by_value(room, setpoints, setpoints.values)
+        if self._interlock.used:
+            self._interlock.apply(room, setpoints)
         dispatch = self.bus.settle(room, setpoints)
         if self.scenario.network is None:
             return self.publish(step, room, dispatch)

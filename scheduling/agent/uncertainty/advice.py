@@ -28,7 +28,9 @@ class Adviser:
             "archive" if source.archive else source.kind for source in scenario.forecast.sources
         }
         self._follows = not optimises or not kinds <= {"learned", "persistence"}
-        self._follows |= windows.rules is not None and _has_rules_beyond_the_pool(scenario)
+        self._follows |= bool(scenario.constraints) or any(
+            one.notice_hours for one in scenario.units
+        )
         self._follows |= scenario.network is not None and scenario.network.control
         self._expected_kw = [0.0] * (1 + len(scenario.plants))  # stands in for a measurement
         self._window: tuple[Problem, Floats] | None = None
@@ -88,12 +90,6 @@ class Adviser:
     def restore(self, state: Any) -> None:
         self.values.past.restore(state[0])
         self._expected_kw = state[1]
-
-
-def _has_rules_beyond_the_pool(scenario: Scenario) -> bool:
-    secured = scenario.reserve.covers_a_trip or np.any(scenario.limits.min_running_units)
-    ordered = any(np.any(unit.must_run) or unit.notice_hours for unit in scenario.units)
-    return bool(secured or ordered or scenario.constraints)
 
 
 def _later_prices(window: Problem, plan: Plan, first: int, balancing: int) -> list[float]:

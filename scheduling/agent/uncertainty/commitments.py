@@ -49,6 +49,12 @@ class Makes:
         self.units = units[[traits.index(one) for one in distinct]]
         self._members = np.eye(len(distinct), dtype=np.int64)[self.of_unit]
         self._unserved_price = scenario.unserved_price
+        # Rules that hold in every step. The bus sees to the others.
+        self._must_run = self.count(
+            np.array([np.all(one.must_run) for one in scenario.units], bool)
+        )
+        formers = sum(one.grid_forming for one in scenario.balancing)
+        self._least_running = int(np.min(scenario.limits.min_running_units)) - formers
         self._make, self._up_steps = self.of_unit.tolist(), self.units["min_up_steps"].tolist()
         self._options = functools.lru_cache(256)(self._find_options)
 
@@ -66,13 +72,15 @@ class Makes:
             order = np.argsort(full_price, kind="stable")
             added = np.eye(len(units), dtype=np.int64)[order.repeat(sizes[order])]
             tried = np.vstack([np.zeros_like(sizes), added.cumsum(axis=0)])
+        tried = np.maximum(tried, np.minimum(self._must_run, sizes))
+        tried = tried[tried.sum(axis=1) >= min(self._least_running, sizes.sum())]
         output_kw = np.linspace(max(least_kw, 0.0), top_kw, _POINTS)[:, None]
         low_kw, high_kw = tried @ units["min_kw"], tried @ units["max_kw"]
         loading = ((output_kw - low_kw) / np.maximum(high_kw - low_kw, 1e-300)).clip(0, 1)
         each_kw = units["min_kw"] + loading[..., None] * (units["max_kw"] - units["min_kw"])
         cost = (_cost(units, each_kw) * tried).sum(axis=-1)
         cost += self._unserved_price * np.maximum(output_kw - high_kw, 0.0)
-        best = np.unique([0] * (least_kw <= 0) + cost.argmin(axis=1).tolist())
+        best = np.unique([high_kw.argmin()] * (least_kw <= 0) + cost.argmin(axis=1).tolist())
         best = best[np.argsort(high_kw[best], kind="stable")]
         kept = np.linspace(0, len(best) - 1, min(len(best), _MOST_KEPT))
         return tried[best[np.rint(kept).astype(int)]]

@@ -142,11 +142,10 @@ class Settler:
     ) -> Choice:
         makes, site, net_kw = self._makes, self._site(values), self._node["net_kw"].item()
         ages, may = problem.units["initial_steps"].tolist(), room.unit_may_run
+        due = problem.duties["must_run"][0].tolist() if len(problem.duties) else [False] * len(may)
         must = [
-            bool(able and (held or not may_rest))
-            for able, held, may_rest in zip(
-                may, values["must_run"], room.unit_may_rest, strict=True
-            )
+            bool(may[i] and (due[i] or values["must_run"][i] or not room.unit_may_rest[i]))
+            for i in range(len(may))
         ]
         options = makes.options(values["modes"], ages, must, must if values["follow"] else may)
         running, nodes_kw = options.running, values["net_kw"]
