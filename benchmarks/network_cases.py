@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandapower
 import pandapower.networks
+from pandapower.control import ContinuousTapControl, DiscreteTapControl
 
 from .network_reference import Document, by_bus
 
@@ -126,3 +127,38 @@ def _with_profiles(document: Document) -> dict[str, Any]:
         "load_kva": by_bus(net, "load", day("load", "p_mw"), day("load", "q_mvar")),
         "own_kva": by_bus(net, "sgen", day("sgen", "p_mw"), 0.0),
     }
+
+
+def on_network(document: Document, seed: int) -> Document:
+    """Any case on a made-up net that is somewhat too weak for it, and may have a ring or taps."""
+    draw, peak_mw = np.random.default_rng([5, seed]), max(document["load"]["power_kw"]) / 1000
+    net, ohm, rating_ka = (
+        pandapower.create_empty_network(),
+        400 / peak_mw,
+        peak_mw / 20 / np.sqrt(3),
+    )
+    pandapower.create_buses(net, 7, [110, *[20] * 6])
+    pandapower.create_ext_grid(net, 0, 1.01)
+    taps = {"tap_side": "hv", "tap_neutral": 0, "tap_min": -5, "tap_max": 5, "tap_pos": 0}
+    taps |= {"tap_step_percent": 1.0, "tap_changer_type": "Ratio"}
+    pandapower.create_transformer_from_parameters(
+        net, 0, 1, 2 * peak_mw, 110, 20, 0.5, 8, peak_mw, 0.1, **taps
+    )
+    for ends in ((1, 2), (2, 3), (3, 4), (1, 5), (5, 6), (4, 6))[: 5 + draw.integers(2)]:
+        size, share = draw.uniform(0.02, 0.08) * ohm, draw.uniform(0.3, 0.9)
+        pandapower.create_line_from_parameters(net, *ends, 1, size, size / 2, 0, share * rating_ka)
+    shares = draw.dirichlet(np.ones(5)) * peak_mw
+    pandapower.create_loads(net, range(2, 7), shares, 0.2 * shares)
+    pandapower.create_sgen(net, 3, draw.uniform(0, 0.1) * peak_mw)
+    if (kind := draw.integers(4)) < 2:
+        controller = (DiscreteTapControl, ContinuousTapControl)[kind]
+        controller(net, 0, *((1.0, 1.02), (1.01, 1e-4))[kind])
+    network = {"net": net, "control": True, "controllers": True, "own_power": True}
+    placed = {"network": network | {"control_power_factor": float(draw.choice([1, 0.95, 0.9]))}}
+    behind_inverters = int(draw.integers(2, 7))
+    for kind in ("pv", "wind", "generator", "battery", "reservoir", "vehicle", "tank"):
+        placed[kind] = [
+            one | {"bus": behind_inverters if one.get("inverter") else int(draw.integers(1, 7))}
+            for one in document.get(kind, ())
+        ]
+    return document | placed

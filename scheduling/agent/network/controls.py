@@ -110,7 +110,8 @@ class Controls:
         """[step, connection]: reactive power, if units run and with this stored before a step."""
         hours, batteries = self.scenario.step_hours, problem.batteries[: len(self._floors_kwh)]
         able_kw = np.empty((len(stored_kwh), len(self.sharing)))
-        able_kw[:, self.plants], able_kw[:, self.units] = problem.available_kw, self._unit_kw
+        able_kw[:, self.plants] = problem.available_kw[: len(able_kw)]
+        able_kw[:, self.units] = problem.unit_usable[: len(able_kw)] * self._unit_kw
         out_kw = (stored_kwh - self._floors_kwh) * batteries["discharge_efficiency"] / hours
         in_kw = (batteries["max_kwh"] - stored_kwh) / batteries["charge_efficiency"] / hours
         able_kw[:, self.placement.batteries] = np.maximum(

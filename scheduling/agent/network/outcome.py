@@ -25,8 +25,7 @@ class Outcome(NamedTuple):
         controls, reading = self.controls, self.reading
         able_kvar = np.zeros((count, len(controls.sharing)))
         if controls.sharing.shape[1]:
-            problem = self.problem._replace(available_kw=self.problem.available_kw[:count])
-            able_kvar = controls.able_kvar(problem, reading.before_kwh[:count])
+            able_kvar = controls.able_kvar(self.problem, reading.before_kwh[:count])
             able_kvar[:, controls.units] *= self.plan.unit_on[:count]
         shed_kw = reading.shed_kw if sheds else {}
         return [

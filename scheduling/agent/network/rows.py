@@ -150,8 +150,9 @@ class Rows:
         columns = self._add_extras(at, 1 + bus, lower=-upper, upper=upper)
         of_units = controls.unit_kvar[:, None] * controls.sharing[controls.units]
         at, signs = np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count)
+        able_kvar[:, controls.units] = 0.0
         for bus in of_units.any(axis=0).nonzero()[0].tolist():
-            others_kvar = (most_kvar[at, bus] - of_units[:, bus].sum()).clip(min=0.0)
+            others_kvar = (able_kvar @ controls.sharing[:, bus])[at]
             links = self._add_links(at, _KEYS // 4 + 2 * bus + (signs < 0), upper=others_kvar)
             self._add_terms(links, index=columns[at * buses + bus], weight=signs)
             for unit in of_units[:, bus].nonzero()[0].tolist():
