@@ -150,7 +150,7 @@ def on_network(document: Document, seed: int) -> Document:
     shares = draw.dirichlet(np.ones(5)) * peak_mw
     pandapower.create_loads(net, range(2, 7), shares, 0.2 * shares)
     pandapower.create_sgen(net, 3, draw.uniform(0, 0.1) * peak_mw)
-    if (kind := draw.integers(4)) < 2:
+    if (kind := draw.integers(4)) < 2 and "grid" in document:
         controller = (DiscreteTapControl, ContinuousTapControl)[kind]
         controller(net, 0, *((1.0, 1.02), (1.01, 1e-4))[kind])
     network = {"net": net, "control": True, "controllers": True, "own_power": True}

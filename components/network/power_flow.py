@@ -152,6 +152,8 @@ class Circuit:
         flows = [self.solve_at(flow.feed, tuple(flow.taps + nudge)) for nudge in nudges]
         by_tap = np.transpose([values(nudged) - values(flow) for nudged in flows])
         gradients, held = self.matrices.gradients(flow, limits), len(by_tap) - len(rules)
+        # A transformer that is fed from behind has no hold on the voltage that it watches.
+        by_tap *= np.abs(by_tap[held:].diagonal()) > [0.1 * _NUDGE * abs(r.rise_pu) for r in rules]
         undone = by_tap[:held] @ np.linalg.pinv(by_tap[held:], 1e-3)
         return np.asarray(gradients[:held] - undone @ gradients[held:])
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from ....components.network.limits import PU_PER_PERCENT
 from ...problem import Floats, Plan, Problem
-from .controls import Controls
+from .controls import Controls, Point
 from .rows import Reading, Rows
-from .tangents import Step
 
 
 class Outcome(NamedTuple):
@@ -17,7 +16,7 @@ class Outcome(NamedTuple):
     problem: Problem
     rows: Rows
     reading: Reading
-    steps: Sequence[Step]
+    points: Sequence[Point]
     plan: Plan
 
     def messages(self, count: int, sheds: bool) -> list[dict[str, Any]]:
@@ -47,7 +46,7 @@ class Outcome(NamedTuple):
         scenario, prices = self.controls.scenario, self.reading.of_step(self.rows, t)
         by_bus = (prices[0] - prices @ self.rows.tangents[t].gradients.real) / scenario.step_hours
         by_bus = by_bus.clip(-scenario.unserved_price, scenario.unserved_price)
-        circuit = self.steps[t].point.circuit
+        circuit = self.points[t].circuit
         return np.where(False if circuit is None else circuit.live, by_bus, np.nan)
 
     def _binding(self, t: int) -> list[list[float]]:

@@ -125,7 +125,8 @@ class NetworkPlanner:
         unserved_kw = plan.unserved_kw + [step.cut_off_kw for step in self.steps]
         for t, shed_kw in self.reading.shed_kw.items():
             unserved_kw[t] += shed_kw.sum()
-        outcome = Outcome(self.controls, problem, rows, self.reading, list(self.steps), plan)
+        points = [step.point for step in self.steps]
+        outcome = Outcome(self.controls, problem, rows, self.reading, points, plan)
         return plan._replace(unserved_kw=unserved_kw, network=outcome)
 
     def review(

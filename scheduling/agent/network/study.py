@@ -10,6 +10,7 @@ from ....scenarios.scenario import Scenario
 from ...problem import Plan, Planner, Problem, make_duties
 from ...registry import make_planner
 from ..window.cut_off import without_cut_off
+from ..window.floors import rank
 from .outcome import Outcome
 from .planner import BREACH, PREFERRED, NetworkPlanner
 from .rows import Rows, Terms
@@ -56,11 +57,20 @@ class StudyPlanner(NetworkPlanner):
         least = _BETTER * abs(plan.objective) * np.array_equal(plan.unit_on, proven.unit_on)
         if (proven.feasible, plan.objective - proven.objective) > (plan.feasible, least):
             if self.review(problem, rows, proven, start):
-                proven = self.converge(problem, planner, terms, start, _FEWEST_ROUNDS)
-            plan = proven if proven.network else self.finished(problem, rows, proven)
+                other = self.converge(problem, planner, terms, start, _FEWEST_ROUNDS)
+            else:
+                other = self.finished(problem, rows, proven)
+            plan = min(plan, other, key=rank)
         if not plan.feasible:
             return plan
         priced: Outcome = plan.network
+        self.reading = priced.reading
+        for step, point, before_kwh in zip(
+            self.steps, priced.points, self.reading.before_kwh, strict=True
+        ):
+            step.before_kwh = before_kwh
+            if step.point is not point:
+                step.visit(point)
         closed = self._closed(
             problem, plan, terms._replace(margin_pu=zeros + _LAST_MARGIN_PU), start
         )
