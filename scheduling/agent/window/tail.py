@@ -49,7 +49,7 @@ class Tail:
             return forecast, np.zeros(0)
         slots = after // history.slot_steps
         span, at = (slots[0], slots[-1] + 1), slots - slots[0]
-        typical_kw, highest_kw = history.typical(*span)[at], history.hardest(*span)[at]
+        typical_kw, highest_kw = history.typical(*span)[at], history.worst_case(*span)[at]
         spread_kw = np.append(spread_kw, np.full(len(after), spread_kw[-1]))
         longer = Forecast(np.vstack([power_kw, typical_kw]), spread_kw)
         return longer, np.maximum(highest_kw[:, 0] - typical_kw[:, 0], 0.0)
