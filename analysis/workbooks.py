@@ -151,9 +151,9 @@ def _name(row: Row, currency: str) -> str:
 def _saving(row: Row, base: Row | None, currency: str) -> list[str]:
     if "error" in row:
         return []
-    other = base if base and "error" not in base and base["label"] != row["label"] else None
+    other = dict(base) if base and "error" not in base and base["label"] != row["label"] else None
     saving = project_saving if "net_present_cost" in row else running_saving
-    return [saving(dict(row), other and dict(other), "the base", currency)]
+    return [saving(dict(row), other, "the base", currency)]
 
 
 def _years_alike(row: Row) -> list[str]:

@@ -50,6 +50,9 @@ class Controller:
     True
     """
 
+    _step: int  # the next to decide
+    _bus: SiteBus | None  # made when it is first asked
+
     def __init__(
         self, scenario: Source, method: str | Policy | None = None, *, allow_code: bool = False
     ) -> None:
@@ -205,7 +208,7 @@ class Controller:
         self._told = ToldPrices(scenario.forecast.prices, state["prices"] if state else {})
         scenario = replace(scenario, forecast=replace(scenario.forecast, prices=self._told))
         self._scenario = scenario
-        self._bus: SiteBus | None = None
+        self._bus = None
         self._first, self._step = first, state["step"] if state else 0
         self._planned = self._step
         self._simulators: dict[str, Simulator] = {}
