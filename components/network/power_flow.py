@@ -106,24 +106,16 @@ class Circuit:
             self._last = last = taps, flow
         return last[1]
 
-    def solve_quickly(self, feed: Feed, taps: Taps) -> Flow:
-        """The same, but what the quick methods do not settle counts as diverged."""
-
-        def solve(moved: Taps) -> Flow:
-            if not (self.quick and self.matrices):
-                return self.solve_in_full(feed, moved)
-            flow = self.matrices.solve(feed, moved)
-            return flow or no_flow(self.network, feed, moved, diverged=True)
-
-        return settle_taps(self.network, taps, solve, self._sources) if taps else solve(taps)
-
-    def solvable_part(self, flow: Flow) -> Flow | None:
-        """The flow or, if that diverged, the flow at a fraction of its powers."""
+    def solvable_part(self, flow: Flow, good: Flow | None = None) -> Flow | None:
+        """The flow or, if that diverged, one on the way from it to a `good` one, or to no power."""
         for _ in range(8):
             if not flow.diverged:
                 break
-            flow = self.solve_quickly(flow.feed.times(0.5), flow.taps)
-        return None if flow.phasors_pu is None else flow
+            feed = flow.feed.times(0.5)
+            if good is not None:
+                feed = Feed(feed.power_kva + good.feed.power_kva / 2, good.feed.gen_kw)
+            flow = self.solve(feed, flow.taps)
+        return good if flow.phasors_pu is None else flow
 
     def gradients(self, flow: Flow, limits: Sequence[Limit]) -> Phasors:
         """As `Matrices.gradients`, but continuous tap controllers go on holding their voltages."""

@@ -47,7 +47,7 @@ class MethodDecider:
         self.window_steps = scenario.agent.horizon_steps(scenario.time)
         self._optimises = method.optimises
         sight: Sight = "values" if method.optimises else "prices"
-        self._network, self._feared_kw, tail, steps = None, np.zeros(0), None, self.window_steps
+        self._network, self._doubt_kw, tail, steps = None, np.zeros(0), None, self.window_steps
         if method.optimises and scenario.network is not None and scenario.network.control:
             from .network.planner import NetworkPlanner  # it loads pandapower
 
@@ -63,12 +63,12 @@ class MethodDecider:
         """The forecast from which the next window is to be made."""
         if self._network is None:
             return forecast
-        sure = self._scenario.forecast.perfect
-        self._feared_kw = forecast.spread_kw * (np.nan if sure else self._scenario.agent.hedge)
+        scenario = self._scenario
+        self._doubt_kw = forecast.spread_kw * (np.nan if scenario.forecast.perfect else 1.0)
         if (tail := self.windows.tail) is not None:
-            forecast, higher_kw = tail.extend(step, forecast)
-            spread_kw = 0.0 if sure else self._feared_kw[-1]
-            self._feared_kw = np.append(self._feared_kw, np.maximum(higher_kw, spread_kw))
+            forecast, spread_kw = tail.extend(step, forecast)
+            self._doubt_kw = np.append(self._doubt_kw, spread_kw)
+        self._doubt_kw *= scenario.agent.hedge > 0
         return forecast
 
     def decide(self, problem: Problem, spread_kw: Floats, network_limits: Any) -> list[Setpoints]:
@@ -76,7 +76,7 @@ class MethodDecider:
         count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
         planner, network = self._planner, self._network
         if network is not None:
-            terms = {"state": self.windows.measured, "carried": count, "feared_kw": self._feared_kw}
+            terms = {"state": self.windows.measured, "carried": count, "spread_kw": self._doubt_kw}
             planner = partial(network.plan, solve=planner, **terms)
 
         def timed(problem: Problem) -> Plan:

@@ -12,7 +12,7 @@ from ..window.state import State
 from .controls import Controls, Point
 from .outcome import Outcome
 from .rows import Reading, Rows, Terms
-from .tangents import TOLERANCE_PU, Step, Survey
+from .tangents import NEAR_IF_UNSURE_PU, NEAR_PU, TOLERANCE_PU, Step, Survey
 
 _MOST_ROUNDS = 10
 _LOSS_TOLERANCE = 2e-4
@@ -47,22 +47,24 @@ class NetworkPlanner:
         solve: Planner,
         state: State,
         carried: int,
-        feared_kw: Floats | None = None,
+        spread_kw: Floats | None = None,
         guess: Floats | None = None,
     ) -> Plan:
         """A window of a run, of which so many steps are `carried` out.
 
-        `feared_kw` is load that may come on top of the forecast, or nan where that is sure.
+        `spread_kw` is that of the load's error, or nan where the forecast is sure.
         `guess` has the controls to start a new step from.
         """
         count, survey = len(problem.steps), self.survey
         later = np.arange(count) >= carried
-        unsure = np.zeros(count, bool) if feared_kw is None else later & ~np.isnan(feared_kw)
+        spread_kw = np.where(later, np.nan if spread_kw is None else spread_kw, np.nan)
+        unsure = ~np.isnan(spread_kw)
+        survey.near_pu = NEAR_IF_UNSURE_PU if unsure.any() else NEAR_PU
         terms = Terms(
             load_kw=self.load_kw(problem) - state.loss_kw,
             margin_pu=TOLERANCE_PU * np.where(later, _LATER_MARGIN, 1),
             spare_kw=survey.tolerance_kw * (1.0 + later),
-            feared_kw=np.where(unsure, 0.0 if feared_kw is None else feared_kw, 0.0),
+            spread_kw=np.where(unsure, spread_kw, 0.0),
             shed_price=self._scenario.unserved_price * np.where(unsure, _FEARED, PREFERRED),
             breach_price=self._scenario.unserved_price * np.where(unsure, _FEARED_BREACH, BREACH),
         )

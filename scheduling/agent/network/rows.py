@@ -25,6 +25,8 @@ from .tangents import Step
 _TOKEN, _WASTING = 0.01, 0.1
 _LARGEST_MARGIN = 1e-3  # of `scale_kw`: beside a source, a voltage hardly moves
 _NEGLIGIBLE = 1e-7
+# That the load is more than 0.5, 1.5 and 2.5 standard deviations above its forecast.
+_CHANCES = np.array([0.31, 0.067, 0.0062])
 _KEYS = 1 << 20  # in a step; each kind of link or extra has a quarter
 
 
@@ -34,7 +36,7 @@ class Terms(NamedTuple):
     load_kw: Floats  # as forecast, without the network
     margin_pu: Floats  # kept from each limit
     spare_kw: Floats  # supplied beyond the losses
-    feared_kw: Floats  # further load under which the limits are to hold
+    spread_kw: Floats  # the standard deviation of the load's error
     shed_price: Floats  # per kWh
     breach_price: Floats  # per kWh at the bus that bears most on a limit
 
@@ -63,9 +65,8 @@ class Rows:
         self.tangents = tangents = [step.tangents for step in steps]
         self.edges = np.cumsum([0, *(len(one.offsets) for one in tangents)])
         self._first_step = problem.rules["first_step"].item()
-        self.least_price = (
-            1e-4 * controls.price * controls.scenario.step_hours
-        )  # of a row that binds
+        # Of a row that binds.
+        self.least_price = 1e-4 * controls.price * controls.scenario.step_hours
         self._extras: list[Records] = []
         self._links: list[Records] = []
         self._terms: list[Records] = []
@@ -78,6 +79,7 @@ class Rows:
         self._add_tangents()
         self._add_reactive(steps)
         self._add_curvature(steps)
+        self._add_risk()
         self._shedding = {
             t: self._add_shedding(t, step) for t, step in enumerate(steps) if step.sheds
         }
@@ -123,10 +125,10 @@ class Rows:
         if len(cuts):
             margin_kw = terms.margin_pu[at[cuts]] / sizes[cuts]
             upper[cuts] -= np.minimum(margin_kw, _LARGEST_MARGIN * controls.scale_kw)
-            upper[cuts] -= np.maximum(by_load[cuts], 0.0) * terms.feared_kw[at[cuts]]
             lower[cuts] = -np.inf
             price[cuts] = terms.breach_price[at[cuts]] * scenario.step_hours
         self._add_links(at, names % (_KEYS // 4), lower=lower, upper=upper, price=price)
+        self._at, self._by_load = at, by_load * (sizes > 0)
         self._loss_weights = weights[self.edges[:-1]]
         weights[:, controls.load] = 0.0
         row, control = (np.abs(weights) > _NEGLIGIBLE).nonzero()
@@ -180,6 +182,22 @@ class Rows:
                 )
                 links = self.edges[at] + 1 + curvature.square[piece]
                 self._add_terms(links, index=columns, weight=-curvature.sign[piece])
+
+    def _add_risk(self) -> None:
+        """Have the limits hold under more load too, or else pay for what would then be shed."""
+        scenario, spread_kw, at = self._controls.scenario, self.terms.spread_kw, self._at
+        if not spread_kw.any():
+            return
+        rows = ((self._by_load > _NEGLIGIBLE) & (spread_kw[at] > 0)).nonzero()[0]
+        by_load, shed_per_kw = self._by_load[rows], np.zeros(len(spread_kw))
+        np.maximum.at(shed_per_kw, at[rows], by_load)
+        self._links[0]["upper"][rows] -= len(_CHANCES) * by_load * spread_kw[at[rows]]
+        steps, place = np.unique(at[rows], return_inverse=True)
+        cost = shed_per_kw[steps] * scenario.unserved_price * scenario.step_hours
+        for band, chance in enumerate(_CHANCES):
+            name = 3 * _KEYS // 4 + band
+            columns = self._add_extras(steps, name, upper=spread_kw[steps], cost=chance * cost)
+            self._add_terms(rows, index=columns[place], weight=-by_load)
 
     def _add_shedding(self, t: int, step: Step) -> tuple[Records, Records]:
         """Gives the buses and their extras."""

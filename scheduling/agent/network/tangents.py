@@ -19,7 +19,8 @@ from .controls import Controls, Point
 from .curvature import Curvature, curvature_of
 
 TOLERANCE_PU = 2e-5  # of a limit's excess
-_NEAR_PU = 0.005  # a limit gets a tangent from this close on
+# A limit gets a tangent from this close on; from further where the load is unsure.
+NEAR_PU, NEAR_IF_UNSURE_PU = 0.005, 0.015
 _MOST_NEW = 5  # tangents of each kind of limit, at one point
 _MOST_CUTS = 24
 _TRUSTED_SWITCHES = 2  # of a step's taps or grid-forming bus; then it keeps the limits of each
@@ -58,6 +59,7 @@ class Survey:
         self.curvature = functools.cache(
             functools.partial(curvature_of, controls, self.tolerance_kw)
         )
+        self.near_pu = NEAR_PU
         self.diverged = 0  # power flows
         self._neighbours = _neighbours(self.network)
         levels = self.network.tap_controllers
@@ -125,7 +127,7 @@ class Step:
             fed_kva += point.shed_kw * given.shed_kva_per_kw
         if given.own_kva is not None:
             fed_kva += given.own_kva
-        self.flow = circuit.solve_quickly(Feed(fed_kva, given.gen_kw), point.taps)
+        self.flow = circuit.solve(Feed(fed_kva, given.gen_kw), point.taps)
         self._survey.diverged += self.flow.diverged
 
     @property
@@ -192,12 +194,18 @@ class Step:
         self.error = max(error, 2.0 * broken)
 
     def renew(self) -> None:
-        """Lay tangents at the point. If it diverged, only add cuts from a part of its feed."""
+        """Lay tangents at the point. If it diverged, only add cuts from a part of its feed.
+
+        A net with generators may not solve with less of all, so there that is the part beyond the
+        circuit's first flow.
+        """
         survey, circuit, old, self.error = self._survey, self.point.circuit, self.tangents, 0.0
         if circuit is None or self.flow is None:
             self.tangents, self._circuit = self._blank(), None
             return
-        flow = circuit.solvable_part(self.flow) if self.flow.diverged else self.flow
+        flow = circuit.solvable_part(
+            self.flow, circuit.first if self.given.gen_kw is not None else None
+        )
         if flow is None or circuit.matrices is None:
             return
         stage, excess = self._stage_of(flow), self._excess(flow)
@@ -247,14 +255,16 @@ class Step:
         if flow is not self.flow:
             return np.arange(len(old.limits))[:_MOST_CUTS], survey.near(excess, 0.5)
         if not len(old.limits):
-            return old.limits, survey.near(excess, _NEAR_PU)
+            return old.limits, survey.near(excess, survey.near_pu)
         foreseen = self._foreseen_pu(old._replace(weights=(old.gradients @ self._directions).real))
         above, here = foreseen - excess[old.limits], old.stages == self._stage
         fits = above < TOLERANCE_PU / 2
         stays = np.where(here, fits, self._switches > _TRUSTED_SWITCHES)
         exact = here & fits & (above > -TOLERANCE_PU / 4)
         exact &= (foreseen > 0) | (excess[old.limits] <= 0)
-        wanted = dict.fromkeys(survey.near(excess, _NEAR_PU) + old.limits[here & ~fits].tolist())
+        wanted = dict.fromkeys(
+            survey.near(excess, survey.near_pu) + old.limits[here & ~fits].tolist()
+        )
         for limit in old.limits[exact].tolist():
             wanted.pop(limit, None)
         kept = stays.nonzero()[0]

@@ -17,6 +17,7 @@ from ..terminal_value.history import History
 _LEAST_HOURS, _MOST_HOURS = 24, 72  # that a plan looks beyond a step that is carried out
 _CYCLES = 2  # of the slowest storage
 _DAYS = 7
+_LEAST_SPREAD = 0.03  # of the load: a few days show little of how it varies
 
 
 def steps_with_tail(scenario: Scenario, window_steps: int) -> int:
@@ -39,7 +40,7 @@ class Tail:
         self.history = History(scenario.steps, scenario.step_hours, 1 + len(scenario.plants), _DAYS)
 
     def extend(self, step: int, forecast: Forecast) -> tuple[Forecast, Floats]:
-        """The forecast with a typical tail, and by how much the tail's load has been higher."""
+        """The forecast with a typical tail, and the spread of that tail's load."""
         history, (power_kw, spread_kw) = self.history, forecast
         history.record(step, power_kw)
         after = np.arange(
@@ -52,4 +53,5 @@ class Tail:
         typical_kw, highest_kw = history.typical(*span)[at], history.worst_case(*span)[at]
         spread_kw = np.append(spread_kw, np.full(len(after), spread_kw[-1]))
         longer = Forecast(np.vstack([power_kw, typical_kw]), spread_kw)
-        return longer, np.maximum(highest_kw[:, 0] - typical_kw[:, 0], 0.0)
+        seen_kw = np.maximum(highest_kw[:, 0] - typical_kw[:, 0], _LEAST_SPREAD * typical_kw[:, 0])
+        return longer, np.maximum(seen_kw, spread_kw[-1])
