@@ -70,8 +70,8 @@ def sampled(system: Scenario, years: int) -> Figures:
 
 
 def _timed(work: Callable[[Scenario, int], Figures], system: Scenario, years: int) -> list[float]:
-    began = time.perf_counter()
-    return [*work(system, years), time.perf_counter() - began]
+    began = time.process_time()
+    return [*work(system, years), time.process_time() - began]
 
 
 def run(quick: bool) -> None:
