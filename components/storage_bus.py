@@ -70,10 +70,20 @@ class StorageBus(Bus):
         drawn_kw = ((level - idle_hours) * per_hour_kw).clip(0.0, drawn_kw)
         return (given_kw + drawn_kw * left_kw / (drawn_kw.sum() or 1.0)).tolist()
 
-    def by_laxity(self, room: Room, drawn_kw: list[float]) -> list[float]:
-        """The same sum, with what it lacks of the room's `flexible_kw` shared as in a shortage."""
-        asked_kw = np.where(np.less(drawn_kw, 0), drawn_kw, np.maximum(room.flexible_kw, drawn_kw))
-        return self.after_cuts(room, asked_kw.tolist(), float(asked_kw.sum() - np.sum(drawn_kw)))
+    def redraw(self, room: Room, drawn_kw: list[float]) -> None:
+        """Put these draws in place of the room's. What they lack is shared as in a shortage, but
+        none gives up what it could not make good later."""
+        planned_kw = np.array(room.flexible_kw)
+        waits = np.minimum(room.flexible_laxity_hours, self._hours) / self._hours
+        due_kw = np.minimum(planned_kw, self._most_kw * (1 - waits))
+        asked_kw = np.where(
+            np.less(drawn_kw, 0) & (due_kw <= 0), drawn_kw, np.maximum(planned_kw, drawn_kw)
+        )
+        lacking_kw = float(asked_kw.sum() - np.sum(drawn_kw))
+        shared_kw = np.array(self.after_cuts(room, asked_kw.tolist(), lacking_kw))
+        shared_kw = np.where(due_kw > 0, np.maximum(shared_kw, due_kw), shared_kw)
+        room.load_kw += float(shared_kw.sum() - planned_kw.sum())
+        room.flexible_kw = shared_kw.tolist()
 
     def _without_spare_discharge(
         self, room: Room, setpoints: Setpoints, dispatch: Dispatch

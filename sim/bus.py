@@ -176,8 +176,7 @@ class BusSim(Dispatcher):
             self._settler = Settler(self.scenario)
         setpoints = self._settler.settle(room, planned, values)
         if setpoints.flexible_kw:
-            room.load_kw += sum(setpoints.flexible_kw) - sum(room.flexible_kw)
-            room.flexible_kw = self.bus.by_laxity(room, setpoints.flexible_kw)
+            self.bus.redraw(room, setpoints.flexible_kw)
         return setpoints
 
     def _room(self, step: int, inputs: Signals) -> Room:

@@ -233,12 +233,27 @@ def test_a_run_spills_early_to_make_room_for_its_pumps():
     assert run(site(2, reservoir=[lake], pv=[sun])).summary["objective"] == approx(0, abs=1e-6)
 
 
-def test_a_car_that_turns_to_giving_leaves_the_sum_as_settled():
-    scenario = site(2, vehicle=[car((0, 2, 30, 30), discharge_kw=9), car((0, 2, 0, 9), name="b")])
-    bus = BusSim()
-    bus.start(scenario)
-    room = SimpleNamespace(flexible_kw=[5.0, 4.0], flexible_laxity_hours=[1.0, 1.0])
-    assert bus.bus.by_laxity(room, [-9.0, 3.0]) == approx([-9, 3])
+@pytest.mark.parametrize(
+    ("laxity_hours", "drawn_kw", "left_kw"),
+    [([3, 3], [-9, 3], [-9, 3]), ([3, 1], [4, 0], [0, 4]), ([0.7, 3], [-9, 0], [3, 0])],
+)
+def test_settling_by_value_takes_from_a_car_only_what_it_can_make_good(
+    laxity_hours, drawn_kw, left_kw
+):
+    cars = [car((0, 4, 30, 40), discharge_kw=9), car((0, 4, 0, 9), name="b")]
+    simulator = BusSim()
+    simulator.start(site(4, vehicle=cars))
+    room = SimpleNamespace(load_kw=10.0, flexible_kw=[5.0, 4.0], flexible_laxity_hours=laxity_hours)
+    simulator.bus.redraw(room, drawn_kw)
+    assert (room.flexible_kw, room.load_kw) == (approx(left_kw), approx(1 + sum(left_kw)))
+
+
+def test_no_car_leaves_short_to_hold_a_demand_peak():
+    load_kw = np.random.default_rng(1).uniform(2, 12, 48).tolist()
+    cars = [car((5 + n, 18, 5, 50), (29 + n, 42, 5, 50), name=f"car_{n}") for n in (0, 3, 6)]
+    tables = {"grid": {}, "tariff": {"import_price": 0.2, "demand_price": 200}}
+    result = run(site(48, load_kw, vehicle=cars, forecast={"kind": "learned"}, **tables))
+    assert result.summary["unserved_kwh"] == approx(0, abs=1e-6)
 
 
 def test_final_energy_beyond_the_inflow_is_refused():
