@@ -10,6 +10,7 @@ from ..result import Result
 from .flows import over_time, time_figure
 from .labels import quantity
 from .network_extremes import Extreme, extremes_of
+from .network_prices import prices_answer, prices_parts
 from .parts import Chart, Listing, Section
 from .style import ACCENT, ALARM, COLOURS, MUTED, SERIES, as_text, hover_text, new_figure
 from .words import beside, capitalised, duration, moment
@@ -37,7 +38,7 @@ def network_answer(result: Result) -> list[str]:
     for what, one in (("worst voltage", found.voltage), ("highest loading", found.loading)):
         if one:
             sentences.append(f"The {what} was {one.value}, on {one.name} at {moment(one.time)}.")
-    return sentences
+    return sentences + prices_answer(result)
 
 
 def network_section(result: Result) -> Section:
@@ -46,7 +47,8 @@ def network_section(result: Result) -> Section:
         return Section("Network")
     found = extremes_of(result)
     if found is None:
-        return Section("Network", remarks=["A schedule has no power flow; a simulated run has."])
+        remark = "This schedule has no power flow. A run has, and so has one with network control."
+        return Section("Network", remarks=[remark])
     voltage = result.matrix("network.voltage_pu")
     loading = result.matrix("network.loading_percent")
     low, high, worst = voltage.min().to_numpy(), voltage.max().to_numpy(), loading.max().to_numpy()
@@ -73,7 +75,8 @@ def network_section(result: Result) -> Section:
         Listing("Extremes", ["", "Value", "Where", "When"], worst_rows, wide=False),
         Listing("Power flow", ["Figure", "Value"], rows, wide=False),
     ]
-    return Section("Network", charts, listings)
+    priced, costs, remarks = prices_parts(result, network)
+    return Section("Network", charts + priced, costs + listings, remarks)
 
 
 def _drawing(network: Network) -> go.Figure:

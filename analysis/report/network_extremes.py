@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...components.network.layout import Branch
 from ..result import Result
 from .flows import wall_clock
 from .words import beside
@@ -37,7 +38,7 @@ def extremes_of(result: Result) -> Extremes | None:
             return None
         step, bus = found
         value = beside(voltage[found], [network.min_voltage_pu[bus], network.max_voltage_pu[bus]])
-        return Extreme(bus, _named("bus", network.bus_names[bus]), f"{value} pu", times[step])
+        return Extreme(bus, named("bus", network.bus_names[bus]), f"{value} pu", times[step])
 
     beyond = np.maximum(network.min_voltage_pu - voltage, voltage - network.max_voltage_pu)
     worst = of_buses(beyond if (beyond > 1e-6).any() else np.abs(voltage - 1))
@@ -46,8 +47,7 @@ def extremes_of(result: Result) -> Extremes | None:
         loading = result.matrix("network.loading_percent").to_numpy()
         if found := _peak(loading):
             step, place = found
-            branch = network.branches[place]
-            name = _named("line" if branch.table == "line" else "transformer", branch.name)
+            name = branch_named(network.branches[place])
             value = beside(loading[found], [network.max_loading_percent], 1)
             most_loaded = Extreme(place, name, f"{value} %", times[step])
     return Extremes(of_buses(-voltage), of_buses(voltage), worst, most_loaded)
@@ -60,5 +60,9 @@ def _peak(values: np.ndarray) -> tuple[int, int] | None:
     return divmod(int(np.nanargmax(values)), values.shape[1])
 
 
-def _named(kind: str, name: str) -> str:
+def branch_named(branch: Branch) -> str:
+    return named("line" if branch.table == "line" else "transformer", branch.name)
+
+
+def named(kind: str, name: str) -> str:
     return name if name.lower().startswith(kind[:3]) else f"{kind} “{name}”"

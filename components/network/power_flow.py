@@ -32,6 +32,7 @@ from .windings import set_taps
 
 _FULL_TABLES = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 _FULL_OPTIONS = ("distributed_slack", "tdpf")
+_BISECTIONS = 8
 _NUDGE = 0.01  # of a tap's position
 
 
@@ -106,16 +107,26 @@ class Circuit:
             self._last = last = taps, flow
         return last[1]
 
-    def solvable_part(self, flow: Flow, good: Flow | None = None) -> Flow | None:
-        """The flow or, if that diverged, one on the way from it to a `good` one, or to no power."""
-        for _ in range(8):
-            if not flow.diverged:
+    def solvable_part(self, flow: Flow) -> Flow | None:
+        """The flow or, if that diverged, one on the way to it, beyond a limit or near collapse.
+
+        The way begins at no power, or at the first flow if the net has generators.
+        """
+        if not flow.diverged:
+            return None if flow.phasors_pu is None else flow
+        found, low, high, end = None, 0.0, 1.0, flow.feed
+        start = end.times(0.0) if self.first.feed.gen_kw is None else self.first.feed
+        for _ in range(_BISECTIONS):
+            part = (low + high) / 2
+            ends = zip(start, end, strict=True)
+            feed = Feed(*(b if a is None or b is None else a + part * (b - a) for a, b in ends))
+            if (trial := self.solve(feed, flow.taps)).diverged:
+                high = part
+                continue
+            found, low = trial, part
+            if excess_pu(self.network, trial.voltage_pu, trial.loading_percent).max() > 0:
                 break
-            feed = flow.feed.times(0.5)
-            if good is not None:
-                feed = Feed(feed.power_kva + good.feed.power_kva / 2, good.feed.gen_kw)
-            flow = self.solve(feed, flow.taps)
-        return good if flow.phasors_pu is None else flow
+        return found
 
     def gradients(self, flow: Flow, limits: Sequence[Limit]) -> Phasors:
         """As `Matrices.gradients`, but continuous tap controllers go on holding their voltages."""

@@ -20,23 +20,44 @@ class Outcome(NamedTuple):
     plan: Plan
 
     def messages(self, count: int, sheds: bool) -> list[dict[str, Any]]:
-        """For the network, in each of the first steps. Unless it `sheds`, control decides that."""
+        """For the network, in each of the first steps.
+
+        Unless the plan `sheds`, that is left to `TrueStep`, and they have what it needs.
+        """
         controls, reading = self.controls, self.reading
         able_kvar = np.zeros((count, len(controls.sharing)))
         if controls.sharing.shape[1]:
             able_kvar = controls.able_kvar(self.problem, reading.before_kwh[:count])
             able_kvar[:, controls.units] *= self.plan.unit_on[:count]
         shed_kw = reading.shed_kw if sheds else {}
-        return [
+        messages = [
             {
                 "extra_kvar": controls.extra_kvar(reading.powers[t], able_kvar[t]).tolist(),
                 "shed_kw": shed_kw[t].tolist() if t in shed_kw else None,
-                "powers": reading.powers[t].tolist(),
                 "price": self._bus_prices(t).tolist(),
                 "binding": self._binding(t),
             }
             for t in range(count)
         ]
+        for t, message in enumerate(messages if not sheds else ()):
+            message["powers"] = reading.powers[t].tolist()
+            message["stored_kwh"], message["holds"] = (
+                self.plan.stored_kwh[t].tolist(),
+                self._holds(t),
+            )
+        return messages
+
+    def _holds(self, t: int) -> list[list[float]]:
+        """[storage]: what a kWh less, and a kWh more, after this step would cost later limits."""
+        controls, rows = self.controls, self.rows
+        prices = np.zeros((2, len(controls.scenario.storages)))
+        for later, tangents in enumerate(rows.tangents[t + 1 :], start=t + 1):
+            if len(tangents.limits):
+                paid = self.reading.of_step(rows, later)[tangents.cuts]
+                harm = paid @ tangents.weights[tangents.cuts, controls.storages]
+                prices = np.maximum(prices, [-harm, harm])
+        prices[prices < rows.least_price] = 0.0
+        return list((prices.T / controls.scenario.step_hours).tolist())
 
     def _bus_prices(self, t: int) -> Floats:
         """What a kWh more load at each bus costs: the price of power, the losses and the limits.

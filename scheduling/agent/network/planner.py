@@ -21,6 +21,8 @@ _LOSS_TOLERANCE = 2e-4
 _FREE_ROUNDS, _FIRST_DAMPING, _DAMPING_GROWTH = 2, 0.3, 3.0
 # Later steps keep a wider margin, so that what is stored for them outlasts their last correction.
 _LATER_MARGIN = 3
+# An error grows as a random walk. What it does before these last hours, later plans can make up.
+_DOUBTED_HOURS = 6
 _FEARED = 0.5  # of its price: load is never shed now for load that may be shed later
 PREFERRED = 1 - 1e-6  # shedding at chosen buses, over shedding at all alike
 # Times `unserved_price`, for each kW at the bus that bears most on a broken limit.
@@ -35,6 +37,7 @@ class NetworkPlanner:
         self.controls = Controls(scenario)
         self.survey = Survey(self.controls, loss_tolerance)
         self._scenario = scenario
+        self._doubted_steps = max(_DOUBTED_HOURS / scenario.step_hours, 1.0)
         self.forget()
 
     def forget(self) -> None:
@@ -52,13 +55,14 @@ class NetworkPlanner:
     ) -> Plan:
         """A window of a run, of which so many steps are `carried` out.
 
-        `spread_kw` is that of the load's error, or nan where the forecast is sure.
+        `spread_kw` is that of the load's error a step ahead, or nan where the forecast is sure.
         `guess` has the controls to start a new step from.
         """
         count, survey = len(problem.steps), self.survey
         later = np.arange(count) >= carried
         spread_kw = np.where(later, np.nan if spread_kw is None else spread_kw, np.nan)
         unsure = ~np.isnan(spread_kw)
+        spread_kw *= np.sqrt(np.minimum(np.arange(count) + 1, self._doubted_steps))
         survey.near_pu = NEAR_IF_UNSURE_PU if unsure.any() else NEAR_PU
         terms = Terms(
             load_kw=self.load_kw(problem) - state.loss_kw,

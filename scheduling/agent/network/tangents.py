@@ -194,18 +194,12 @@ class Step:
         self.error = max(error, 2.0 * broken)
 
     def renew(self) -> None:
-        """Lay tangents at the point. If it diverged, only add cuts from a part of its feed.
-
-        A net with generators may not solve with less of all, so there that is the part beyond the
-        circuit's first flow.
-        """
+        """Lay tangents at the point. If it diverged, only add cuts from a part of its feed."""
         survey, circuit, old, self.error = self._survey, self.point.circuit, self.tangents, 0.0
         if circuit is None or self.flow is None:
             self.tangents, self._circuit = self._blank(), None
             return
-        flow = circuit.solvable_part(
-            self.flow, circuit.first if self.given.gen_kw is not None else None
-        )
+        flow = circuit.solvable_part(self.flow)
         if flow is None or circuit.matrices is None:
             return
         stage, excess = self._stage_of(flow), self._excess(flow)

@@ -17,7 +17,7 @@ from ..terminal_value.history import History
 _LEAST_HOURS, _MOST_HOURS = 24, 72  # that a plan looks beyond a step that is carried out
 _CYCLES = 2  # of the slowest storage
 _DAYS = 7
-_LEAST_SPREAD = 0.03  # of the load: a few days show little of how it varies
+_LEAST_SPREAD = 0.05  # of the load: a few days show little of how it varies
 
 
 def steps_with_tail(scenario: Scenario, window_steps: int) -> int:
@@ -40,7 +40,7 @@ class Tail:
         self.history = History(scenario.steps, scenario.step_hours, 1 + len(scenario.plants), _DAYS)
 
     def extend(self, step: int, forecast: Forecast) -> tuple[Forecast, Floats]:
-        """The forecast with a typical tail, and the spread of that tail's load."""
+        """The forecast with a typical tail, and the spread of that tail's load, per step."""
         history, (power_kw, spread_kw) = self.history, forecast
         history.record(step, power_kw)
         after = np.arange(
@@ -54,4 +54,5 @@ class Tail:
         spread_kw = np.append(spread_kw, np.full(len(after), spread_kw[-1]))
         longer = Forecast(np.vstack([power_kw, typical_kw]), spread_kw)
         seen_kw = np.maximum(highest_kw[:, 0] - typical_kw[:, 0], _LEAST_SPREAD * typical_kw[:, 0])
+        seen_kw *= math.sqrt(self._scenario.step_hours / 24)  # it is that of a day ahead
         return longer, np.maximum(seen_kw, spread_kw[-1])
