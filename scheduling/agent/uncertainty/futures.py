@@ -21,7 +21,8 @@ _EDGES = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.75, 0.86, 0.93, 0.97, 0.99, 1])  # 
 STATES, MEDIAN = len(_EDGES) - 1, int(np.searchsorted(_EDGES, 0.5)) - 1
 _MOST_SPIKE = 4.0  # times the usual highest load: more is taken for a bad reading
 _NEIGHBOURS = 0.2  # the weight of the samples an hour before and after
-_FIRST_CORRELATION = 0.8  # an hour apart, until it has been measured
+_LAG_HOURS, _FIRST_CORRELATION = 3, 0.5  # so far apart, until it has been measured
+_WORSE = 0.5  # of its rise above the usual load: how far the highest to come may pass those seen
 _SHARES = (np.arange(400) + 0.5) / 400
 _SCORES = np.array([NormalDist().inv_cdf(share) for share in _SHARES])
 _DAY_MINUTES = 24 * 60
@@ -91,6 +92,8 @@ class Past:
         if unseen.any():  # as the times of day that have been seen
             for name in ("net_kw", "renewable_kw"):
                 nodes[name][:, unseen] = nodes[name][:, ~unseen].mean(axis=1, keepdims=True)
+        loads_kw = nodes["net_kw"] + nodes["renewable_kw"]
+        nodes["net_kw"][..., -1] += _WORSE * (loads_kw[..., -1] - loads_kw[..., MEDIAN]).clip(min=0)
         middles = np.interp((_EDGES[1:] + _EDGES[:-1]) / 2, _SHARES, _SCORES)
         nodes["net_kw"] += middles * doubt_kw / (1 + seen.sum() / seen.shape[1]) ** 2
         nodes["renewable_kw"] = np.maximum(nodes["renewable_kw"], -nodes["net_kw"])
@@ -102,8 +105,8 @@ class Past:
         return np.concatenate([np.roll(values, shift, axis=1) for shift in shifts]).T
 
     def _correlation(self, scores: Floats) -> float:
-        """From slot to slot; taken over an hour, as quicker changes soon pass."""
-        lag = self._hour_slots
+        """From slot to slot; taken over a few hours, as quicker changes soon pass."""
+        lag = max(round(_LAG_HOURS / self._slot_hours), 1)
         prior = 24 / self._slot_hours
         together = scores[lag:] @ scores[:-lag] + prior * _FIRST_CORRELATION
         return float(
