@@ -190,7 +190,10 @@ def audit_battery(sheet: Sheet, battery: Storage, inflow_kwh: Floats | float = 0
         sheet.exportable_kw += discharge
 
     if battery.grid_forming:
-        could_give_kw = (kept_kwh - least_kwh) * battery.discharge_efficiency / dt
+        stream_kwh = (
+            0.0 if battery.by_step is None else battery.by_step["inflow_kwh"][: sheet.steps]
+        )
+        could_give_kw = (kept_kwh + stream_kwh - least_kwh) * battery.discharge_efficiency / dt
         sheet.forming += could_give_kw >= battery.discharge_kw - sheet.tolerance
 
     above_min_kw = (stored - least_kwh) * battery.discharge_efficiency / dt

@@ -42,7 +42,8 @@ def build_limits(section: LimitsSection, context: Context) -> Limits:
     context.check_whole(np.atleast_1d(least), place, "Give a whole number of units.")
     hours = context.time.step_hours
     formers = sum(
-        one.most_above_kw(one.max_kwh, one.min_kwh, hours) >= one.discharge_kw * (1 - 1e-9)
+        one.by_step is not None  # a stream may give what a small pond cannot hold
+        or one.most_above_kw(one.max_kwh, one.min_kwh, hours) >= one.discharge_kw * (1 - 1e-9)
         for one in context.balancing
         if one.grid_forming
     )

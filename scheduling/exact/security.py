@@ -64,7 +64,7 @@ class Security:
             floor_kwh = by_step["min_kwh"][:, index]
             step_kwh = battery["discharge_kw"] * problem.rules[0]["step_hours"]
             needed_kwh = floor_kwh + step_kwh / battery["discharge_efficiency"]
-            needed_kwh /= battery["kept_per_step"]
+            needed_kwh = (needed_kwh - by_step["inflow_kwh"][:, index]) / battery["kept_per_step"]
             forms = program.count(by_step["discharge_kw"][:, index] >= battery["discharge_kw"])
             first_kwh = np.where(np.arange(program.steps) == 0, battery["initial_kwh"], 0.0)
             before = (1, earlier(stored[index], [1]))

@@ -123,12 +123,13 @@ def _formers(problem: Problem) -> Floats | int:
     count, hours = 0, problem.rules["step_hours"].item()
     for index in np.flatnonzero(problem.batteries["grid_forming"]):
         battery = named(problem.batteries[index])
-        floor_kwh = battery.min_kwh
+        floor_kwh, inflow_kwh = battery.min_kwh, np.zeros(len(problem.steps))
         if len(problem.storage_steps):
-            floor_kwh = problem.storage_steps["min_kwh"][:, index]
-        gain_kwh = min(gained_kwh(battery, battery.charge_kw, hours), battery.max_kwh)
-        most_kwh = battery.initial_kwh + gain_kwh * np.arange(len(problem.steps))
-        most_kwh = most_kwh.clip(max=battery.max_kwh) * battery.kept_per_step
+            by_step = problem.storage_steps[:, index]
+            floor_kwh, inflow_kwh = by_step["min_kwh"], by_step["inflow_kwh"]
+        gains_kwh = inflow_kwh + min(gained_kwh(battery, battery.charge_kw, hours), battery.max_kwh)
+        most_kwh = battery.initial_kwh + gains_kwh.cumsum() - gains_kwh
+        most_kwh = most_kwh.clip(max=battery.max_kwh) * battery.kept_per_step + inflow_kwh
         needed_kwh = floor_kwh + drained_kwh(battery, battery.discharge_kw, hours)
         count = count + (most_kwh >= needed_kwh * (1 - 1e-9))
     return count
