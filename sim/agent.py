@@ -1,6 +1,7 @@
 """The agent: forecasts and the measurements of the step before in, set-points out."""
 
 import math
+import time
 from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
@@ -69,9 +70,13 @@ class AgentSim(Simulator):
         return super().own_wires() | (present_wires(self.scenario) if by_rule else {})
 
     def prepare(
-        self, method: str | Policy | Choice | None = None, allow_code: bool = False
+        self,
+        method: str | Policy | Choice | None = None,
+        allow_code: bool = False,
+        watched: bool = True,
     ) -> Signals:
-        scenario = self.scenario
+        """Unless `watched`, our bus alone reads the set-points, so none are planned in vain."""
+        scenario, self._watched = self.scenario, watched
         self.totals.update(plans=0, solve_seconds=0.0, clipped_setpoints=0)
         choice = resolve(scenario, method, allow_code)
         self._prices = None
@@ -90,7 +95,8 @@ class AgentSim(Simulator):
         self._scheduled = scenario.storages[len(scenario.balancing) :]
         self._queue: list[Signals] = []  # the set-points for the steps before the next plan
         self._news: Any = None  # what was known when they were planned
-        return self._signals(Setpoints())
+        self._unset = self._signals(Setpoints())
+        return self._unset.copy()
 
     def advance(self, step: int, inputs: Signals) -> Signals:
         if "forecast" not in inputs:
@@ -118,12 +124,14 @@ class AgentSim(Simulator):
         limits, adviser = inputs.get("network_limits"), self._adviser
         if adviser is not None:
             adviser.measure(step, inputs)
+            if not (self._watched or adviser.needs_plan(state)):
+                began, self._queue = time.perf_counter(), []
+                values = adviser.advice_alone(step, self._forecast(inputs), state)
+                self.totals["plans"] += 1
+                self.totals["solve_seconds"] += time.perf_counter() - began
+                return self._unset | {"values": values}
         if not self._queue or self._surprised(step, state, inputs):
-            count, sent = self._decider.window_steps, inputs["forecast"]
-            forecast = Forecast(
-                np.array(sent["power_kw"], float).T[:count],
-                np.array(sent["spread_kw"][:count], float),
-            )
+            forecast = self._forecast(inputs)
             if isinstance(self._decider, MethodDecider):
                 forecast = self._decider.looking_ahead(step, forecast)
             problem = self._windows.problem(step, forecast, state)
@@ -143,6 +151,11 @@ class AgentSim(Simulator):
     def plan(self) -> Plan | None:
         """The last that a method made."""
         return getattr(self._decider, "plan", None)
+
+    def _forecast(self, inputs: Signals) -> Forecast:
+        count, sent = self._decider.window_steps, inputs["forecast"]
+        power_kw, spread_kw = np.array(sent["power_kw"], float).T, sent["spread_kw"]
+        return Forecast(power_kw[:count], np.array(spread_kw[:count], float))
 
     def _measured(self, step: int, inputs: Signals) -> State:
         scenario, initial, get = self.scenario, self._initial, inputs.get

@@ -14,11 +14,12 @@ from ..sim.engine.run import simulate
 from ..sim.engine.schedule import schedule
 from .adequacy.samples import sampled
 
+_UNIT = {"max_kw": 50, "min_kw": 10, "cost_per_kwh": 0.3}
 # It has one of everything for which the agent has kernels.
 _SITE: dict[str, Any] = {
     "time": {"start": "2025-03-03T00:00:00", "steps": 72},
     "load": {"power_kw": [60 + 3 * (hour % 24) for hour in range(72)], "unserved_price": 10},
-    "generator": [{"max_kw": 50, "min_kw": 10, "cost_per_kwh": 0.3, "min_up_hours": 12}],
+    "generator": [_UNIT | {"min_up_hours": 12, "min_down_hours": 2, "initial_hours": 12}],
     "battery": [{"capacity_kwh": 100, "power_kw": 30, "final_kwh": 50}],
     "grid": {},
     "tariff": {"import_price": 0.2, "demand_price": 10},

@@ -1,6 +1,7 @@
 """Problems of one step: the compiled search solves them, or else `fast` does."""
 
 import functools
+import operator
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ class OneStep:
     """A `Planner`. Each peak is read from the step's import, and there are no bids."""
 
     def __init__(self) -> None:
-        self._rooms: dict[tuple[int, ...], Room] = {}
+        self._given: Problem | None = None
+        self._sizes: tuple[int, ...] = ()
 
     @functools.cached_property
     def _optimiser(self) -> Planner:
@@ -48,19 +50,28 @@ class OneStep:
     def __call__(self, problem: Problem) -> Plan:
         if not can_search(problem):
             return self._optimiser(problem)
-        sizes = tuple([array.size for array in problem])
-        if sizes not in self._rooms:
-            step = Problem(*map(np.copy, problem))
-            limits = make_storage_steps(len(step.batteries))[None]
-            self._rooms[sizes] = Room(step._replace(storage_steps=limits))
-        room = self._rooms[sizes]
-        for own, given, size in zip(room.step, problem, sizes, strict=True):
-            if size:
-                own[...] = given
+        if self._given is None or not all(map(operator.is_, problem, self._given)):
+            self._pin(problem)
+        room = self._room
         if not problem.storage_steps.size:
-            room.step.storage_steps["min_kwh"] = problem.batteries["min_kwh"]
-        if not least_cost(*room.pinned):
+            self._floors_kwh[:] = problem.batteries["min_kwh"]
+        if not least_cost(self._pinned, *room.pinned[1:]):
             return self._optimiser(problem)
         *flows_kw, objective, _ = room.answer.flows.item()
         arrays: list[Any] = [part[None] for part in room.answer[1:]]
         return Plan(*[*arrays, *np.array(flows_kw)[:, None], objective])
+
+    def _pin(self, problem: Problem) -> None:
+        """A run writes most steps into the same arrays."""
+        self._given = problem
+        parts = problem.units, problem.plants, problem.batteries, problem.inverters, problem.curves
+        if (sizes := tuple([part.size for part in parts])) != self._sizes:
+            self._limits = make_storage_steps(len(problem.batteries))[None]
+            self._sizes, self._room, self._floors_kwh = (
+                sizes,
+                Room(problem),
+                self._limits["min_kwh"],
+            )
+        if not problem.storage_steps.size:
+            problem = problem._replace(storage_steps=self._limits)
+        self._pinned = pin(problem)

@@ -108,6 +108,8 @@ def _simulate(
             if member.section is None:  # a trained learner brings its own simulator
                 own = getattr(member.options["method"].policy, "agent_simulator", None)
                 member.code = own or member.code
+                if not (own or scenario.simulators):
+                    member.options["watched"] = False
         if resume and member.section is not None and member.foreign:
             message = "keeps no checkpoints, so the run cannot be resumed. Leave out --resume."
             refuse(scenario, member.section, message)

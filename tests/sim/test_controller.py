@@ -10,6 +10,7 @@ import pytest
 import chronogrid
 from chronogrid import Controller
 from chronogrid.errors import ChronogridWarning, InputError
+from chronogrid.scheduling.agent.uncertainty.advice import Adviser
 from chronogrid.sim.agent import AgentSim
 
 FAILING = {"generator.*.mean_hours_to_failure": 10, "generator.*.mean_hours_to_repair": 3}
@@ -37,6 +38,7 @@ FULL = {"battery.stored_kwh": 10, "grid.power_kw": 15, "load.power_kw": 5}
 def run_with_setpoints(scenario, monkeypatch):
     sent, advance = [], AgentSim.advance
     with monkeypatch.context() as patch:
+        patch.setattr(Adviser, "needs_plan", lambda *_: True)  # as its set-points are watched
         patch.setattr(AgentSim, "advance", lambda *args: sent.append(advance(*args)) or sent[-1])
         return chronogrid.simulate(scenario, engine="direct").dispatch, sent
 

@@ -56,6 +56,7 @@ class Outlook:
         self._valued |= slow
         self._least_hours = float((_CYCLES * payback_hours[slow]).max(initial=self._least_hours))
         self._any_rests_long = bool(self._rests_long.any())
+        self.informs_values = bill is not None or self._any_rests_long  # the bus's, by each window
         self._running = b""  # those units, when the coarse plan was made
         self._batteries = self._ends_of = (
             make_batteries()

@@ -1,11 +1,13 @@
 """The agent's side of settling by value: what it measures, and what it sends the bus."""
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ....components.bus.dispatch import Setpoints
+from ....components.forecast import Forecast
 from ....scenarios.scenario import Scenario
 from ...problem import Floats, Plan, Problem
 from ..window.state import State
@@ -34,6 +36,34 @@ class Adviser:
         self._follows |= scenario.network is not None and scenario.network.control
         self._expected_kw = [0.0] * (1 + len(scenario.plants))  # stands in for a measurement
         self._window: tuple[Problem, Floats] | None = None
+        self._floors_kwh = [one.floor_kwh * (1 - 1e-6) for one in scenario.balancing]
+        self._reads_plans = (
+            self._follows
+            or scenario.bidding is not None
+            or windows.rules is not None
+            or len(scenario.storages) > len(scenario.balancing)
+            or scenario.agent.replan_every_steps > 1
+        )
+        idle = [0.0] * len(scenario.storages)
+        self._unplanned = {"follow": False, "orders": None, "stored_kwh": idle, "later_price": idle}
+
+    def needs_plan(self, state: State) -> bool:
+        """False where the bus would take nothing from it."""
+        return self._reads_plans or any(map(operator.lt, state.stored_kwh, self._floors_kwh))
+
+    def advice_alone(self, step: int, forecast: Forecast, state: State) -> dict[str, Any]:
+        """The `values` of a step that needs no plan. Most need no window either."""
+        windows, self._window = self._windows, None
+        assert windows.outlook is not None
+        news = windows.news(step, state)[:3]
+        if self.values.is_due(step, news) or windows.outlook.informs_values:
+            window = windows.problem(step, forecast, state)
+            self.values.renew(step, window, forecast.spread_kw, news)
+        else:
+            windows.outlook.history.record(step, forecast.power_kw)
+        self._expected_kw = load_kw, *available_kw = forecast.power_kw[0].tolist()
+        net_kw = load_kw - renewable_kw(self._scenario, load_kw, available_kw)
+        return self.advice(step, state, self._unplanned | {"net_kw_planned": net_kw})
 
     def measure(self, step: int, signals: Mapping[str, Any]) -> None:
         """Take in the step before `step`."""
@@ -57,9 +87,8 @@ class Adviser:
         """Give each step's set-points the part of their `values` that the plan settles."""
         scenario, steps, count = self._scenario, window.steps, len(self._scenario.balancing)
         self._window = window, spread_kw
-        floors_kwh = [one.floor_kwh * (1 - 1e-6) for one in scenario.balancing]
-        follows = self._follows or len(window.bids) > 0
-        follows = follows or bool((window.batteries["initial_kwh"][:count] < floors_kwh).any())
+        low = map(operator.lt, window.batteries["initial_kwh"].tolist(), self._floors_kwh)
+        follows = self._follows or len(window.bids) > 0 or any(low)
         rules = self._windows.rules
         orders = rules.messages(window, plan, len(decided)) if rules else None
         for step, setpoints in enumerate(decided):

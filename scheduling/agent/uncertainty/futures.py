@@ -11,7 +11,8 @@ import numpy as np
 
 from ....components.packing import packed, unpack
 from ....components.time_axis import TimeAxis
-from ...problem import Floats
+from ...compiled import entry
+from ...problem import Floats, Records
 from .programme import NODE
 
 _DAYS = 56
@@ -147,19 +148,32 @@ def _to_present_level(load_kw: Floats, expected_kw: Floats) -> Floats:
 def _bands(net_kw: Floats, renewable_kw: Floats, weight: Floats) -> tuple[list[Floats], Floats]:
     """[slot, state]: the means of both in each band of the net load. And each sample's quantile."""
     order = np.argsort(net_kw, axis=1, kind="stable")
-    share = np.take_along_axis(weight, order, axis=1)
-    share /= np.maximum(share.sum(axis=1, keepdims=True), 1e-300)
-    above = share.cumsum(axis=1)
-    within = np.minimum(above[..., None], _EDGES[1:])
-    within -= np.maximum((above - share)[..., None], _EDGES[:-1])
-    within = within.clip(min=0.0) / np.diff(_EDGES)
-    means = [
-        np.einsum("sk,skj->sj", np.take_along_axis(values, order, axis=1), within)
-        for values in (net_kw, renewable_kw)
-    ]
-    quantiles = np.empty_like(share)
-    np.put_along_axis(quantiles, order, above - share / 2, axis=1)
-    return means, quantiles
+    means, quantiles = np.zeros((2, len(order), STATES)), np.empty(order.shape)
+    _fill_bands(
+        np.array([net_kw, renewable_kw, weight], order="C"), order, _EDGES, means, quantiles
+    )
+    return list(means), quantiles
+
+
+@entry
+def _fill_bands(
+    samples: Floats, order: Records, edges: Floats, means: Floats, quantiles: Floats
+) -> None:
+    """`samples` is [net load or renewable power or weight, slot, sample]."""
+    for slot in range(len(order)):
+        total = below = 0.0
+        for k in range(order.shape[1]):
+            total += samples[2, slot, order[slot, k]]
+        for k in range(order.shape[1]):
+            sample = order[slot, k]
+            above = below + samples[2, slot, sample] / max(total, 1e-300)
+            for j in range(len(edges) - 1):
+                within = min(above, edges[j + 1]) - max(below, edges[j])
+                if within > 0:
+                    for kind in range(2):
+                        part_kw = samples[kind, slot, sample] * within
+                        means[kind, slot, j] += part_kw / (edges[j + 1] - edges[j])
+            quantiles[slot, sample], below = (below + above) / 2, above
 
 
 def _transitions(correlation: float) -> Floats:

@@ -5,6 +5,7 @@ The step is then solved with all the scenario's rules, on the value of stored en
 """
 
 import base64
+import math
 from bisect import bisect_right
 from typing import Any, NamedTuple
 
@@ -14,8 +15,8 @@ from ....components import physics
 from ....components.bus.dispatch import Room, Setpoints
 from ....components.forecast import Forecast
 from ....scenarios.scenario import Scenario
-from ...compiled import inner, kernel, pin
-from ...problem import PIECES, Floats, Problem, Records, make_peaks, make_readings
+from ...compiled import entry, inner, pin
+from ...problem import PIECES, Flags, Floats, Problem, Records, make_peaks, make_readings
 from ...rules.one_step import OneStep
 from ..setpoints import setpoints_of
 from ..terminal_value.coarse import PIECE, STORE, append, write_curve
@@ -52,6 +53,7 @@ class Settler:
         self._pool, self._levels_kwh = np.zeros(1, STORE), np.zeros(0)
         self._floors_kwh = np.array([one.floor_kwh for one in scenario.balancing])
         self._curve = np.zeros(PIECES + 2, PIECE)
+        self._switch_costs = np.zeros((1, len(scenario.units), 2))
         # Of stores that tie, the one that loses least cycles first, wherever it is listed.
         traits = [
             (-one.charge_efficiency * one.discharge_efficiency, one.max_kwh, one.discharge_kw)
@@ -68,11 +70,14 @@ class Settler:
         plants_kw = renewable_kw(scenario, load_kw, room.plant_max_kw)
         net_kw = step["load_kw"] + sum(room.flexible_kw) - plants_kw
         self._node[0] = net_kw, plants_kw, step["reserve_up_kw"]
-        above_kwh = np.maximum(storages["initial_kwh"][:count] - self._floors_kwh, 0.0).sum()
+        stores = zip(values["state"]["stored_kwh"], scenario.balancing, strict=False)
+        above_kwh = sum([max(kwh - one.floor_kwh, 0.0) for kwh, one in stores], 0.0)
         choice = self._choose(room, problem, planned, values, above_kwh)
 
         hours, insisted = scenario.step_hours, _INSISTING * scenario.unserved_price
-        dear = min(2 * _top_price(problem), insisted) or insisted
+        orders = np.array(choice.on, bool)
+        top_price = _insist(problem.units, orders, insisted * hours, self._switch_costs)
+        dear = min(2 * max(top_price, abs(step["import_price"])), insisted) or insisted
         # Where there is a real forecast, the plan is trusted but for that forecast's error.
         error_kwh = (net_kw - values["net_kw_planned"]) * hours if values["follow"] else np.nan
         planned_kwh = np.array(values["stored_kwh"])
@@ -88,8 +93,9 @@ class Settler:
             (choice.stored_kwh, error_kwh, dear, insisted, idle_price),
             self._curve,
         )
-        ceilings = [(self._stage["cap_kw"][0], self._stage["over_price"][0] * hours)]
-        ceilings = [(kw, price) for kw, price in ceilings if price and not values["follow"]]
+        stage, ceilings = self._stage[0], []
+        if not values["follow"] and stage["over_price"]:
+            ceilings.append((stage["cap_kw"], stage["over_price"] * hours))
         if choice.ceiling_kw < np.inf:
             ceilings.append((choice.ceiling_kw, 1.5 * insisted * hours))
         if ceilings:
@@ -99,8 +105,7 @@ class Settler:
                 readings=make_readings(len(ceilings), peak=range(len(ceilings)), end=1),
             )
         if scenario.units:  # it may start more, where the pooled model has missed a rule
-            worth = insisted * hours * problem.units["max_kw"] * choice.on
-            problem = problem._replace(switch_costs=np.multiply.outer(worth, (-1.0, 1.0))[None])
+            problem = problem._replace(switch_costs=self._switch_costs)
         if self._network is not None and planned.network is not None:
             settled = self._network.settle(problem, self._windows.measured, planned)
         else:
@@ -149,13 +154,13 @@ class Settler:
         ]
         options = makes.options(values["modes"], ages, must, must if values["follow"] else may)
         running, nodes_kw = options.running, values["net_kw"]
-        costs = np.frombuffer(base64.b64decode(values["cost_to_go"]), np.float32)
-        costs = costs.reshape(len(nodes_kw), len(values["modes"]), -1, len(self._levels_kwh))
         below = min(max(bisect_right(nodes_kw, net_kw) - 1, 0), len(nodes_kw) - 2)
         low_kw, high_kw = nodes_kw[below : below + 2]
         part = 1.0 if net_kw >= high_kw else max(net_kw - low_kw, 0.0) / (high_kw - low_kw or 1.0)
-        low, high = costs[below : below + 2, options.mode].astype(float)
-        costs = low + part * (high - low) + options.switch_cost[:, None, None]
+        shape = len(values["modes"]), len(values["peaks_kw"]), len(self._levels_kwh)
+        costs = np.empty((len(running), *shape[1:]))
+        around = _two_rows(values["cost_to_go"], below, shape)
+        _interpolate(around, part, options.mode, options.switch_cost, costs)
         ceilings_kw, costs = self._ceilings(room, planned, values, costs)
 
         best, level, left_kwh = choose(
@@ -168,10 +173,13 @@ class Settler:
         self, room: Room, planned: Setpoints, values: dict[str, Any], costs: Floats
     ) -> tuple[Floats, Floats]:
         """The ceilings on import to choose from, and [commitment, ceiling, level] under each."""
-        peaks_kw, ceiling_kw = np.array(values["peaks_kw"]), planned.import_ceiling_kw
+        ceiling_kw = planned.import_ceiling_kw
         if values["peak"] is None:
             return np.array([ceiling_kw if values["follow"] else np.inf], float), costs
-        price, floor_kw, offset_kw, weight = values["peak"]
+        peaks_kw, (price, floor_kw, offset_kw, weight) = (
+            np.array(values["peaks_kw"]),
+            values["peak"],
+        )
         tried_kw = np.array([max(floor_kw, peaks_kw[0])])
         if values["follow"]:
             tried_kw[0] = max(
@@ -193,11 +201,37 @@ class Settler:
         return ceilings_kw, np.ascontiguousarray(costs)
 
 
-def _top_price(problem: Problem) -> float:
-    """The most that a further kWh from a running unit or the grid can cost."""
-    units = problem.units
-    marginal = units["cost_per_kwh"] + 2 * units["cost_per_kw2h"] * units["max_kw"]
-    return float(marginal.max(initial=abs(problem.steps["import_price"][0])))
+def _two_rows(text: str, first: int, shape: tuple[int, ...]) -> Records:
+    """Of a packed array with rows of this shape. Base64 has four letters for three bytes."""
+    size = 4 * math.prod(shape)
+    groups, skipped = divmod(first * size, 3)
+    data = base64.b64decode(text[4 * groups : 4 * (groups + 2 * size // 3 + 2)])
+    return np.frombuffer(data[skipped : skipped + 2 * size], np.float32).reshape(2, *shape)
+
+
+@entry
+def _interpolate(
+    around: Records, part: float, modes: Records, switch_cost: Floats, costs: Floats
+) -> None:
+    """Fill [option, peak, level] from [node, mode, peak, level], `part` of the way between two."""
+    for m in range(len(costs)):
+        for k in range(costs.shape[1]):
+            for i in range(costs.shape[2]):
+                low = np.float64(around[0, modes[m], k, i])
+                high = np.float64(around[1, modes[m], k, i])
+                costs[m, k, i] = low + part * (high - low) + switch_cost[m]
+
+
+@entry
+def _insist(units: Records, on: Flags, price_per_kw: float, switch_costs: Floats) -> float:
+    """Make it dear not to run these units. Gives the most that any unit's further kWh can cost."""
+    top_price = 0.0
+    for i in range(len(units)):
+        unit = units[i]
+        switch_costs[0, i, 1] = price_per_kw * unit.max_kw * on[i]
+        switch_costs[0, i, 0] = -switch_costs[0, i, 1]
+        top_price = max(top_price, unit.cost_per_kwh + 2 * unit.cost_per_kw2h * unit.max_kw)
+    return top_price
 
 
 @inner
@@ -206,7 +240,7 @@ def _slope(levels_kwh: Floats, costs: Floats, k: int) -> float:
     return (costs[k] - costs[k + 1]) / (levels_kwh[k + 1] - levels_kwh[k])
 
 
-@kernel
+@entry
 def _write_values(
     storages: Records,
     pooled: tuple[Floats, Floats, Floats, Floats],

@@ -78,9 +78,12 @@ class Values:
         """Have the next step solve the programme afresh, as a resumed run would."""
         self._until = 0
 
+    def is_due(self, step: int, news: Any) -> bool:
+        return bool(step >= self._until or news != self._news)
+
     def renew(self, step: int, window: Problem, spread_kw: Floats, news: Any) -> None:
         """Solve it again if that is due, or if there is `news` of failures or repairs."""
-        if step < self._until and news == self._news:
+        if not self.is_due(step, news):
             return
         scenario, known, each = self._scenario, self._known, self._slot_steps
         self._news, self._first = news, (first := step // each)
