@@ -64,6 +64,7 @@ def test_bidding(quick):
     assert paid == ["baseline raised" in row["strategy"] for row in tables["strategies"]]
 
 
+@pytest.mark.slow
 def test_penghu(quick):
     tables = quick("penghu", "--method", "idp-hdsm")
     assert all(row["idp-hdsm"] <= 1.001 * row["paper"] for row in tables["example 1"])
@@ -90,6 +91,7 @@ def test_demand_charge(quick):
     assert round(tables["against no storage"][0]["paper rcga"]) == 24
 
 
+@pytest.mark.slow
 def test_standalone(quick):
     tables = quick("standalone")
     assert none_beats_the_optimum(tables["cases"], "abc")

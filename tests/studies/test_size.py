@@ -250,6 +250,7 @@ def test_a_search_over_lifetimes_finds_when_and_how_much():
         chronogrid.size(GROWING, vary, **QUICK)
 
 
+@pytest.mark.slow
 def test_a_bound_holds_in_every_year_of_a_lifetime():
     cheap = chronogrid.load_scenario(
         GROWING, {"load.unserved_price": 0.41, "generator.new.capital_cost_per_kw": 20_000}
@@ -285,6 +286,7 @@ def test_a_run_that_an_interrupt_brought_down_is_not_counted(island, monkeypatch
     assert stop.value.__notes__[0].startswith("2 runs are done.")
 
 
+@pytest.mark.slow
 def test_what_does_not_pay_now_is_found_in_the_year_in_which_it_does():
     # A kW saves 0.3 × 8760 × 0.5 = 1314 in year 1, and 10 % more each year. Without interest it
     # costs 1800 a year: so it pays from year 5 on, and up to the whole load.

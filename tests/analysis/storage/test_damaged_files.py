@@ -40,7 +40,8 @@ def study(path):
     return path, lambda path: dataclasses.asdict(chronogrid.open_study(path))
 
 
-@pytest.mark.parametrize(("make", "trials"), [(complete, 250), (interrupted, 80), (study, 80)])
+@pytest.mark.parametrize("make", [complete, interrupted, study])
+@pytest.mark.parametrize("trials", [30, pytest.param(250, marks=pytest.mark.slow)])
 def test_random_damage(make, trials, tmp_path):
     path, read = make(tmp_path / "sound.h5")
     sound, right, chance = path.read_bytes(), read(path), random.Random(1)

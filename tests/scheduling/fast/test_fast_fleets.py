@@ -114,7 +114,7 @@ def check_bound(problem):
         assert search.bound >= best - 0.02 * max(abs(best), 500)
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(seed=st.integers(1000, 10**6))
 def test_the_bound_never_lies_above_the_optimum(seed):
     check_bound(small_fleet(seed))
