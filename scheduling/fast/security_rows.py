@@ -48,7 +48,8 @@ def _add_least_running(lp: Program, problem: Problem, site: Site, t: int) -> Non
             _TRIFLE * layout.price * problem.rules[0].step_hours,
         )
         put(lp, row, forms, 1.0)
-        needed_kwh = (least_kwh + forming_kwh(problem, b)) / battery.kept_per_step
+        inflow_kwh = problem.storage_steps[t, b].inflow_kwh if len(problem.storage_steps) else 0.0
+        needed_kwh = (least_kwh + forming_kwh(problem, b) - inflow_kwh) / battery.kept_per_step
         energy = add_row(lp, -np.inf, battery.initial_kwh if t == 0 else 0.0)
         put(lp, energy, forms, needed_kwh / each_kw)
         if t > 0:

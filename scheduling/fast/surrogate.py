@@ -169,6 +169,8 @@ def _pool_formers(problem: Problem, site: Site, pool: Record) -> None:
         pool.forming_floor_kwh += floor_kwh(problem, 0, b)
         if problem.batteries[b].grid_forming:
             pool.forming_kwh += forming_kwh(problem, b) / layout.formers
+            if len(problem.storage_steps):
+                pool.forming_floor_kwh -= problem.storage_steps[0, b].inflow_kwh
 
 
 @inner

@@ -87,6 +87,13 @@ def test_a_battery_too_empty_for_its_full_power_does_not_count(way):
     assert solved(scenario, way).dispatch["cheap.on"].iloc[0] == 1
 
 
+@pytest.mark.parametrize("way", [*WAYS, "load-following", nothing])
+def test_a_stream_lets_a_small_pond_form_the_grid(way):
+    pond = {"capacity_kwh": 10, "discharge_kw": 50, "inflow_kw": [50, 10], "grid_forming": True}
+    scenario = island([20, 20], CHEAP, reservoir=[pond], limits={"min_running_units": 1})
+    assert solved(scenario, way).dispatch["cheap.on"].tolist() == [0, 1]
+
+
 @pytest.mark.parametrize("way", WAYS)
 def test_the_loss_of_a_unit_is_covered_or_paid_for(way):
     """Two units carry 100 kW safely. At 130 kW, 30 kW are lacking, however they share."""
