@@ -179,7 +179,6 @@ def test_ctrl_c_stops_a_run_inside_a_running_event_loop(study, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks its runs")
-@pytest.mark.slow
 def test_kills_at_random_moments_resume_to_the_identical_result(cases):
     command = [sys.executable, "-m", "benchmarks", "kills", "--quick"]
     ended = subprocess.run(command, cwd=cases.parent.parent, capture_output=True, text=True)
