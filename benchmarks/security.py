@@ -57,6 +57,6 @@ def _penghu(steps: int, engine: str) -> None:
 
 def run(quick: bool) -> None:
     warnings.simplefilter("ignore", chronogrid.ChronogridWarning)
-    _gaps(FRESH_SEEDS[: 10 if quick else None], 2 if quick else 10)
+    _gaps(FRESH_SEEDS[: 10 if quick else None], 2 if quick else 8)
     for engine in ("direct", "mosaik"):
         _penghu(720 if quick else 8760, engine)

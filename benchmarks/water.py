@@ -63,4 +63,4 @@ def compare(seeds: range, days: int) -> None:
 
 
 def run(quick: bool) -> None:
-    compare(range(101, 102 if quick else 103), 30 if quick else 365)
+    compare(range(101, 102), 90 if quick else 365)
