@@ -94,9 +94,11 @@ class Past:
             for name in ("net_kw", "renewable_kw"):
                 nodes[name][:, unseen] = nodes[name][:, ~unseen].mean(axis=1, keepdims=True)
         loads_kw = nodes["net_kw"] + nodes["renewable_kw"]
-        nodes["net_kw"][..., -1] += _WORSE * (loads_kw[..., -1] - loads_kw[..., MEDIAN]).clip(min=0)
+        usual_kw, days_seen = loads_kw[..., MEDIAN], seen.sum() / seen.shape[1]
+        rise_kw = np.maximum(loads_kw[..., -1] - usual_kw, np.abs(usual_kw) / (1 + days_seen))
+        nodes["net_kw"][..., -1] += _WORSE * rise_kw
         middles = np.interp((_EDGES[1:] + _EDGES[:-1]) / 2, _SHARES, _SCORES)
-        nodes["net_kw"] += middles * doubt_kw / (1 + seen.sum() / seen.shape[1]) ** 2
+        nodes["net_kw"] += middles * doubt_kw / (1 + days_seen) ** 2
         nodes["renewable_kw"] = np.maximum(nodes["renewable_kw"], -nodes["net_kw"])
         return Futures(nodes, _transitions(self._correlation(scores[seen])))
 
