@@ -98,8 +98,8 @@ class Rows:
     ) -> Problem:
         count, links = len(at), links.copy()
         steps, link = np.arange(count), np.arange(len(links)).repeat(links["end"] - links["first"])
-        given = load_kw * self.constraint.factors.load_kw + self.constraint.departing[at]
-        given = np.bincount(link, given * weight)
+        known = load_kw * self.constraint.factors.load_kw + self.constraint.departing[at]
+        given = np.bincount(link, known * weight)
         for bound in ("lower", "upper"):
             links[bound] = (links[bound] - given) / self.scale
         links["price"] *= self.scale
