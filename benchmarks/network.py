@@ -136,15 +136,7 @@ def _feeder(steps: int) -> None:
     print(
         f"\nfeeder, {steps} steps: {bare:.1f} s without the network, {with_network:.1f} s with it"
     )
-    print(f"with / without: {with_network / bare:.2f}\n", flush=True)
-    free, safe = (
-        chronogrid.simulate(feeder.with_settings({"network.control": control})).summary
-        for control in (False, True)
-    )
-    print(f"{'':32}{'uncontrolled':>15}{'controlled':>15}")
-    for key in ("cost", "penalty", *(key for key in safe if key.startswith("network_"))):
-        print(f"{key:32}{free.get(key, 0):15,.0f}{safe[key]:15,.0f}")
-    print(f"{'violations':32}{len(free['violations']):15}{len(safe['violations']):15}")
+    print(f"with / without: {with_network / bare:.2f}", flush=True)
 
 
 def run(quick: bool) -> None:

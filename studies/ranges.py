@@ -100,7 +100,7 @@ def _range(scenario: Scenario, key: str, ends: Any) -> Range:
         raise InputError(f"vary: {key} is a count, but has {low:g}..{high:g}. Give whole numbers.")
     if low < 0:  # no size is negative, and the search would only find that out bit by bit
         _refuse_if_out_of_range(scenario, key, low)
-    return Range(low, high, whole)
+    return Range(low, high, whole, unordered=key.endswith(".bus"))
 
 
 def _faults(scenario: Scenario, key: str, value: float) -> set[str]:

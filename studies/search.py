@@ -40,6 +40,7 @@ class Range(NamedTuple):
     lumpy: bool = False  # the first bit of it brings a fixed cost
     usual: float = math.inf  # the search keeps below this, until more proves better
     built: int | None = None  # the place among the ranges of the year in which it is built
+    unordered: bool = False  # its numbers are only names, as those of buses are
 
     @property
     def usual_high(self) -> float:
@@ -118,6 +119,8 @@ class Search:
         while best != (best := self.best) and best is not None:
             self._try_absences(best)
             if self.best == best:
+                self._try_every_name(best)
+            if self.best == best:
                 self._try_other_years(best)
             if self.best == best:
                 self._try_jumps(best)
@@ -126,6 +129,15 @@ class Search:
             if self.best == best:
                 self._bisect(best)
         return best
+
+    def _try_every_name(self, best: Point) -> None:
+        """A bus says nothing of the one with the next index."""
+        for axis, one in enumerate(self.ranges):
+            if one.unordered:
+                names = range(int(one.low), int(one.high) + 1)
+                self._try([(*best[:axis], float(x), *best[axis + 1 :]) for x in names], spare=0)
+                if self.best != best:
+                    return
 
     def _try_other_years(self, best: Point) -> None:
         """Without a thing its year tells nothing, yet a little of it may pay in another year."""

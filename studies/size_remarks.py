@@ -50,6 +50,8 @@ def remarks_on_best(own: Candidates, leader: Row) -> list[str]:
 def _size_cure(own: Candidates, leader: Row, key: str) -> str:
     """What to do about a size at an end of its range; nothing for another."""
     one, value = own.ranges[key], leader["settings"][key]
+    if one.unordered:
+        return ""
     reach = 0 if one.whole else (one.usual_high - one.low) / 1000
     if value >= one.high - reach:
         return "More may be better: raise it."
