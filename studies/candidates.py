@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..analysis.cash_flow import Ledger
-from ..analysis.over_seeds import mean_and_interval, mean_of_runs
+from ..analysis.over_seeds import draw_of, mean_and_interval, mean_of_runs
 from ..analysis.study import Row
 from ..errors import InputError
 from ..scenarios.scenario import Scenario
 from .bounds import KNOWN_LATE, Bound, check_known, figures_of, worst_of_years
+from .draws import Draws
 from .job import Job, Outcome, failure
 from .ranges import settings_at
 from .runner import Session, refuse_if_all_failed
@@ -28,7 +29,7 @@ class Candidates:
     """Those that are run in one way: in closed loop, or with foresight."""
 
     session: Session
-    scenarios: Sequence[Scenario]  # one for each draw: a seed, in a year of weather
+    draws: Draws
     ranges: Mapping[str, Range]
     bounds: Sequence[Bound]
     make_job: Callable[[Scenario], Job]
@@ -39,6 +40,10 @@ class Candidates:
     warnings: dict[str, list[str]] = field(default_factory=dict)  # by label
     by_draw: dict[str, list[Row]] = field(default_factory=dict)  # by label
     _base_ledgers: Sequence[Ledger] = ()
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return self.draws.scenarios
 
     def run_by(self, make_job: Callable[[Scenario], Job]) -> "Candidates":
         """The same search's candidates in another way, with none run yet."""
@@ -108,11 +113,13 @@ class Candidates:
         if len(runs) > 1:
             costs = [worth["net_present_cost"] for worth in worths]
             row |= {
-                "interval": mean_and_interval(costs)["interval"],
+                "interval": mean_and_interval(costs, self.draws.alike)["interval"],
                 "net_present_cost_by_seed": costs,
                 "present_penalty_by_seed": [worth["present_penalty"] for worth in worths],
                 "violations": [
-                    f"seed {r['seed']}: {one}" for r in worths for one in r["violations"]
+                    f"{draw_of(draw)}: {text}"
+                    for draw, worth in zip(self.draws.each, worths, strict=True)
+                    for text in worth["violations"]
                 ],
                 "notes": list(dict.fromkeys(note for one in worths for note in one["notes"])),
             }

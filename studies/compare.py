@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from numbers import Integral
 from typing import Any
 
 from ..analysis.over_seeds import draw_of, method_figures
@@ -13,8 +12,10 @@ from ..errors import InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy, method_name
+from .draws import Draws
 from .job import Job, pack_method
-from .runner import Progress, Runner, check_size
+from .runner import Progress, Runner
+from .weather_years import plants_that_vary
 
 FORESIGHT = "perfect foresight"
 _FORESIGHT_METHOD = "fast"
@@ -76,44 +77,34 @@ def compare(
     >>> list(chronogrid.compare(day, ["fast", "npb"], seeds=2, workers=0).methods)
     ['fast', 'npb']
     """
-    from .weather_years import plants_that_vary, weather_years  # it loads pandas
-
     runner = Runner(workers, scheduler, output, resume, progress)
     start = load_scenario(scenario)
     chosen = _labelled(start, methods) | ({FORESIGHT: _FORESIGHT_METHOD} if foresight else {})
-    years = weather_years(start, weather)
-    drawn = list_seeds(start, seeds, len(chosen) * (len(years) or 1))
+    draws = Draws.of(start, weather, seeds, len(chosen))
     packed = {label: pack_method(start, method, allow_code) for label, method in chosen.items()}
-    in_years: list[Row] = [{"weather_year": year} for year in years] or [{}]
-    draws: list[Row] = [year | {"seed": seed} for year in in_years for seed in drawn]
     runs: list[Row] = [
         {"label": f"{label}, {draw_of(draw)}", "method": label, **draw}
-        for draw in draws
+        for draw in draws.each
         for label in chosen
     ]
-
-    @lru_cache(maxsize=1)
-    def scenario_of(year: str, seed: int) -> Scenario:
-        return years.get(year, start).with_seed(seed)
+    scenario_of = lru_cache(maxsize=1)(draws.scenario)
 
     def job(number: int) -> Job:
-        run = runs[number]
-        own, label = scenario_of(run.get("weather_year"), run["seed"]), run["method"]
+        own, label = scenario_of(number // len(chosen)), runs[number]["method"]
         return Job(own, packed[label], allow_code, label == FORESIGHT, engine)
 
     with runner.run([run["label"] for run in runs], job) as outcomes:
         rows: list[Row] = [outcome | run for run, outcome in zip(runs, outcomes, strict=True)]
         by_method = {label: rows[index :: len(chosen)] for index, label in enumerate(chosen)}
         knowing = [row.get("objective") for row in by_method.pop(FORESIGHT, [])] or None
-        figures = method_figures(by_method, knowing, len(drawn) if len(years) > 1 else 1)
-        varying = plants_that_vary(start, years)
-        labels = [draw.get("weather_year") or draw_of(draw) for draw in draws]
+        figures = method_figures(by_method, knowing, draws.alike)
+        years, varying = draws.years, plants_that_vary(start, draws.years)
         for label, own in by_method.items() if years or varying else ():
-            figures[label] |= weather_figures(labels, own, varying, left_out=years.left_out)
+            figures[label] |= weather_figures(draws.labels, own, varying, left_out=years.left_out)
         study = Comparison(
             **about(start),
             rows=rows,
-            seeds=[draw["seed"] for draw in draws],
+            seeds=[draw["seed"] for draw in draws.each],
             methods=figures,
             foresight=knowing,
         )
@@ -137,17 +128,3 @@ def _labelled(
     if not pairs:
         raise InputError("methods is empty. Give some, as in --methods fast,load-following.")
     return dict(pairs)
-
-
-def list_seeds(scenario: Scenario, seeds: int | Iterable[int], runs_each: int) -> list[int]:
-    if not isinstance(seeds, Iterable):
-        if not isinstance(seeds, Integral) or seeds < 1:
-            raise InputError(f"seeds is {seeds!r}. Give a whole number, 1 or more.")
-        check_size(int(seeds) * runs_each)
-        return list(range(scenario.seed, scenario.seed + int(seeds)))
-    listed = seeds if isinstance(seeds, range) else list(seeds)
-    check_size(len(listed) * runs_each)
-    whole = all(isinstance(seed, Integral) and seed >= 0 for seed in listed)
-    if not listed or not whole or len(set(listed)) < len(listed):
-        raise InputError("seeds must be different whole numbers, 0 or more. Give at least one.")
-    return [int(seed) for seed in listed]

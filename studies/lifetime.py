@@ -127,7 +127,8 @@ def lifetime(
             ]
         mean, over_weather = mean_of_runs(worths), draws.figures({}, worths)
         for year in range(years) if over_weather.get("p90") else ():
-            costs = [row["years"][year]["cost"] for row in worths]
+            by_draw = [row["years"][year]["cost"] for row in worths]
+            costs = np.reshape(by_draw, (-1, draws.alike)).mean(axis=1)
             mean["years"][year] = mean["years"][year] | {
                 "cost_p50": float(np.median(costs)),
                 "cost_p90": float(np.quantile(costs, 0.9)),

@@ -166,7 +166,7 @@ def size(
     with runner.session(whole, _AT_ONCE * len(drawn), None) as session:
         session.expected = min(_USUAL_PER_KEY * len(ranges), most) * len(drawn)
         own = Candidates(
-            session, drawn, ranges, bounds, maker(method, schedule), base_settings, lifetime
+            session, draws, ranges, bounds, maker(method, schedule), base_settings, lifetime
         )
         search = Search(list(ranges.values()), own.evaluate, most, _TOLERANCE)
         search.run()
@@ -297,7 +297,7 @@ def _conclude(
             row.pop("events", None)
     for row in rows:
         if "error" not in row:
-            row |= _above(row, leader)
+            row |= _above(row, leader, own.draws.alike)
     near = [
         number[row["label"]]
         for row in ranked
@@ -318,12 +318,12 @@ def _conclude(
     )
 
 
-def _above(row: Row, best: Row) -> Row:
+def _above(row: Row, best: Row, alike: int) -> Row:
     """How much more it costs with its penalty, and the interval of that, seed by seed."""
 
     def by_seed(one: Row) -> list[float]:
         parts = (one.get(f"{name}_by_seed", ()) for name in ("net_present_cost", "present_penalty"))
         return [cost + penalty for cost, penalty in zip(*parts, strict=True)]
 
-    paired = paired_difference(by_seed(row), by_seed(best))
+    paired = paired_difference(by_seed(row), by_seed(best), alike)
     return {"above_best": burden(row) - burden(best), "above_best_interval": paired["interval"]}

@@ -66,6 +66,17 @@ def test_a_search_over_years_of_weather(lifetime):
     assert found.p90["net_present_cost"] == pytest.approx(2e6 + 2 * 8760 * 40)
 
 
+def test_the_seeds_of_one_weather_year_count_as_one_draw():
+    # One turbine gives 50, 60 and 70 kW on any seed: a deviation of 10 kW over three draws.
+    options = {"weather": "winds.csv", "seeds": 4, "workers": 0}
+    found = chronogrid.size("site.toml", {"wind.wind.count": (0, 1)}, foresight=False, **options)
+    reach = 4.302653 * 2 * 8760 * 10 / 3**0.5  # Student's t, with two degrees of freedom
+    for low, high in (found.best["interval"], found.rows[found.base]["above_best_interval"]):
+        assert (high - low) / 2 == pytest.approx(reach)
+    life = chronogrid.lifetime("site.toml", **options)
+    assert life.years[0]["cost_p90"] == pytest.approx(8760 * 248)
+
+
 def test_loss_of_load_is_bounded():
     # Each unit is out a twentieth of the time, so n of them lose the load for 8760 / 20^n hours.
     unit = {"max_kw": 100, "capital_cost": 1e5, "mean_hours_to_failure": 95}
