@@ -73,12 +73,10 @@ class Candidates:
                     labels.append(label)
                 except InputError as error:
                     self.refused[label] = failure(error)
-        fingerprints = {number: job.fingerprint() for number, job in enumerate(jobs)}
-        outcomes = self.session.run(fingerprints, jobs.__getitem__)
+        outcomes = self.session.run_all(jobs)
         for index, label in enumerate(labels):
-            numbers = range(index * len(self.scenarios), (index + 1) * len(self.scenarios))
-            runs = [outcomes[number] for number in numbers]
-            self._add(label, named[label], runs, [jobs[number].scenario for number in numbers])
+            own = slice(index * len(self.scenarios), (index + 1) * len(self.scenarios))
+            self._add(label, named[label], outcomes[own], [job.scenario for job in jobs[own]])
         if len(labels) >= _FAILURES_BORNE:
             self.check_some_ran()
         return [self.rows.get(label_of(settings)) for settings in wanted]

@@ -108,8 +108,7 @@ def compare(
             methods=figures,
             foresight=knowing,
         )
-        if output is not None:
-            study.save(output)
+        runner.conclude(study)
     return study
 
 

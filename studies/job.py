@@ -9,7 +9,7 @@ import sys
 import sysconfig
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -24,7 +24,7 @@ from ..analysis.result import Result
 from ..analysis.yearly_cost import cost_per_year
 from ..components.ageing import is_renewed
 from ..components.weather import Floats
-from ..errors import ChronogridError, ChronogridWarning, InputError
+from ..errors import ChronogridError, ChronogridWarning, InputError, RunError
 from ..scenarios.part import part_of
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy, method_name, resolve
@@ -236,6 +236,11 @@ def _outcome(summary: Callable[[], Outcome]) -> Outcome:
 
 def failure(cause: Exception | str) -> Outcome:
     return {"error": str(cause), "bad_input": isinstance(cause, InputError)}
+
+
+def error_of(failures: Iterable[Outcome], message: str) -> ChronogridError:
+    """An `InputError` only if bad input caused them all."""
+    return (InputError if all(one["bad_input"] for one in failures) else RunError)(message)
 
 
 @cache

@@ -1,7 +1,5 @@
 """Every year of a project, run in turn, and what the whole of it costs."""
 
-import hashlib
-import warnings
 from collections.abc import Iterable
 from dataclasses import fields, replace
 from typing import Any
@@ -10,14 +8,13 @@ import numpy as np
 
 from ..analysis.lifetime import Lifetime
 from ..analysis.over_seeds import mean_of_runs
-from ..analysis.storage.files import PathLike, check_output, input_paths
+from ..analysis.storage.files import PathLike
 from ..analysis.study import Row, about
-from ..errors import ChronogridWarning, InputError, RunError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.policy import Policy
 from .draws import Draws
-from .job import Job, Outcome, pack_method
+from .job import Job, Outcome, error_of, pack_method
 from .project import Project
 from .runner import Progress, Runner, Session
 from .tasks import Life, Year
@@ -93,28 +90,25 @@ def lifetime(
     runner = Runner(workers, scheduler, output, resume, progress)
     start = load_scenario(scenario)
     draws = Draws.of(start, weather, seeds, 1)
-    if output is not None:
-        check_output(output, [path for one in draws.scenarios for path in input_paths(one)])
+    runner.check_output(draws.scenarios)
     first = Job(
         draws.scenarios[0], pack_method(start, method, allow_code), allow_code, schedule, engine
     )
     system = System.of(first.scenario, lifetime=True)
     project = system.project
     assert project
-    alone, years = len(draws.scenarios) == 1, start.economics.project_years
-    if alone and workers is None and scheduler is None:
-        runner = replace(runner, workers=0)
+    alone = len(draws.scenarios) == 1
+    if alone:
+        runner = runner.without_default_cluster()
     warn_if_short(start.time.hours, stacklevel=2)
     jobs = [replace(first, scenario=one, task=Life(Year())) for one in draws.scenarios]
-    fingerprints = {number: job.fingerprint() for number, job in enumerate(jobs)}
-    whole = hashlib.sha256("".join(fingerprints.values()).encode()).hexdigest()
+    facts = [job.fingerprint() for job in jobs]
     at_once = len(jobs) if not alone else 1 if project.ageing or runner.workers == 0 else _AT_ONCE
-    with runner.session(whole, at_once, None if alone else len(jobs)) as session:
+    with runner.session(facts, at_once, None if alone else len(jobs)) as session:
         if alone:
             lives = [{"years": _year_by_year(project, first, session, at_once)}]
         else:
-            outcomes = session.run(fingerprints, jobs.__getitem__)
-            lives = [_checked(outcomes[n], label) for n, label in enumerate(draws.labels)]
+            lives = list(map(_checked, session.run_all(jobs), draws.labels))
         session.close_cluster()
         worths = [system.worth(life)[0] for life in lives]
         said = [text for row in worths for text in row.pop("warnings")]
@@ -126,23 +120,15 @@ def lifetime(
                 for label, row in zip(draws.labels, worths, strict=True)
             ]
         mean, over_weather = mean_of_runs(worths), draws.figures({}, worths)
-        for year in range(years) if over_weather.get("p90") else ():
-            by_draw = [row["years"][year]["cost"] for row in worths]
-            costs = np.reshape(by_draw, (-1, draws.alike)).mean(axis=1)
-            mean["years"][year] = mean["years"][year] | {
-                "cost_p50": float(np.median(costs)),
-                "cost_p90": float(np.quantile(costs, 0.9)),
-            }
+        if over_weather.get("p90"):
+            mean["years"] = _with_cost_quantiles(mean["years"], worths, draws.alike)
         own = {"schedule": schedule, "seeds": draws.seeds, "rows": rows}
         own["remarks"] = remarks_on(project, mean["years"], mean["events"])
         given = mean | over_weather | own | about(start)
         study = Lifetime(
             **{one.name: given[one.name] for one in fields(Lifetime) if one.name in given}
         )
-        for message in dict.fromkeys([*said, *study.remarks]):
-            warnings.warn(message, ChronogridWarning, stacklevel=2)
-        if output is not None:
-            study.save(output)
+        runner.conclude(study, [*said, *study.remarks])
     return study
 
 
@@ -150,11 +136,10 @@ def _year_by_year(project: Project, first: Job, session: Session, at_once: int) 
     """Each year is a job of its own, so that an interrupted life resumes where it was."""
 
     def run_all(years: list[Scenario]) -> list[Outcome]:
-        jobs = [replace(first, scenario=one, task=Year(pace=True)) for one in years]
         if years:
             session.done = years[0].economics.year - 1
-        outcomes = session.run(dict(enumerate(job.fingerprint() for job in jobs)), jobs.__getitem__)
-        return [outcomes[number] for number in range(len(jobs))]
+        task = Year(pace=True)
+        return session.run_all([replace(first, scenario=one, task=task) for one in years])
 
     session.expected = project.terms.project_years
     runs = project.run(run_all, at_once)
@@ -165,8 +150,18 @@ def _year_by_year(project: Project, first: Job, session: Session, at_once: int) 
 
 def _checked(outcome: Outcome, label: str) -> Outcome:
     if "error" in outcome:
-        raise (InputError if outcome["bad_input"] else RunError)(f"{label}, {outcome['error']}")
+        raise error_of([outcome], f"{label}, {outcome['error']}")
     return outcome
+
+
+def _with_cost_quantiles(years: list[Row], worths: list[Row], alike: int) -> list[Row]:
+    """Over the draws, of which so many in a row are `alike` and are averaged first."""
+    costs = np.array([[year["cost"] for year in row["years"]] for row in worths])
+    p50, p90 = np.quantile(costs.reshape(-1, alike, len(years)).mean(axis=1), [0.5, 0.9], axis=0)
+    return [
+        year | {"cost_p50": float(median), "cost_p90": float(high)}
+        for year, median, high in zip(years, p50, p90, strict=True)
+    ]
 
 
 def _row(run: Row) -> Row:

@@ -12,12 +12,12 @@ import numpy as np
 from ..analysis.economics import Asset, lives, pieces, use_so_far
 from ..analysis.over_years import years_between
 from ..components.investment import YEAR_HOURS, studies_per_year
-from ..errors import ChronogridWarning, InputError, RunError
+from ..errors import ChronogridWarning, InputError
 from ..scenarios.build.years import RATES, owned_sections
 from ..scenarios.part import part_of
 from ..scenarios.scenario import Scenario
 from ..scenarios.schema.root import ScenarioFile
-from .job import Outcome
+from .job import Outcome, error_of
 
 RunAll = Callable[[list[Scenario]], list[Outcome]]
 
@@ -67,8 +67,7 @@ class Project:
                 due, run_all([self._scenario(year, settings[year]) for year in due]), strict=True
             ):
                 if "error" in outcome:
-                    kind = InputError if outcome["bad_input"] else RunError
-                    raise kind(f"in year {year}: {outcome['error']}")
+                    raise error_of([outcome], f"in year {year}: {outcome['error']}")
                 known[looks[year]] = outcome
             return [known[looks[year]] | {"year": year} for year in years]
 

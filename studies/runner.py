@@ -2,15 +2,17 @@
 
 import hashlib
 import warnings
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..analysis.storage.files import PathLike, check_output, input_paths
+from ..analysis.study import Study
 from ..errors import ChronogridWarning, InputError, RunError
 from ..scenarios.caps import MAX_RUNS, MAX_WORKERS
-from .job import Job, Outcome, Parcel, failure
+from ..scenarios.scenario import Scenario
+from .job import Job, Outcome, Parcel, error_of, failure
 from .journal import Journal, open_journal
 
 Progress = Callable[[int, int], None]
@@ -32,6 +34,22 @@ class Runner:
         if self.output is not None and str(self.output).lower().endswith((".csv", ".xlsx")):
             raise InputError(f"{self.output}: the output is an HDF5 file. For a table, use --csv.")
 
+    def without_default_cluster(self) -> "Runner":
+        """For work that a cluster would only delay: it gets one only if the user asks."""
+        unasked = self.workers is None and self.scheduler is None
+        return replace(self, workers=0) if unasked else self
+
+    def check_output(self, scenarios: Iterable[Scenario]) -> None:
+        if self.output is not None:
+            check_output(self.output, [path for one in scenarios for path in input_paths(one)])
+
+    def conclude(self, study: Study, messages: Iterable[str] = ()) -> None:
+        """Warn the study's caller once of each message, and write the output."""
+        for message in dict.fromkeys(messages):
+            warnings.warn(message, ChronogridWarning, stacklevel=3)
+        if self.output is not None:
+            study.save(self.output)
+
     @contextmanager
     def run(self, labels: Sequence[str], job: Callable[[int], Job]) -> Iterator[list[Outcome]]:
         """The outcome of `job(n)` for each label. The journal stays until the block has ended.
@@ -39,8 +57,7 @@ class Runner:
         Each job is made twice, to be checked and to be sent, so that few are in memory at a time.
         """
         fingerprints, outcomes = self._check(labels, job)
-        whole = hashlib.sha256("".join(fingerprints.values()).encode()).hexdigest()
-        with self.session(whole, len(fingerprints), len(labels)) as session:
+        with self.session(fingerprints, len(fingerprints), len(labels)) as session:
             if kept := sum(one in session.kept for one in fingerprints.values()):
                 message = f"Resuming: {kept} of {len(fingerprints)} runs were done before."
                 warnings.warn(message, ChronogridWarning, stacklevel=4)
@@ -57,8 +74,12 @@ class Runner:
             session.failed = any("error" in one for one in ordered)
 
     @contextmanager
-    def session(self, fingerprint: str, at_once: int, total: int | None) -> Iterator["Session"]:
-        """One journal and one cluster for batches of up to `at_once` runs, `total` in all."""
+    def session(self, facts: object, at_once: int, total: int | None) -> Iterator["Session"]:
+        """One journal and one cluster for batches of up to `at_once` runs, `total` in all.
+
+        The `repr` of `facts` tells this study's journal from those of others.
+        """
+        fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()
         with open_journal(self.output, fingerprint) as journal:
             session = Session(self, journal, at_once, total)
             try:
@@ -83,8 +104,7 @@ class Runner:
             except InputError as error:
                 refused[number] = failure(error)
                 continue
-            if self.output is not None:
-                check_output(self.output, input_paths(made.scenario))
+            self.check_output([made.scenario])
             fingerprints[number] = made.fingerprint()
         if not fingerprints:
             refuse_if_all_failed(labels, list(refused.values()))
@@ -130,6 +150,16 @@ class Session:
                 self.done += 1
                 self.report()
         return outcomes
+
+    def run_all(self, jobs: Sequence[Job]) -> list[Outcome]:
+        outcomes = self.run(dict(enumerate(job.fingerprint() for job in jobs)), jobs.__getitem__)
+        return [outcomes[number] for number in range(len(jobs))]
+
+    def finish(self) -> None:
+        """No more runs will come, however many were expected."""
+        self.close_cluster()
+        self.expected = self.done
+        self.report()
 
     def how_to_resume(self, stopped: bool) -> str:
         """It counts only the runs that the journal holds: no failure, and none that was cut off."""
@@ -184,5 +214,5 @@ def check_size(runs: int) -> None:
 
 def refuse_if_all_failed(labels: Sequence[str], outcomes: Sequence[Outcome]) -> None:
     if all("error" in one for one in outcomes):
-        kind = InputError if all(one["bad_input"] for one in outcomes) else RunError
-        raise kind(f"{outcomes[0]['error']}\nEvery run failed; this was {labels[0]}.")
+        message = f"{outcomes[0]['error']}\nEvery run failed; this was {labels[0]}."
+        raise error_of(outcomes, message)

@@ -1,6 +1,5 @@
 """The sizes with the least net present cost, by how the system is really run."""
 
-import hashlib
 import json
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -8,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from ..analysis.over_seeds import paired_difference
-from ..analysis.storage.files import PathLike, check_output, input_paths
+from ..analysis.storage.files import PathLike
 from ..analysis.study import Row, Sizing, about
 from ..errors import ChronogridError, ChronogridWarning, InputError
 from ..scenarios.load import Source, load_scenario
@@ -136,8 +135,7 @@ def size(
     draws = Draws.of(start, weather, seeds, most)
     drawn = draws.scenarios
     base_settings = _base(start, ranges, base)
-    if output is not None:
-        check_output(output, [path for one in drawn for path in input_paths(one)])
+    runner.check_output(drawn)
     year = Year(outage_hours(bounds), any(bound.figure in ADEQUACY for bound in bounds))
 
     def maker(
@@ -158,12 +156,13 @@ def size(
     if not lifetime:
         warn_if_years_differ(start, stacklevel=2)
     if schedule and first.method.name in METHODS and not METHODS[first.method.name].looks_ahead:
-        _warn(
-            f"{first.method.name} is a rule, which gains nothing from foresight. Try method fast."
+        warnings.warn(
+            f"{first.method.name} is a rule, which gains nothing from foresight. Try method fast.",
+            ChronogridWarning,
+            stacklevel=2,
         )
     facts = [first.fingerprint(), ranges, bounds, draws.seeds, draws.labels]
-    whole = hashlib.sha256(repr(facts).encode()).hexdigest()
-    with runner.session(whole, _AT_ONCE * len(drawn), None) as session:
+    with runner.session(facts, _AT_ONCE * len(drawn), None) as session:
         session.expected = min(_USUAL_PER_KEY * len(ranges), most) * len(drawn)
         own = Candidates(
             session, draws, ranges, bounds, maker(method, schedule), base_settings, lifetime
@@ -183,9 +182,7 @@ def size(
                 compared = _with_and_without_foresight(own, other, leader, schedule, most)
             except ChronogridError as error:
                 remarks.append(f"There is no comparison with foresight: {error}")
-        session.close_cluster()
-        session.expected = session.done
-        session.report()
+        session.finish()
         if not search.settled:
             remarks.append(
                 f"The search had not settled after {most} candidates. Raise --max-candidates."
@@ -193,19 +190,12 @@ def size(
         rest = {"foresight": compared, "seeds": draws.seeds, "schedule": schedule}
         rest |= {"lifetime": lifetime, "interpolation": interpolation}
         rest |= draws.figures(leader["settings"], own.by_draw[leader["label"]])
-        study = _conclude(start, own, leader, remarks, **rest)
+        study = _sizing(start, own, leader, remarks, **rest)
         # What the runs of discarded candidates warned of would bury these.
         shown = [study.best or study.nearest or {}, *(compared or {}).values()]
         said = [text for row in shown for text in own.warnings[row["label"]]]
-        for message in dict.fromkeys([*said, *study.remarks]):
-            _warn(message)
-        if output is not None:
-            study.save(output)
+        runner.conclude(study, [*said, *study.remarks])
     return study
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ChronogridWarning, stacklevel=3)
 
 
 def _most_candidates(given: Any, keys: int) -> int:
@@ -285,7 +275,7 @@ def _with_and_without_foresight(
     return {"planned": planned, "closed_loop": run}
 
 
-def _conclude(
+def _sizing(
     start: Scenario, own: Candidates, leader: Row, remarks: list[str], **rest: Any
 ) -> Sizing:
     rows, ranked = list(own.rows.values()), _ranked(own)

@@ -2,14 +2,13 @@
 
 import json
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
 from ..analysis.storage.files import PathLike
 from ..analysis.study import Row, Sweep, about
-from ..errors import ChronogridWarning, InputError
+from ..errors import InputError
 from ..scenarios.load import Source, load_scenario
 from ..scenarios.messages import suggestion
 from ..scenarios.scenario import Scenario
@@ -121,10 +120,7 @@ def sweep(
         )
         for changed in differing:
             warn_if_years_differ(changed, stacklevel=2)
-        for text in dict.fromkeys(text for row in rows for text in row.pop("warnings", ())):
-            warnings.warn(text, ChronogridWarning, stacklevel=2)
-        if output is not None:
-            study.save(output)
+        runner.conclude(study, [text for row in rows for text in row.pop("warnings", ())])
     return study
 
 
