@@ -80,17 +80,11 @@ class Study:
         """Write a workbook: a summary, the study's tables with charts, inputs and assumptions."""
         sheets.check_name(path)
         own = dict(self._sheets())
-        failed = [
-            f"{row['label']}: {row.get('error') or row['violations'][0]}"
-            for row in self.rows
-            if "error" in row or row.get("violations")
-        ]
         own["Summary"] = [
             *own["Summary"],
-            *sheets.prose("Runs that failed or broke a rule", failed[:_MOST_FAULTS]),
+            *sheets.prose("Runs that failed or broke a rule", faults_of(self)[:_MOST_FAULTS]),
         ]
-        notes = dict.fromkeys(note for row in self.rows for note in row.get("notes", ()))
-        given = sheets.inputs(self.inputs, [*self.assumptions, *notes], self.currency)
+        given = sheets.inputs(self.inputs, [*self.assumptions, *notes_of(self)], self.currency)
         write_workbook(path, own | {"Inputs": given})
 
     def _sheets(self) -> Sheets:
@@ -346,6 +340,19 @@ class Survival(Study):
 
     def __repr__(self) -> str:
         return f"<Survival of {self.name!r}: {self.survival[-1]:.1%} for {self.hours} h>"
+
+
+def faults_of(study: Study) -> list[str]:
+    """A line for each run that failed or broke a rule."""
+    return [
+        f"{row['label']}: {row.get('error') or row['violations'][0]}"
+        for row in study.rows
+        if "error" in row or row.get("violations")
+    ]
+
+
+def notes_of(study: Study) -> list[str]:
+    return list(dict.fromkeys(note for row in study.rows for note in row.get("notes", ())))
 
 
 def about(scenario: "Scenario") -> dict[str, Any]:

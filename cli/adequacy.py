@@ -5,18 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .inputs import read_scenario
 from .options import AllowCodeOption, JsonOption, ScenarioArgument, SetOption
 from .output import print_json, print_table, progress_bar, say, stdout_kept_clean
 from .study import (
     EngineOption,
     ResumeOption,
     SchedulerOption,
+    StudyFiles,
     StudyOutputOption,
     WorkbookOption,
     WorkersOption,
-    check_files,
-    conclude,
 )
 from .weather import WeatherOption, show_weather_years
 
@@ -60,14 +58,10 @@ def adequacy(
 ) -> None:
     """Find how often load is lost, over years of failures and weather."""
     from ..studies.adequacy.study import adequacy as sample_years
-    from ..studies.weather_years import listed_files
 
+    files = StudyFiles(scenario, output, csv, excel)
     with stdout_kept_clean(as_json):
-        loaded = read_scenario(scenario, assignments)
-        inputs = [scenario, method and method.rpartition(":")[0]]
-        check_files(
-            loaded, [*inputs, *(listed_files(weather) if weather else ())], output, csv, excel
-        )
+        loaded = files.read(assignments, [method], weather)
         with progress_bar("blocks of years") as progress:
             study = sample_years(
                 loaded,
@@ -88,7 +82,7 @@ def adequacy(
         print_json({key: one for key, one in vars(study).items() if key not in ("rows", "inputs")})
     else:
         _show(study)
-    conclude(study, output, csv, excel)
+    files.conclude(study)
 
 
 def _show(study: "Adequacy") -> None:

@@ -5,19 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .inputs import read_scenario
 from .options import AllowCodeOption, JsonOption, ScenarioArgument, SetOption
 from .output import number, print_json, print_table, progress_bar, say, stdout_kept_clean
 from .study import (
     EngineOption,
     ResumeOption,
     SchedulerOption,
+    StudyFiles,
     StudyOutputOption,
     TableOption,
     WorkbookOption,
     WorkersOption,
-    check_files,
-    conclude,
+    in_currency,
 )
 from .weather import WeatherOption, show_weather_years
 
@@ -51,13 +50,11 @@ def compare(
 ) -> None:
     """Run methods on the same draws of weather and failures, with error bars."""
     from ..studies.compare import compare as run_comparison
-    from ..studies.weather_years import listed_files
 
     names = [name.strip() for name in methods.split(",") if name.strip()]
+    files = StudyFiles(scenario, output, csv, excel)
     with stdout_kept_clean(as_json):
-        loaded = read_scenario(scenario, assignments)
-        inputs = [scenario, *(name.rpartition(":")[0] for name in names)]
-        check_files(loaded, inputs + (listed_files(weather) if weather else []), output, csv, excel)
+        loaded = files.read(assignments, names, weather)
         with progress_bar("runs") as progress:
             study = run_comparison(
                 loaded,
@@ -77,14 +74,13 @@ def compare(
         print_json(study.methods)
     else:
         _show(study)
-    conclude(study, output, csv, excel)
+    files.conclude(study)
 
 
 def _show(study: "Comparison") -> None:
     def span(interval: list[float] | None) -> str | None:
         return " to ".join(map(number, interval)) if interval else None
 
-    money = f", in {study.currency}" if study.currency else ""
     draws = "draws" if "weather_year" in study.rows[0] else "seeds"
     rest = ("worst_tenth", "regret", "unserved_kwh")
     print_table(
@@ -93,7 +89,7 @@ def _show(study: "Comparison") -> None:
             [name, own["mean"], span(own["interval"]), *(own[key] for key in rest)]
             for name, own in study.methods.items()
         ],
-        f"{study.name}: objective over {len(study.seeds)} {draws}{money}",
+        in_currency(f"{study.name}: objective over {len(study.seeds)} {draws}", study),
     )
     rows = []
     for first, second in combinations(study.methods, 2):
@@ -103,4 +99,4 @@ def _show(study: "Comparison") -> None:
         say()
         print_table(["pair", "mean", "95 % interval"], rows, "Differences, seed by seed")
     for name, own in study.methods.items():
-        show_weather_years(own, f"{name}, over the weather years{money}")
+        show_weather_years(own, in_currency(f"{name}, over the weather years", study))

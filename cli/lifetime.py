@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .inputs import read_scenario
 from .options import AllowCodeOption, JsonOption, MethodOption, ScenarioArgument, SetOption
 from .output import number, print_json, print_table, progress_bar, say, stdout_kept_clean
 from .study import (
@@ -14,10 +13,10 @@ from .study import (
     ResumeOption,
     ScheduleOption,
     SchedulerOption,
+    StudyFiles,
     StudyOutputOption,
     WorkbookOption,
-    check_files,
-    conclude,
+    in_currency,
 )
 from .weather import WeatherOption, show_weather_years
 
@@ -65,13 +64,10 @@ def lifetime(
 ) -> None:
     """Run every year of the project, with growth, ageing, building and retiring."""
     from ..studies.lifetime import lifetime as run_years
-    from ..studies.weather_years import listed_files
 
+    files = StudyFiles(scenario, output, csv, excel)
     with stdout_kept_clean(as_json):
-        loaded = read_scenario(scenario, assignments)
-        inputs = [scenario, method.rpartition(":")[0] if method else None]
-        inputs += listed_files(weather) if weather else []
-        check_files(loaded, inputs, output, csv, excel)
+        loaded = files.read(assignments, [method], weather)
         with progress_bar("draws" if weather or seeds > 1 else "years") as progress:
             study = run_years(
                 loaded,
@@ -91,17 +87,16 @@ def lifetime(
         print_json(vars(study))
     else:
         _show(study)
-    conclude(study, output, csv, excel)
+    files.conclude(study)
 
 
 def _show(study: "Lifetime") -> None:
     shown = [key for key in _HEADINGS if any(round(row[key]) for row in study.years)]
     how = "planned with foresight" if study.schedule else "in closed loop"
-    money = f", in {study.currency}" if study.currency else ""
     print_table(
         ["year", *(_HEADINGS[key] for key in shown)],
         [[row["year"], *(round(row[key]) for key in shown)] for row in study.years],
-        f"{study.name}: {study.project_years} years {how}{money}",
+        in_currency(f"{study.name}: {study.project_years} years {how}", study),
     )
     show_events(study.events)
     show_weather_years(vars(study))

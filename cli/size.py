@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import RunError
-from .inputs import read_scenario
 from .lifetime import show_events
 from .options import AllowCodeOption, JsonOption, MethodOption, ScenarioArgument, SetOption
 from .output import number, print_json, print_table, progress_bar, say, stdout_kept_clean
@@ -15,12 +14,12 @@ from .study import (
     ResumeOption,
     ScheduleOption,
     SchedulerOption,
+    StudyFiles,
     StudyOutputOption,
     TableOption,
     WorkbookOption,
     WorkersOption,
-    check_files,
-    conclude,
+    in_currency,
 )
 from .weather import WeatherOption, show_weather_years
 
@@ -94,13 +93,10 @@ def size(
     from ..studies.bounds import parse_bounds
     from ..studies.ranges import parse_ranges
     from ..studies.size import size as run_search
-    from ..studies.weather_years import listed_files
 
+    files = StudyFiles(scenario, output, csv, excel)
     with stdout_kept_clean(as_json):
-        ranges, loaded = parse_ranges(vary), read_scenario(scenario, assignments)
-        inputs = [scenario, method.rpartition(":")[0] if method else None]
-        inputs += listed_files(weather) if weather else []
-        check_files(loaded, inputs, output, csv, excel)
+        ranges, loaded = parse_ranges(vary), files.read(assignments, [method], weather)
         with progress_bar("runs") as progress:
             study = run_search(
                 loaded,
@@ -127,7 +123,7 @@ def size(
         print_json(vars(study))
     else:
         _show(study)
-    conclude(study, output, csv, excel)
+    files.conclude(study)
     if study.best is None:
         raise RunError("no candidate meets the bounds.")
 
@@ -161,7 +157,7 @@ def _show(study: "Sizing") -> None:
     title = f"{study.name}: {len(study.rows)} candidates {how}"
     if study.lifetime:
         title += f", over {leader['project_years']} years"
-    print_table(["", *columns], lines, title + (f", in {study.currency}" if study.currency else ""))
+    print_table(["", *columns], lines, in_currency(title, study))
     if leader["interval"]:
         low, high = map(number, leader["interval"])
         draws = f"{len(leader['net_present_cost_by_seed'])} {'draws' if study.p50 else 'seeds'}"

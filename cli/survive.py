@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .inputs import read_scenario
 from .options import AllowCodeOption, JsonOption, MethodOption, ScenarioArgument, SetOption
 from .output import number, print_json, print_table, progress_bar, say, stdout_kept_clean
-from .study import EngineOption, StudyOutputOption, WorkbookOption, check_files, conclude
+from .study import EngineOption, StudyFiles, StudyOutputOption, WorkbookOption
 
 if TYPE_CHECKING:
     from ..analysis.study import Survival
@@ -37,11 +36,9 @@ def survive(
     """Find how long the site gets through a grid outage."""
     from ..studies.survive import survive as run_outages
 
+    files = StudyFiles(scenario, output, csv, excel)
     with stdout_kept_clean(as_json):
-        loaded = read_scenario(scenario, assignments)
-        check_files(
-            loaded, [scenario, method.rpartition(":")[0] if method else None], output, csv, excel
-        )
+        loaded = files.read(assignments, [method])
         with progress_bar("normal run") as progress:
             study = run_outages(
                 loaded,
@@ -57,7 +54,7 @@ def survive(
         print_json(vars(study))
     else:
         _show(study)
-    conclude(study, output, csv, excel)
+    files.conclude(study)
 
 
 def _show(study: "Survival") -> None:

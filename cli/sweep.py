@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .inputs import read_scenario
 from .options import AllowCodeOption, JsonOption, MethodOption, ScenarioArgument, SetOption
 from .output import print_json, print_table, progress_bar, stdout_kept_clean
 from .study import (
@@ -14,12 +13,12 @@ from .study import (
     ResumeOption,
     ScheduleOption,
     SchedulerOption,
+    StudyFiles,
     StudyOutputOption,
     TableOption,
     WorkbookOption,
     WorkersOption,
-    check_files,
-    conclude,
+    in_currency,
 )
 
 if TYPE_CHECKING:
@@ -78,12 +77,11 @@ def sweep(
     from ..scenarios.variants import parse_variants, parse_vary, split_at_commas
     from ..studies.sweep import sweep as run_sweep
 
+    files = StudyFiles(scenario, output, csv, excel)
     with stdout_kept_clean(as_json):
         values, variants = parse_vary(vary), parse_variants(variant, variants_file)
         by_settings = base and base not in variants and "=" in base
-        loaded = read_scenario(scenario, assignments)
-        policy_file = method.rpartition(":")[0] if method else None
-        check_files(loaded, [scenario, variants_file, policy_file], output, csv, excel)
+        loaded = files.read(assignments, [method], variants=variants_file)
         with progress_bar("runs") as progress:
             study = run_sweep(
                 loaded,
@@ -105,7 +103,7 @@ def sweep(
         print_json(study.rows)
     else:
         _show(study)
-    conclude(study, output, csv, excel)
+    files.conclude(study)
 
 
 def _show(study: "Sweep") -> None:
@@ -128,5 +126,5 @@ def _show(study: "Sweep") -> None:
             [row["label"], *(figure(row, key) for key in shown), marks(number)]
             for number, row in enumerate(study.rows)
         ],
-        study.name + (f", in {study.currency}" if study.currency else ""),
+        in_currency(study.name, study),
     )

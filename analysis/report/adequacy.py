@@ -1,7 +1,6 @@
 """The contents of the report on adequacy."""
 
 import math
-from dataclasses import replace
 
 from .. import adequacy as tables
 from ..adequacy import FIGURES, HOURS, MONTHS, Adequacy, Listed
@@ -63,8 +62,7 @@ def adequacy_contents(study: Adequacy) -> Contents:
                 charts=[*section.charts, chart], listings=[*section.listings, listing]
             )
         contents.sections.append(section)
-    assumed = replace(study, assumptions=[*study.assumptions, *_ASSUMED])
-    contents.sections.append(study_assumptions(assumed))
+    contents.sections.append(study_assumptions(study, last=_ASSUMED))
     return contents
 
 

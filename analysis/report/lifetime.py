@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from ..lifetime import Lifetime
 from ..over_years import short_years
 from ..study import Row
-from .assumptions import assumptions
 from .cash_flow import cash_flow_section
 from .labels import in_words, quantity
 from .parts import Banner, Chart, Contents, Listing, Section, contents_of, without_empty_columns
 from .saving import project_saving, worth_tiles
-from .studies import audit_banners
+from .studies import audit_banners, study_assumptions
 from .style import ACCENT, COLOURS, MUTED, as_text, colours_of, money_title, new_figure, prefixed
 from .weather import weather_answer, weather_sections
 from .words import counted, listed, money, share
@@ -50,12 +49,11 @@ def lifetime_contents(study: Lifetime) -> Contents:
     contents.tiles = worth_tiles(
         row, None, currency, ["present_penalty"] * (study.present_penalty > 1)
     )
-    notes = (note for one in study.rows for note in one.get("notes", ()))
     contents.sections = [
         *years_sections(row, currency),
         *weather_sections(row, currency),
         *cash_flow_section(row, None, currency),
-        assumptions([*_rates(study), *study.assumptions], notes),
+        study_assumptions(study, first=_rates(study)),
     ]
     return contents
 

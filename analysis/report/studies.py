@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..network_trouble import troubled_runs
-from ..study import Study
+from ..study import Study, notes_of
 from .assumptions import assumptions
 from .labels import in_words
 from .parts import Banner, Section
@@ -30,9 +30,9 @@ def audit_banners(study: Study, labels: Sequence[str]) -> list[Banner]:
     return banners
 
 
-def study_assumptions(study: Study) -> Section:
-    notes = (note for row in study.rows for note in row.get("notes", ()))
-    return assumptions(study.assumptions, notes)
+def study_assumptions(study: Study, first: Sequence[str] = (), last: Sequence[str] = ()) -> Section:
+    """The scenario's, between those that this kind of study makes."""
+    return assumptions([*first, *study.assumptions, *last], notes_of(study))
 
 
 def run_length(study: Study) -> str:
