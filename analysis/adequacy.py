@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .over_weather import weather_sheet
 from .sheets import prose
 from .storage.workbook import Chart, Sheets, Table
-from .study import Row, Study
+from .study import OverWeather, Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ Listed = tuple[list[str], list[list[Any]]]  # headings and rows
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Adequacy(Study):
+class Adequacy(OverWeather):
     """The load that is lost, over the sample years of `adequacy`.
 
     Attributes
@@ -101,11 +101,6 @@ class Adequacy(Study):
     events_by_length: list[float]
     reliability_alone: Row | None = None
     difference: Row | None = None
-    weather_years: list[Row] = field(default_factory=list)
-    p50: Row | None = None
-    p90: Row | None = None
-    worst_year: Row | None = None
-    weather_remarks: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
     @property

@@ -1,21 +1,17 @@
-"""The outcome of a study, and its file: HDF5 that holds one JSON text."""
+"""The outcomes of studies, as fields of plain JSON."""
 
-import hashlib
 import importlib
-import io
 import json
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
-from ..errors import InputError
 from . import sheets
-from .storage.files import PathLike, replacing
+from .storage.files import PathLike
+from .storage.study_file import read_study, write_study
 from .storage.workbook import Sheets, write_workbook
 
 if TYPE_CHECKING:
@@ -23,7 +19,6 @@ if TYPE_CHECKING:
 
     from ..scenarios.scenario import Scenario
 
-FORMAT, FORMAT_VERSION = "chronogrid-study", 2
 Row = dict[str, Any]
 
 _KINDS: dict[str, Any] = {}  # each class of study, by its name in a file
@@ -65,16 +60,7 @@ class Study:
 
     def save(self, path: PathLike) -> None:
         """Write a file for `open_study` and `chronogrid report`."""
-        text = json.dumps(asdict(self), allow_nan=False).encode()
-        image = io.BytesIO()  # HDF5 cannot recover from a failed write, so it is given no disk
-        with h5py.File(image, "w") as file:
-            # Text of a fixed length: HDF5 can loop for ever on damaged text of variable length.
-            file.attrs.update(format=np.bytes_(FORMAT), format_version=FORMAT_VERSION)
-            file.attrs["kind"] = np.bytes_(type(self).__name__.lower())
-            file.attrs["checksum"] = _checksum(text)
-            file["json"] = np.frombuffer(text, np.uint8)
-        with replacing(path) as temporary:
-            temporary.write_bytes(image.getbuffer())
+        write_study(path, type(self).__name__.lower(), asdict(self))
 
     def to_excel(self, path: PathLike) -> None:
         """Write a workbook: a summary, the study's tables with charts, inputs and assumptions."""
@@ -146,9 +132,9 @@ class Sweep(Study):
     [1, 2]
     """
 
-    keys: list[str]  # those that were varied
-    base: int  # the row that savings and payback are measured from
-    best: int | None  # the row that costs least, with its penalty and any costs of ownership
+    keys: list[str]
+    base: int
+    best: int | None
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -186,8 +172,8 @@ class Comparison(Study):
     """
 
     seeds: list[int]
-    methods: dict[str, Row]  # each method's figures over the seeds
-    foresight: list[float | None] | None  # each seed's objective, knowing the future
+    methods: dict[str, Row]
+    foresight: list[float | None] | None
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -390,23 +376,6 @@ def _cell(setting: Any) -> Any:
     return json.dumps(setting, ensure_ascii=False) if isinstance(setting, list | dict) else setting
 
 
-def _checksum(text: bytes) -> np.bytes_:
-    return np.bytes_(hashlib.sha256(text).hexdigest())
-
-
-def _text(attribute: Any) -> str:
-    return attribute.decode("utf-8", "replace") if isinstance(attribute, bytes) else str(attribute)
-
-
-def is_study(path: PathLike) -> bool:
-    """True for a file that a study wrote."""
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            return _text(file.attrs.get("format")) == FORMAT
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
-        return False
-
-
 def open_study(path: PathLike) -> Any:
     """Read the file that a study wrote, in this or an earlier release. It runs no code.
 
@@ -427,28 +396,10 @@ def open_study(path: PathLike) -> Any:
     >>> len(chronogrid.open_study("seeds.h5").rows)
     2
     """
-    if not os.path.isfile(path):
-        raise InputError(f"{path}: no such file. Check its name and folder.")
-    if not is_study(path):
-        raise InputError(
-            f"{path}: this is not the file of a sweep or a comparison, or it was cut short. "
-            "Give one that a study, such as `sweep` or `size`, wrote with -o."
-        )
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            version, kind = int(file.attrs["format_version"]), _text(file.attrs["kind"])
-            if version <= FORMAT_VERSION:
-                if file["json"].nbytes > os.path.getsize(path):
-                    raise ValueError("its text is larger than the file")
-                text = file["json"][()].tobytes()
-                if file.attrs.get("checksum", _checksum(text)) != _checksum(text):
-                    raise ValueError("its checksum does not match")
-                if kind in _IN_OWN_FILES:
-                    importlib.import_module(f".{kind}", __package__)
-                return _KINDS[kind](**json.loads(text))
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path}: the file is damaged ({error}). Run the study again.") from None
-    raise InputError(
-        f"{path}: it has format {version}, and this chronogrid reads up to {FORMAT_VERSION}. "
-        "Upgrade chronogrid."
-    )
+    return read_study(path, _class_of)
+
+
+def _class_of(kind: str) -> Any:
+    if kind in _IN_OWN_FILES:
+        importlib.import_module(f".{kind}", __package__)
+    return _KINDS[kind]

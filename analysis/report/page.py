@@ -13,7 +13,8 @@ from plotly.offline import get_plotlyjs
 from ...errors import InputError
 from ..result import Result, open_result
 from ..storage.files import PathLike, check_output, partial_path, replacing
-from ..study import Study, is_study, open_study
+from ..storage.study_file import is_study
+from ..study import Study, open_study
 from .parts import Contents, contents_of
 from .style import add_hovers
 from .words import written
