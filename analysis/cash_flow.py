@@ -141,6 +141,22 @@ def total_by_year(flows: Mapping[str, Sequence[float]]) -> Floats:
     return np.sum(list(flows.values()), axis=0)
 
 
+def gain_by_year(row: Run, base: Run, key: str) -> Floats | None:
+    """Its cash flow less the base's, summed from the start. None if they cannot be compared."""
+    if key not in row or key not in base or base["label"] == row["label"]:
+        return None
+    own, other = total_by_year(row[key]), total_by_year(base[key])
+    return np.cumsum(own - other) if len(own) == len(other) else None
+
+
+def burden(row: Run) -> float:
+    """The net present cost with penalty, which the best system has least of.
+
+    The penalty is not money, but without it the system that sheds most would be the best.
+    """
+    return row["net_present_cost"] + row["present_penalty"]
+
+
 def _joined(parts: Iterable[Payments]) -> Payments:
     nothing = Payments(np.empty(0), np.empty(0))
     return Payments(*map(np.concatenate, zip(nothing, *parts, strict=True)))

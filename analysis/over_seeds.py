@@ -25,10 +25,14 @@ def mean_and_interval(values: Values, alike: int = 1) -> dict[str, Any]:
     return {"mean": mean, "interval": [mean - reach, mean + reach]}
 
 
+def differences(values: Values, others: Values) -> Values:
+    pairs = zip(values, others, strict=True)
+    return [None if one is None or other is None else one - other for one, other in pairs]
+
+
 def paired_difference(values: Values, others: Values, alike: int = 1) -> dict[str, Any]:
     """`values` less `others`, over the seeds on which both ran."""
-    pairs = zip(values, others, strict=True)
-    return mean_and_interval([None if a is None or b is None else a - b for a, b in pairs], alike)
+    return mean_and_interval(differences(values, others), alike)
 
 
 def mean_of_runs(values: Sequence[Any]) -> Any:

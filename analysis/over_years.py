@@ -64,17 +64,17 @@ def years_between(runs: Sequence[Row]) -> list[Row]:
     ]
 
 
-def _leaves(table: Mapping[str, Any], path: _Path = ()) -> Iterator[tuple[_Path, Any]]:
+def leaves_of(table: Mapping[str, Any], path: _Path = ()) -> Iterator[tuple[_Path, Any]]:
     for key, value in table.items():
         if isinstance(value, Mapping) and value:
-            yield from _leaves(value, (*path, key))
+            yield from leaves_of(value, (*path, key))
         else:
             yield (*path, key), value
 
 
 def _table(runs: Sequence[Row]) -> tuple[list[_Path], Floats]:
     """[run, number]. One that a run lacks is 0, but nan for equipment and where it is None."""
-    flat = [dict(_leaves(run)) for run in runs]
+    flat = [dict(leaves_of(run)) for run in runs]
     paths = list({path: 0 for one in flat for path in one if type(one[path]) in (int, float)})
     rows = [[one.get(p, None if p[0] == "equipment" else 0) for p in paths] for one in flat]
     return paths, np.array(rows, float)
@@ -82,7 +82,7 @@ def _table(runs: Sequence[Row]) -> tuple[list[_Path], Floats]:
 
 def _summary(runs: Sequence[Row], paths: list[_Path], table: Floats, values: Floats) -> Row:
     """With these numbers, and the rest as the last run that has it. What all share stays exact."""
-    leaves = {path: value for run in runs for path, value in _leaves(run) if value != {}}
+    leaves = {path: value for run in runs for path, value in leaves_of(run) if value != {}}
     for path, value, shared in zip(paths, values.tolist(), (table == table[0]).all(0), strict=True):
         if not shared:
             leaves[path] = None if value != value else value

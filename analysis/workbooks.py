@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .cash_flow import KINDS, total_by_year
+from .cash_flow import KINDS, gain_by_year, total_by_year
 from .over_weather import weather_sheet
 from .report.differences import cheapest_answer
 from .report.labels import design, in_words
@@ -91,9 +91,8 @@ def lifetime_sheets(study: Any) -> Sheets:
         by_column("Figures", {"Project": row | {keys[-1]: study.discount_rate}}, keys, currency),
         *prose("Warnings", (in_words(text, currency) for text in study.remarks)),
     ]
-    return _with_project(summary, row, None, currency) | _weather(
-        [("Weather years", row)], currency
-    )
+    sheets = _with_project(summary, row, None, currency)
+    return sheets | _weather([("Weather years", row)], currency)
 
 
 def comparison_sheets(study: Any) -> Sheets:
@@ -202,10 +201,8 @@ def _cash_flow(row: Row, base: Row | None, money: str, currency: str) -> Table:
     flows, discounted = row["cash_flow"], total_by_year(row["discounted_cash_flow"])
     sums = {"In all": total_by_year(flows), "Discounted": discounted}
     sums["Discounted, so far"] = discounted.cumsum()
-    if base and "cash_flow" in base and base["label"] != row["label"]:
-        others = total_by_year(base["discounted_cash_flow"])
-        if len(others) == len(discounted):
-            sums["Discounted gain on the base, so far"] = (discounted - others).cumsum()
+    if base and (gain := gain_by_year(row, base, "discounted_cash_flow")) is not None:
+        sums["Discounted gain on the base, so far"] = gain
     columns = [*flows.values(), *(one.tolist() for one in sums.values())]
     charts = [
         Chart("Cash flow by year and equipment", "stacked", range(1, len(flows) + 1), currency),

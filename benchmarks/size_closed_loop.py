@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import chronogrid
+from chronogrid.analysis.cash_flow import burden
 from chronogrid.cli.output import print_table
-from chronogrid.studies.worth import burden
 
 DATA = Path(__file__).parent.parent.parent / "shared" / "data" / "ouessant" / "per_kw.csv"
 KEYS = ("wind.wind.rated_kw", "pv.pv.rated_kw", "battery.battery.capacity_kwh")

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..analysis.cash_flow import WORTH
+from ..analysis.over_years import leaves_of
 from ..analysis.storage.writer import ResultWriter
 from ..analysis.study import Row
 from ..errors import InputError
@@ -132,12 +133,8 @@ def needs_base(bounds: Iterable[Bound]) -> bool:
 
 def figures_of(row: Row) -> dict[str, float | None]:
     """The numbers in a row, by their dotted names."""
-
-    def walk(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, float | None]]:
-        for key, value in table.items():
-            if isinstance(value, Mapping):
-                yield from walk(value, f"{prefix}{key}.")
-            elif value is None or type(value) in (int, float):
-                yield prefix + key, value
-
-    return dict(walk(row, ""))
+    return {
+        ".".join(path): value
+        for path, value in leaves_of(row)
+        if value is None or type(value) in (int, float)
+    }

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..analysis.cash_flow import Ledger
+from ..analysis.cash_flow import Ledger, burden
 from ..analysis.over_seeds import draw_of, mean_and_interval, mean_of_runs
 from ..analysis.study import Row
 from ..errors import InputError
@@ -15,7 +15,7 @@ from .job import Job, Outcome, failure
 from .ranges import settings_at
 from .runner import Session, refuse_if_all_failed
 from .search import Point, Range, Score
-from .worth import System, burden, returns, saving
+from .worth import System, returns, saving
 
 _FAILURES_BORNE = 4  # candidates that may fail before any has run
 _OF_A_DRAW = (

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
+from ..analysis.cash_flow import burden
 from ..analysis.over_seeds import paired_difference
 from ..analysis.storage.files import PathLike
 from ..analysis.study import Row, Sizing, about
@@ -25,7 +26,7 @@ from .runner import Progress, Runner
 from .search import Range, Search
 from .size_remarks import left_out, remarks_on_best
 from .tasks import Life, Year
-from .worth import burden, warn_if_short, warn_if_years_differ
+from .worth import warn_if_short, warn_if_years_differ
 
 # The search ends where the candidates around the best are within this share of its cost.
 _TOLERANCE, _ROUGH_TOLERANCE = 2e-4, 1e-3

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..analysis.cash_flow import Ledger, appraise, payback_years, rate_of_return
+from ..analysis.cash_flow import Ledger, appraise, burden, payback_years, rate_of_return
 from ..analysis.economics import Asset, assets
 from ..analysis.over_years import mean_year
 from ..analysis.study import Row
@@ -55,14 +55,6 @@ class System(NamedTuple):
         figures["years"] = year_rows(self.project, runs, entries)
         figures["events"] = events(self.project, runs)
         return summary | figures, entries
-
-
-def burden(row: Row) -> float:
-    """What the best system has least of.
-
-    The penalty is not money, but without it the system that sheds most would be the best.
-    """
-    return row["net_present_cost"] + row["present_penalty"]
 
 
 def saving(row: Row, base: Row) -> Row:

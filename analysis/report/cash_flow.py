@@ -1,15 +1,13 @@
 """A system's cash flow, in the report of a sweep or a search."""
 
-from ..cash_flow import total_by_year
+from ..cash_flow import KINDS, gain_by_year, total_by_year
 from ..study import Row
 from .labels import spelled
 from .parts import Chart, Listing, Section, without_empty_columns
-from .saving import gain_by_year
 from .style import ACCENT, as_text, colours_of, money_title, new_figure
 from .words import capitalised
 
 _OPERATION_COLOUR = "#C9B99B"  # which no equipment has
-_KINDS = ("capital", "subsidy", "replacement", "upkeep", "operation", "salvage")
 
 
 def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section]:
@@ -31,10 +29,10 @@ def cash_flow_section(row: Row, base: Row | None, currency: str) -> list[Section
     charts += _against_base(row, base, currency) if base else []
 
     present = [
-        [labels[name], *map(costs.get, _KINDS), sum(costs.values()), _life_years(name, row)]
+        [labels[name], *map(costs.get, KINDS), sum(costs.values()), _life_years(name, row)]
         for name, costs in row["present_cost_by_equipment"].items()
     ]
-    headings = ["", *map(str.capitalize, _KINDS), "In all", "Life (years)"]
+    headings = ["", *map(str.capitalize, KINDS), "In all", "Life (years)"]
     by_year = [[year, *(flow[year] for flow in flows.values()), total[year]] for year in years]
     listings = [
         without_empty_columns(Listing(f"Present cost{unit}", headings, present)),

@@ -1,11 +1,11 @@
 """The contents of a comparison's report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import plotly.graph_objects as go
 
-from ..over_seeds import draw_of
+from ..over_seeds import Values, differences, draw_of
 from ..study import Comparison, Row
 from .differences import cheapest_answer, is_dearer, verdict_on
 from .parts import Chart, Contents, Listing, Section, contents_of, money_tile, without_empty_columns
@@ -14,7 +14,7 @@ from .style import ACCENT, MUTED, hover_text, money_title, name_rows, new_figure
 from .weather import weather_answer, weather_sections
 from .words import capitalised, counted, interval, written
 
-_Strip = tuple[Sequence[float | None], float | None, Any]  # each draw, the mean and its interval
+_Strip = tuple[Values, float | None, Any]  # each draw, the mean and its interval
 
 
 @contents_of.register
@@ -46,10 +46,6 @@ def comparison_contents(comparison: Comparison) -> Contents:
 
 
 def _charts(comparison: Comparison, methods: dict[str, Row], lowest: str) -> list[Chart]:
-    def less(own: Sequence[float | None], others: Sequence[float | None]) -> list[float | None]:
-        pairs = zip(own, others, strict=True)
-        return [None if one is None or other is None else one - other for one, other in pairs]
-
     def chart(name: str, title: str, caption: str, rows: Mapping[str, _Strip]) -> Chart:
         figure = _strip(title, rows, comparison)
         figure.update_xaxes(rangemode="normal" if name == "spread" else "tozero")
@@ -59,18 +55,19 @@ def _charts(comparison: Comparison, methods: dict[str, Row], lowest: str) -> lis
         name: (one["objective"], one["mean"], one["interval"]) for name, one in methods.items()
     }
     charts = [chart("spread", "Cost with penalty", "Every method meets the same draws.", spread)]
-    differences = {
-        name: (less(one["objective"], methods[lowest]["objective"]), gap["mean"], gap["interval"])
+    least = methods[lowest]["objective"]
+    gaps = {
+        name: (differences(one["objective"], least), gap["mean"], gap["interval"])
         for name, one in methods.items()
         if (gap := one["differences"].get(lowest)) and gap["mean"] is not None
     }
-    if differences:
+    if gaps:
         caption = f"Above “{lowest}” on the same draw. An interval across zero is within noise."
-        charts.insert(0, chart("difference", "Difference", caption, differences))
+        charts.insert(0, chart("difference", "Difference", caption, gaps))
     if comparison.foresight and any(one["regret"] is not None for one in methods.values()):
         regrets = {
             name: (
-                less(one["objective"], comparison.foresight),
+                differences(one["objective"], comparison.foresight),
                 one["regret"],
                 one.get("regret_interval"),
             )

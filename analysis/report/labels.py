@@ -64,6 +64,7 @@ _OWN_WORDS = {
     "network_control_hours": ("time in which network control acted", "h"),
     "network_curtailed_kwh": ("energy curtailed for the network", "kWh"),
     "network_redispatched_kwh": ("energy redispatched for the network", "kWh"),
+    "network_planning_diverged_flows": ("power flows that diverged while planning", ""),
     "network_shed_kwh": ("load shed for the network", "kWh"),
 }
 _SIZES = ("rated_kw", "capacity_kwh", "max_kw", "area_m2")

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..cash_flow import total_by_year
+from ...components.investment import YEAR_HOURS
+from ..cash_flow import gain_by_year, total_by_year
 from ..over_years import Row
 from .labels import quantity
 from .parts import Tile, money_tile
 from .words import counted, duration, money, rounded, share
-
-_YEAR_HOURS = 8760
 
 
 def running_saving(row: Row, base: Row | None, base_name: str, currency: str) -> str:
@@ -30,7 +29,7 @@ def project_saving(row: Row, base: Row | None, base_name: str, currency: str) ->
     else:
         text = f"{_terms(row)} it {_against(cost, base['net_present_cost'], base_name, currency)}."
         text += _penalty(row, base, "present_penalty", currency)
-    if (hours := row.get("hours", _YEAR_HOURS)) < _YEAR_HOURS:
+    if (hours := row.get("hours", YEAR_HOURS)) < YEAR_HOURS:
         text += f" These figures are scaled up from only {duration(hours)}."
     return text
 
@@ -89,14 +88,6 @@ def worth_tiles(row: Row, base: Row | None, currency: str, keys: Sequence[str]) 
         tiles += _discounted_payback(row, base)
     tiles += map(tile, ["internal_rate_of_return", *keys])
     return [one for one in tiles if one.value != "–"]
-
-
-def gain_by_year(row: Row, base: Row, key: str) -> np.ndarray | None:
-    """Its cash flow less the base's, summed from the start. None if they cannot be compared."""
-    if key not in row or key not in base or base["label"] == row["label"]:
-        return None
-    own, other = total_by_year(row[key]), total_by_year(base[key])
-    return np.cumsum(own - other) if len(own) == len(other) else None
 
 
 def _discounted_payback(row: Row, base: Row) -> list[Tile]:

@@ -2,19 +2,19 @@
 
 import calendar
 import math
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 import plotly.graph_objects as go
 
+from ..adequacy import HOURS, MONTHS
 from ..study import Survival
 from .parts import Chart, Contents, Listing, Section, Tile, contents_of, percent
 from .studies import audit_banners, study_assumptions
 from .style import ACCENT, MUTED, new_figure
 from .words import capitalised, counted, listed, moment, rounded, share
 
-_MONTHS = list(calendar.month_abbr)[1:]
-_HOURS = [f"{hour:02}:00" for hour in range(24)]
 _HOUR_TITLE = "Hour at which the outage begins"
 _CERTAINTY = 0.95
 _ROUNDING = 1e-9
@@ -121,7 +121,7 @@ def _worst_start(study: Survival) -> str:
         if most - least <= _noise_hours(study, int(np.isfinite(cells).sum())) + _ROUNDING:
             return ""
         month, hour = divmod(int(np.nanargmin(cells)), 24)
-        when = f"{_HOURS[hour]} in {calendar.month_name[month + 1]}"
+        when = f"{HOURS[hour]} in {calendar.month_name[month + 1]}"
         lasts = f"{counted(least, 'hour')} on average"
     return f"The worst start is {when}: it lasts {lasts}, against {rounded(most)} from the best."
 
@@ -147,14 +147,14 @@ def _by_start(study: Survival, differ: bool) -> Section:
     lasted = f"Mean time survived, counted up to {length}."
     hours = np.array(study.mean_hours_by_month_and_hour, float)
     chances = 100 * np.array(study.by_month_and_hour, float)
-    by_month = _bars(_MONTHS, study.by_month, "Month of the start")
+    by_month = _bars(MONTHS, study.by_month, "Month of the start")
     # Where no outage is survived whole, or all are, only the time survived tells starts apart.
     telling = differ and np.nanmax(chances) > np.nanmin(chances)
     figures = {
         "hours_survived": ("Time survived", lasted, _map(hours, study.hours, "h"), differ),
         "by_month_and_hour": ("By month and hour", whole, _map(chances, 100, "%"), telling),
         "by_month": ("By month", whole, by_month, telling),
-        "by_hour": ("By hour", whole, _bars(_HOURS, study.by_hour, _HOUR_TITLE), telling),
+        "by_hour": ("By hour", whole, _bars(HOURS, study.by_hour, _HOUR_TITLE), telling),
     }
     charts = [
         Chart(name, title, caption, figure, wide=False, on_page=bool(shown))
@@ -162,7 +162,7 @@ def _by_start(study: Survival, differ: bool) -> Section:
     ]
     remarks = [] if differ else [_alike(study)]
     studied = [calendar.month_name[n] for n, one in enumerate(study.by_month, 1) if one is not None]
-    if len(studied) < len(_MONTHS):
+    if len(studied) < len(MONTHS):
         remarks.append(f"Outages begin only in {listed(studied)}. Other months were not studied.")
     return Section("When the outage begins", charts, remarks=remarks)
 
@@ -192,7 +192,7 @@ def _curve(study: Survival) -> Chart:
     return Chart("survival", "Survival", caption, figure.update_yaxes(range=[0, 102]))
 
 
-def _bars(names: list[str], chances: list[float | None], title: str) -> go.Figure:
+def _bars(names: Sequence[str], chances: list[float | None], title: str) -> go.Figure:
     figure = new_figure(title, "Chance of survival (%)", 280, showlegend=False, hovermode="x")
     # An outline keeps a bar of 0 % in sight.
     marker = {"color": ACCENT, "line": {"color": ACCENT, "width": 2}}
@@ -211,8 +211,8 @@ def _map(values: np.ndarray, most: int, unit: str) -> go.Figure:
         _HOUR_TITLE, "Month", 360, showlegend=False, plot_bgcolor=_BLANK["fillcolor"]
     )
     figure.add_heatmap(
-        x=_HOURS,
-        y=_MONTHS,
+        x=HOURS,
+        y=MONTHS,
         z=values,
         zmin=0,
         zmax=most,
