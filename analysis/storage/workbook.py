@@ -1,7 +1,9 @@
 """Excel workbooks of tables and native charts, in which no text can be taken for a formula."""
 
+import errno
 import io
 import math
+import os
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -52,8 +54,12 @@ def write_workbook(path: PathLike, sheets: Sheets) -> None:
             for name, tables in sheets.items():
                 _fill(book.create_sheet(re.sub(r"[\\/*?:\[\]]", "_", name)[:31]), tables)
             book.save(packed)
-        except BaseException:
+        except BaseException as error:
             _abandon(book)
+            # Where lxml is installed openpyxl writes by it, and a full disk is then "IO_ENOSPC".
+            if type(error).__name__ == "SerialisationError":
+                code = getattr(errno, str(error).removeprefix("IO_"), errno.EIO)
+                raise OSError(code, os.strerror(code)) from error
             raise
         temporary.write_bytes(packed.getbuffer())
 

@@ -10,6 +10,7 @@ import openpyxl
 import pytest
 
 import chronogrid
+from chronogrid.analysis.storage.workbook import write_workbook
 from chronogrid.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::chronogrid.ChronogridWarning")
@@ -98,6 +99,18 @@ main(["run", "site.toml", "--method", "load-following", "--engine", "direct"])  
 resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
 print([main(words) for words in json.loads(sys.argv[1])])
 """
+
+
+def test_a_full_disk_is_named_where_openpyxl_writes_by_lxml(monkeypatch):
+    class SerialisationError(Exception):
+        pass
+
+    def save(*_):
+        raise SerialisationError("IO_ENOSPC")
+
+    monkeypatch.setattr(openpyxl.Workbook, "save", save)
+    with pytest.raises(chronogrid.RunError, match=r"a\.xlsx: cannot write: No space left"):
+        write_workbook("a.xlsx", {})
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on a file's size")
