@@ -1,7 +1,5 @@
 """`adequacy`: how often, for how long and by how much the load cannot be served."""
 
-import hashlib
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -9,9 +7,9 @@ from typing import Any
 
 from ...analysis.adequacy import Adequacy
 from ...analysis.over_weather import weather_figures
-from ...analysis.storage.files import PathLike, check_output, input_paths
+from ...analysis.storage.files import PathLike
 from ...analysis.study import Row, about
-from ...errors import ChronogridWarning, InputError, RunError
+from ...errors import InputError, RunError
 from ...scenarios.caps import MAX_RUNS
 from ...scenarios.load import Source, load_scenario
 from ...scenarios.scenario import Scenario
@@ -110,8 +108,7 @@ def adequacy(
         raise InputError(
             f"years is {years}, for {len(cases)} weather years. Give at least so many."
         )
-    if output is not None:
-        check_output(output, [path for one in cases.values() for path in input_paths(one)])
+    runner.check_output(cases.values())
     has_runs = operated or bool(files or varying)
     packed = pack_method(start, method, allow_code) if has_runs else _NO_METHOD
     job = Job(start, packed, allow_code, engine=engine)
@@ -121,16 +118,11 @@ def adequacy(
     credit_blocks = blocks_of(cases, max(years, _USUAL_YEARS), False) if operated else blocks
     stages = [blocks_of(cases, max(_PILOT_YEARS, 2 * len(cases)), False), credit_blocks]
     costed = [] if operated or not has_runs else _costed(cases, blocks)
-    if (
-        workers is None
-        and scheduler is None
-        and not has_runs
-        and _is_brief(start, blocks, len(names))
-    ):
-        runner = replace(runner, workers=0)
-    whole = [[replace(job, scenario=one).fingerprint() for one in cases.values()], years, operated]
+    if not has_runs and _is_brief(start, blocks, len(names)):
+        runner = runner.without_default_cluster()
+    facts = [[replace(job, scenario=one).fingerprint() for one in cases.values()], years, operated]
     at_once = max(len(blocks), len(costed), len(credit_blocks) * bool(names))
-    with runner.session(hashlib.sha256(repr(whole).encode()).hexdigest(), at_once, None) as session:
+    with runner.session(facts, at_once, None) as session:
         session.expected = len(blocks) + len(costed) + len(names) * sum(map(len, stages))
         work = _Work(session, cases, job)
         if operated:
@@ -141,9 +133,8 @@ def adequacy(
             runs = work.runs([Costed(block) for block in costed]) if costed else []
         ratings = ratings_kw(start)
         credits = {one: find_credit(one, ratings[one], stages, work.samples) for one in names}
-        session.close_cluster()
-        session.expected, session.failed = session.done, any("error" in run for run in runs)
-        session.report()
+        session.failed = any("error" in run for run in runs)
+        session.finish()
 
         done = [(b, one) for b, one in zip(blocks, outcomes, strict=True) if "error" not in one]
         found = _figures(start, done, operated)
@@ -163,10 +154,7 @@ def adequacy(
             rating_kw={name: ratings[name] for name in names},
         )
         study.remarks.extend(_remarks(start, study))
-        for message in dict.fromkeys([*work.warnings, *study.remarks]):
-            warnings.warn(message, ChronogridWarning, stacklevel=2)
-        if output is not None:
-            study.save(output)
+        runner.conclude(study, [*work.warnings, *study.remarks])
     return study
 
 
@@ -179,13 +167,11 @@ class _Work:
 
     def runs(self, tasks: Sequence[OnBlock]) -> list[Outcome]:
         """Some of them may have failed."""
-
-        def job(number: int) -> Job:
-            task = tasks[number]
-            return replace(self._job, scenario=self._cases[task.block.weather_year], task=task)
-
-        done = self._session.run({n: job(n).fingerprint() for n in range(len(tasks))}, job)
-        outcomes = [done[number] for number in range(len(tasks))]
+        jobs = [
+            replace(self._job, scenario=self._cases[task.block.weather_year], task=task)
+            for task in tasks
+        ]
+        outcomes = self._session.run_all(jobs)
         refuse_if_all_failed([_label(task.block) for task in tasks], outcomes)
         self.warnings += [text for outcome in outcomes for text in outcome.pop("warnings", ())]
         return outcomes
