@@ -15,8 +15,9 @@ from .headings import folded
 from .layout import Block
 from .meters import issued_in, meters_in
 from .numerals import decimal_mark, number_shape, telling_cells, to_numbers, usual_markers
+from .stamps import Times
 from .table import Column, Table, not_a_number
-from .time_columns import Times, timed_rows
+from .time_columns import timed_rows
 from .units import factor_between, unit_in, unit_named
 
 _UNIT_WORDS = "units?(?: ?of ?measure(?:ment)?)?|uom|einheit|unit[eé]|單位|单位"

@@ -14,8 +14,9 @@ from .cells import quoted
 from .clock import zone_of, zone_with_offsets
 from .clock_changes import instant_in, localised, seconds_of
 from .layout import Block
+from .stamps import Times
 from .table import Stamps
-from .time_columns import Times, timed_rows
+from .time_columns import timed_rows
 
 
 @dataclass(frozen=True)
