@@ -12,10 +12,9 @@ import numpy as np
 from ..components.investment import studies_per_year
 from ..components.tariff import DemandCharge, EnergyTiers, Flags, Floats, Tariff
 from ..components.time_axis import TimeAxis
+from ..scenarios.schema.calendar import DAY_MINUTES
 from .audit.billing import derive_bills
 from .result import Result
-
-_DAY_MINUTES = 1440
 
 
 class _Shares(NamedTuple):
@@ -40,9 +39,9 @@ def cost_per_year(run: Result) -> float:
 
 def _shares(time: TimeAxis, tariff: Tariff) -> _Shares:
     minutes = time.wall_clock.astype("datetime64[m]").astype(np.int64)
-    day = minutes // _DAY_MINUTES
-    before = minutes[0] / _DAY_MINUTES - day[0]
-    after = day[-1] + 1 - (minutes[-1] + time.step_minutes) / _DAY_MINUTES
+    day = minutes // DAY_MINUTES
+    before = minutes[0] / DAY_MINUTES - day[0]
+    after = day[-1] + 1 - (minutes[-1] + time.step_minutes) / DAY_MINUTES
     days = tariff.days.copy()
     days[0] -= before
     days[-1] -= after

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..components.prices import KnownTariff
 from ..components.storage import Storage
-from ..scenarios.outages import planned_outages
+from ..scenarios.outages import expected_usable, planned_outages
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.window.records import unit_records
 from ..sim.base import Signals
@@ -98,7 +98,7 @@ class Observer:
             self._known.update(step)
             values += self._padded(self._known.tariff.import_price[step:end].tolist())
             values += self._padded(self._known.tariff.export_price[step:end].tolist())
-            usable = _expected(self._grid_usable, step, inputs.get("grid_usable", 1))
+            usable = expected_usable(self._grid_usable, step, inputs.get("grid_usable", 1))
             low_kw, high_kw = scenario.grid.range_kw(step) if usable else (0.0, 0.0)
             values += [high_kw, -low_kw, inputs["peak_kw"]]
         if scenario.bidding is not None:
@@ -127,7 +127,9 @@ class Observer:
     def _add_units(self, step: int, inputs: Signals, values: list[float]) -> None:
         for index, (least_up, least_down) in enumerate(self._least_steps):
             held, power_kw = inputs["fleet_steps"][index], inputs["fleet_power_kw"][index]
-            usable = _expected(self._unit_usable[:, index], step, inputs["fleet_usable"][index])
+            usable = expected_usable(
+                self._unit_usable[:, index], step, inputs["fleet_usable"][index]
+            )
             may_run = usable and (held > 0 or -held >= least_down)
             must_run = usable and 0 < held < least_up
             values += [held > 0, may_run, must_run, 0.0 if math.isnan(power_kw) else power_kw]
@@ -140,11 +142,6 @@ class Observer:
                     if lead < self._horizon:
                         baselines_kw[lead] = notice["baseline_kw"]
         return baselines_kw
-
-
-def _expected(planned: NDArray[np.bool_], step: int, was_usable: int) -> bool:
-    """In service, unless maintenance is due, or it was out in the step before without any."""
-    return bool(planned.item(step) and (was_usable or not planned.item(step - 1)))
 
 
 def _calendar(scenario: Scenario) -> NDArray[np.float64]:

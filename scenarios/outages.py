@@ -35,6 +35,11 @@ def given_outages(scenario: Scenario) -> Outages:
     )
 
 
+def expected_usable(planned: NDArray[np.bool_], step: int, was_usable: int) -> bool:
+    """In service, unless maintenance is due, or it was out in the step before without any."""
+    return bool(planned.item(step) and (was_usable or not planned.item(step - 1)))
+
+
 def _outages(scenario: Scenario, known: Callable[[Reliability], Reliability]) -> Outages:
     equipment = [
         *((unit.name, unit.reliability, 1) for unit in scenario.units),

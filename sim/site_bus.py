@@ -5,7 +5,7 @@ from typing import Any
 
 from ..components import physics
 from ..components.prices import KnownTariff
-from ..scenarios.outages import planned_outages
+from ..scenarios.outages import expected_usable, planned_outages
 from ..scenarios.scenario import Scenario
 from ..scheduling.agent.window.records import unit_records
 from ..scheduling.problem import named
@@ -78,6 +78,5 @@ class SiteBus:
 
 
 def _usable(present: Readings, name: str, planned: Any, step: int, was_usable: int) -> int:
-    """As read; else in service unless maintenance is due, or it had failed by the step before."""
-    expected = planned[step] and (was_usable or not planned[step - 1])
+    expected = expected_usable(planned, step, was_usable)
     return round(present.value(f"{name}.usable", float(expected), 0, 1, needed=False))
