@@ -149,7 +149,7 @@ def gain_by_year(row: Run, base: Run, key: str) -> Floats | None:
     return np.cumsum(own - other) if len(own) == len(other) else None
 
 
-def burden(row: Run) -> float:
+def cost_with_penalty(row: Run) -> float:
     """The net present cost with penalty, which the best system has least of.
 
     The penalty is not money, but without it the system that sheds most would be the best.

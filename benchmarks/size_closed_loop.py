@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import chronogrid
-from chronogrid.analysis.cash_flow import burden
+from chronogrid.analysis.cash_flow import cost_with_penalty
 from chronogrid.cli.output import print_table
 
 DATA = Path(__file__).parent.parent.parent / "shared" / "data" / "ouessant" / "per_kw.csv"
@@ -49,7 +49,7 @@ def run(quick: bool) -> None:
     chronogrid.schedule(site.with_settings({"time.steps": 24}))  # compiles
 
     def line(name: str, row: dict[str, Any]) -> list[Any]:
-        return [name, *row["settings"].values(), row["net_present_cost"], burden(row)]
+        return [name, *row["settings"].values(), row["net_present_cost"], cost_with_penalty(row)]
 
     began = time.perf_counter()
     learned = chronogrid.size(learning, RANGES, resume=False)
@@ -77,4 +77,6 @@ def run(quick: bool) -> None:
             line("  run under learned forecasts", knowing.foresight["closed_loop"]),
         ],
     )
-    print(f"Above the grid's best: {100 * (burden(learned.best) / burden(least) - 1):.3f} %")
+    print(
+        f"Above the grid's best: {100 * (cost_with_penalty(learned.best) / cost_with_penalty(least) - 1):.3f} %"
+    )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..analysis.cash_flow import Ledger, burden
+from ..analysis.cash_flow import Ledger, cost_with_penalty
 from ..analysis.over_seeds import draw_of, mean_and_interval, mean_of_runs
 from ..analysis.study import Row
 from ..errors import InputError
@@ -55,7 +55,7 @@ class Candidates:
 
     def score(self, row: Row) -> Score:
         excess = (bound.excess(row["bounded"][bound.figure]) for bound in self.bounds)
-        return Score(burden(row), tuple(excess), round(row["present_penalty"], 2))
+        return Score(cost_with_penalty(row), tuple(excess), round(row["present_penalty"], 2))
 
     @property
     def base_row(self) -> Row | None:

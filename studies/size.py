@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
-from ..analysis.cash_flow import burden
+from ..analysis.cash_flow import cost_with_penalty
 from ..analysis.over_seeds import paired_difference
 from ..analysis.storage.files import PathLike
 from ..analysis.study import Row, Sizing, about
@@ -292,7 +292,7 @@ def _sizing(
     near = [
         number[row["label"]]
         for row in ranked
-        if row["meets_bounds"] and row["above_best"] <= _NEAR_BEST * abs(burden(leader))
+        if row["meets_bounds"] and row["above_best"] <= _NEAR_BEST * abs(cost_with_penalty(leader))
     ]
     return Sizing(
         **about(start),
@@ -317,4 +317,7 @@ def _above(row: Row, best: Row, alike: int) -> Row:
         return [cost + penalty for cost, penalty in zip(*parts, strict=True)]
 
     paired = paired_difference(by_seed(row), by_seed(best), alike)
-    return {"above_best": burden(row) - burden(best), "above_best_interval": paired["interval"]}
+    return {
+        "above_best": cost_with_penalty(row) - cost_with_penalty(best),
+        "above_best_interval": paired["interval"],
+    }

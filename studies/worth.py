@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..analysis.cash_flow import Ledger, appraise, burden, payback_years, rate_of_return
+from ..analysis.cash_flow import Ledger, appraise, cost_with_penalty, payback_years, rate_of_return
 from ..analysis.economics import Asset, assets
 from ..analysis.over_years import mean_year
 from ..analysis.study import Row
@@ -107,4 +107,4 @@ def add_worth(rows: list[Row], systems: Mapping[int, System], base: int) -> int 
     if not priced:
         return min(ran, key=lambda number: rows[number]["objective"], default=None)
     warn_if_short(min(row["hours"] for row in ran.values()), stacklevel=3)
-    return min(ran, key=lambda number: burden(rows[number]))
+    return min(ran, key=lambda number: cost_with_penalty(rows[number]))

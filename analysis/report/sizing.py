@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..cash_flow import burden
+from ..cash_flow import cost_with_penalty
 from ..study import Row, Sizing
 from .assumptions import assumptions
 from .cash_flow import cash_flow_section
@@ -201,7 +201,7 @@ def _foresight(study: Sizing, leader: Row) -> list[Section]:
     rows = {"Sized and planned with foresight": planned, "The same sizes in closed loop": run}
     if not study.schedule:
         rows["Sized in closed loop"] = leader
-    costs = [money(burden(row), study.currency) for row in (run, planned)]
+    costs = [money(cost_with_penalty(row), study.currency) for row in (run, planned)]
     remarks = [
         f"With any penalty, the sizes found with foresight cost {costs[0]} in closed loop, "
         f"against {costs[1]} as planned."
@@ -223,13 +223,13 @@ def _cost_against(study: Sizing, key: str, leader: Row) -> Chart:
 
     def hover(row: Row) -> str:
         parts = design_parts(row["settings"], study.currency, row.get("sizes"))
-        return hover_text([*parts, f"Cost: {cost.exact(burden(row))}"])
+        return hover_text([*parts, f"Cost: {cost.exact(cost_with_penalty(row))}"])
 
     def add(name: str, rows: Sequence[Row], marker: dict[str, Any]) -> None:
         if rows:
             figure.add_scatter(
                 x=list(map(size, rows)),
-                y=list(map(burden, rows)),
+                y=list(map(cost_with_penalty, rows)),
                 hovertext=list(map(hover, rows)),
                 hoverinfo="text",
                 mode="markers",
@@ -243,15 +243,22 @@ def _cost_against(study: Sizing, key: str, leader: Row) -> Chart:
     add("Breaks a bound", breaking, {"color": ALARM, "size": 6, "symbol": "x", "opacity": 0.6})
     add("Within 1 %", near, {"color": ACCENT, "size": 7})
     add_star(
-        figure, size(leader), burden(leader), "Best" if study.best else "Nearest", hover(leader)
+        figure,
+        size(leader),
+        cost_with_penalty(leader),
+        "Best" if study.best else "Nearest",
+        hover(leader),
     )
     caption = "Net present cost of each candidate, with any penalty."
     if len(study.ranges) > 1:
         caption += " Their other sizes differ too."
-    low, top = min(map(burden, ran)), burden(leader) + _SHOWN_ABOVE_BEST * abs(burden(leader))
-    if low < top < max(map(burden, ran)):
+    low, top = (
+        min(map(cost_with_penalty, ran)),
+        cost_with_penalty(leader) + _SHOWN_ABOVE_BEST * abs(cost_with_penalty(leader)),
+    )
+    if low < top < max(map(cost_with_penalty, ran)):
         figure.update_yaxes(range=[low - (top - low) / 20, top])
-        shown = [size(row) for row in ran if burden(row) <= top]
+        shown = [size(row) for row in ran if cost_with_penalty(row) <= top]
         if margin := (max(shown) - min(shown)) / 10:
             figure.update_xaxes(range=[min(shown) - margin, max(shown) + margin])
         caption += " The dearest lie outside the picture."
