@@ -149,7 +149,7 @@ def observe(
             battery.min_charge_kw,
             battery.min_discharge_kw,
         )
-    demands: dict[str, dict[str, Any]] = {}
+    demands: dict[str, Any] = {}  # by the field of their kind
     for one, stored_kwh in zip(scenario.storages, problem.batteries["initial_kwh"], strict=True):
         if not one.balances:
             seen = _observe_demand(one, step, len(steps), float(stored_kwh), scenario.step_hours)
