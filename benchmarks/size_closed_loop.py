@@ -77,6 +77,5 @@ def run(quick: bool) -> None:
             line("  run under learned forecasts", knowing.foresight["closed_loop"]),
         ],
     )
-    print(
-        f"Above the grid's best: {100 * (cost_with_penalty(learned.best) / cost_with_penalty(least) - 1):.3f} %"
-    )
+    above = cost_with_penalty(learned.best) / cost_with_penalty(least) - 1
+    print(f"Above the grid's best: {100 * above:.3f} %")

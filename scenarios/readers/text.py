@@ -37,11 +37,6 @@ class Decoded:
     guessed: bool  # true for a code page, which no file declares
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """A text file's content with "\\n" line ends, however it was saved."""
-    return decode(read_bytes(path, MAX_FILE_BYTES), str(path), encoding).text
-
-
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """A regular file's content, refused before it is read if it is larger than `max_bytes`."""
     try:
