@@ -47,7 +47,7 @@ def entry(function: Callable[..., Any]) -> Any:
 
 
 def shared(function: Callable[..., Any]) -> Any:
-    """A large entry that several others call. They share its machine code."""
+    """A large entry that several other entries reach. They share its machine code."""
     return hooks.share(hooks.compile_once(kernel(function, **hooks.SHARED)))
 
 

@@ -27,7 +27,6 @@ class _Part(JITCodeLibrary):
         self._final_module.link_in(module)
 
     def finalize(self) -> None:
-        _inherit(self)
         self._finalized = True
 
     def _get_module_for_linking(self) -> Any:
@@ -46,8 +45,7 @@ class _Whole(JITCodeLibrary):
     def finalize(self) -> None:
         module = self._final_module
         own = {function.name for function in module.functions if not function.is_declaration}
-        _inherit(self)
-        _link(module, self)
+        self.loads = _link(module, self)
         _set_linkage(module, "internal", keep=own)
         # The kernels' loops are short and branch, so that more effort gains nothing.
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
@@ -70,27 +68,23 @@ class _Load(NamedTuple):
 
 
 def link_by_name(library: Any, function: Any, arguments: tuple[Any, ...]) -> None:
-    library.by_name = True
-    library._reload_init.add(_Load(function.__module__, function.__name__, arguments))
+    library.load = _Load(function.__module__, function.__name__, arguments)
 
 
-def _inherit(caller: Any) -> None:
-    for library in caller._linking_libraries:
-        caller._reload_init.update(library._reload_init)
-
-
-def _link(module: Any, caller: Any) -> None:
-    """Add the code of all that `caller` reaches, once each."""
+def _link(module: Any, caller: Any) -> list[_Load]:
+    """Add the code of all that `caller` reaches, once each. Gives the shared kernels, left out."""
     parts, others = [caller], []
     for part in parts:
         for library in part._linking_libraries:
             found = parts if isinstance(library, _Part) else others
-            if library not in found and not hasattr(library, "by_name"):
+            if library not in found:
                 found.append(library)
     for part in parts[1:]:
         module.link_in(part._final_module, preserve=True)
     for library in others:
-        module.link_in(library._get_module_for_linking(), preserve=True)
+        if not hasattr(library, "load"):
+            module.link_in(library._get_module_for_linking(), preserve=True)
+    return [library.load for library in others if hasattr(library, "load")]
 
 
 def _set_linkage(module: Any, linkage: str, keep: set[str]) -> None:
@@ -219,6 +213,8 @@ class _Lowering(typed_passes.NativeLowering):
         if inner:  # numba knows a compiled function by its entry point
             state.cr = state.cr._replace(cfunc=object().__dir__)
             state.targetctx.insert_user_function(state.cr.cfunc, state.cr.fndesc, [state.library])
+        else:
+            state.reload_init += state.library.loads
         return True
 
 
@@ -256,7 +252,7 @@ class Lean(compiler.CompilerBase):
 def check() -> None:
     """Fail now, not in the midst of compiling, if what is overridden or called here is gone."""
     library = _Whole(cpu_target.target_context.codegen(), "probe")
-    for name in ("_final_module", "_linking_libraries", "_reload_init", "_finalize_final_module"):
+    for name in ("_final_module", "_linking_libraries", "_finalize_final_module"):
         getattr(library, name)
     for ours in (_Part, _Lower):
         for name in vars(ours).keys() - {"_place"}:
