@@ -84,7 +84,8 @@ class Controller:
         Returns
         -------
         dict
-            As a policy returns them. A unit that is to rest has 0.
+            As a policy returns them. A unit that is to rest has 0. Under network control,
+            "NAME.extra_kvar" is the reactive power to give beyond that piece's own power factor.
         """
         step = self._step_at(time)
         if not self._step and step:
@@ -107,7 +108,15 @@ class Controller:
         if readings.lacking:
             self._warn(step, f"no reading of {', '.join(readings.lacking)}, taken as expected")
         self._advance(outputs, given)
-        return self._by_name(self._outputs["agent"], "setpoint_kw")
+        return self._by_name(self._outputs["agent"], "setpoint_kw") | self._reactive()
+
+    def _reactive(self) -> dict[str, float]:
+        """What a plan with the network asks of each piece, beyond its own power factor."""
+        planned, network = self._outputs["agent"]["network"], self._scenario.network
+        if planned is None or network is None or network.control_power_factor == 1:
+            return {}
+        names = (f"{one.name}.extra_kvar" for one in network.connections)
+        return dict(zip(names, planned["extra_kvar"], strict=True))
 
     def settle(self, present: Mapping[str, Any]) -> dict[str, float]:
         """The powers with which a run's bus would serve this moment of the step last decided.

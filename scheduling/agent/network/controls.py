@@ -55,11 +55,11 @@ class Controls:
         self._directions[:, : placed.batteries.stop] = own
         self._directions[:, self._spread.stop : self.unserved] = placed.drawing
         self._directions[buses, np.arange(self.reactive.start, self.reactive.stop)] = 1j
-        self._inverters = []
+        self.inverters = []
         for inverter in scenario.inverters:
             behind = [getattr(one, "inverter", None) == inverter.name for one in self.equipment]
             if inverter.efficiency < 1:
-                self._inverters.append((np.flatnonzero(behind), inverter.efficiency))
+                self.inverters.append((np.flatnonzero(behind), inverter.efficiency))
 
         # Ramps may hold a unit back, and with that its reactive power.
         self._unit_kw = [
@@ -101,7 +101,7 @@ class Controls:
         directions[:, self._spread] = shares[:, None]
         directions[:, self.unserved] = shares / (shares.real.sum() or 1.0)
         directions[:, self.load] = -shares
-        for behind, efficiency in self._inverters:
+        for behind, efficiency in self.inverters:
             passed = efficiency if powers[behind].sum() >= 0 else 1 / efficiency
             directions[self.placement.buses[behind], behind] += passed - 1
         return directions

@@ -27,6 +27,7 @@ _FEARED = 0.5  # of its price: load is never shed now for load that may be shed 
 PREFERRED = 1 - 1e-6  # shedding at chosen buses, over shedding at all alike
 # Times `unserved_price`, for each kW at the bus that bears most on a broken limit.
 BREACH, _FEARED_BREACH = 500.0, 5.0
+_UNSETTLED = 0.2  # of a window: its end, where the plan changes with each step, is not checked
 _STILL = 1e-4  # of `scale_kw`, for each step ahead: a smaller move needs no new power flow
 
 
@@ -151,6 +152,8 @@ class NetworkPlanner:
         for t, step in enumerate(steps):
             lead, shed_kw, last = max(t + 1 - carried, 0), reading.shed_kw.get(t), step.point
             step.before_kwh = before_kwh = reading.before_kwh[t]
+            if len(steps) - t <= _UNSETTLED * lead:
+                continue
             if on_grid[t]:
                 circuit = grid = grid or controls.placement.circuit()
             else:

@@ -65,6 +65,19 @@ class Survey:
         levels = self.network.tap_controllers
         stepping = (one for level in levels for one in level if not one.continuous)
         self.stepping = sorted({rule.changer for one in stepping for rule in one.rules})
+        count, none, zero = len(controls.ranges), np.zeros(0, int), np.zeros(1)
+        self.blank = Tangents(  # of a step in which nothing forms a grid
+            gradients=np.zeros((1, len(self.network.bus_names)), complex),
+            weights=np.zeros((1, count)),
+            offsets=zero,
+            sizes=zero,
+            flat_kw=zero,
+            names=np.zeros(1, int),
+            limits=none,
+            stages=none,
+            curvature=self.curvature(None),
+            taken_kw=0.0,
+        )
 
     def near(self, excess: Floats, within_pu: float) -> list[int]:
         """The limits worth a tangent: of voltages, only those that are worse than all around."""
@@ -107,21 +120,18 @@ class Step:
         self._stages: dict[object, int] = {}
         self._stage = self._switches = self._named = 0
         self._circuit: Circuit | None = None  # of the tangents
-        self.tangents = self._blank()
+        self._facing: Circuit | None = None  # and of `_directions`
+        self.tangents = survey.blank
         self.visit(point)
         self.renew()
-
-    def _blank(self) -> Tangents:
-        controls, none = self._survey.controls, np.zeros(0, int)
-        gradients = np.zeros((1, len(controls.network.bus_names)), complex)
-        rows = np.zeros((1, len(controls.ranges))), *np.zeros((3, 1)), np.zeros(1, int)
-        return Tangents(gradients, *rows, none, none, self._survey.curvature(None), 0.0)  # type: ignore[call-arg]
 
     def visit(self, point: Point) -> None:
         self.point, self.flow, given = point, None, self.given
         if (circuit := point.circuit) is None:
             return
-        self._directions = self._survey.controls.directions(given, circuit, point.powers)
+        if circuit is not self._facing or self._survey.controls.inverters:
+            self._directions = self._survey.controls.directions(given, circuit, point.powers)
+            self._facing = circuit
         fed_kva = self._directions @ point.powers
         if point.shed_kw is not None:
             fed_kva += point.shed_kw * given.shed_kva_per_kw
@@ -197,7 +207,7 @@ class Step:
         """Lay tangents at the point. If it diverged, only add cuts from a part of its feed."""
         survey, circuit, old, self.error = self._survey, self.point.circuit, self.tangents, 0.0
         if circuit is None or self.flow is None:
-            self.tangents, self._circuit = self._blank(), None
+            self.tangents, self._circuit = survey.blank, None
             return
         flow = circuit.solvable_part(self.flow)
         if flow is None or circuit.matrices is None:
