@@ -46,7 +46,8 @@ class _Whole(JITCodeLibrary):
         module = self._final_module
         own = {function.name for function in module.functions if not function.is_declaration}
         self.loads = _link(module, self)
-        _set_linkage(module, "internal", keep=own)
+        # Not "internal": the loader would offer such a copy to others, who call it in another way.
+        _set_linkage(module, "private", keep=own)
         # The kernels' loops are short and branch, so that more effort gains nothing.
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.slp_vectorization = False

@@ -12,7 +12,7 @@ import pytest
 
 import chronogrid
 from chronogrid.cli.main import main
-from chronogrid.scheduling.compiled import inner
+from chronogrid.scheduling.compiled import hooks, inner
 
 NOTICE = "Compiling"
 HEADER = "from chronogrid.scheduling.compiled import entry, inner, kernel, shared\n"
@@ -171,3 +171,18 @@ print(compiled.hooks.__name__, *walk(np.zeros(3, np.int64)))
 """
     demo.environment["NUMBA_CACHE_DIR"] = str(demo.folder)
     assert demo.run(script)[0] == "chronogrid.components.compiling.plain [3, 63, 70] 63"
+
+
+def test_an_entrys_own_copy_of_a_function_stands_in_for_no_other():
+    """The optimiser changes how that copy is called. It is too long to be inlined."""
+    names = {}
+    sums = "".join(f"    total = total * row[{k} % len(row)] % 7 + {k}\n" for k in range(40))
+    exec(f"def long(unused, row, total):\n{sums}    return total", names)
+    long, row = inner(names["long"]), np.arange(1.0, 6.0)
+
+    def twice(row):
+        return long(row, row, row[0]) + long(row, row, row[1])
+
+    as_entry = numba.njit(error_model="numpy", **hooks.ENTRY)(twice)
+    right = sum(long.py_func(row, row, first) for first in row[:2])
+    assert (as_entry(row), numba.njit(twice)(row)) == (right, right)
