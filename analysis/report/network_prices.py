@@ -54,7 +54,7 @@ def prices_answer(result: Result) -> list[str]:
         return [f"{capitalised(most.what)} held the plan back for {duration(most.hours)}."]
     return [
         f"The dearest limit was {dearest.what}: it held the plan back for "
-        f"{duration(dearest.hours)}, and cost about {money(dearest.cost, currency)}."
+        f"{duration(dearest.hours)}, and at the margin cost {money(dearest.cost, currency)}."
     ]
 
 
@@ -77,8 +77,8 @@ def prices_parts(result: Result, network: Network) -> tuple[list[Chart], list[Li
         listings.insert(0, Listing(f"What the limits cost{of}", headings, rows))
         remarks.append(
             "A limit's cost is its shadow price, times the excess that it would have had with all "
-            "wind and sun, and with idle units and batteries. It and the saving are estimates at "
-            "the margin: run the scenario with the limit changed for the whole difference."
+            "wind and sun, and with idle units and batteries. That overstates it where a battery "
+            "relieves it cheaply: run the scenario with the limit changed for the true difference."
         )
     return [_over_time(result, network, prices, unit)], listings, remarks
 

@@ -69,7 +69,7 @@ class NetworkSection(Section):
         "Generators keep within their reactive limits. "
         "Default: `enforce_q_lims` in the net's `user_pf_options`, else false.",
     )
-    control: bool = key(False, "", "Act on the limits, not only record them.")
+    control: bool = key(False, "", "Plan with the losses and limits, not only record them.")
     min_voltage_pu: float | None = key(None, "pu", _OWN.format("min", 0.95), gt=0, lt=2)
     max_voltage_pu: float | None = key(None, "pu", _OWN.format("max", 1.05), gt=0, lt=2)
     max_loading_percent: float = key(100.0, "%", "Of every line and transformer.", gt=0)
