@@ -132,4 +132,4 @@ class Control:
 
 
 def _solvable(step: Settled) -> Flow | None:
-    return step.circuit and step.circuit.solvable_part(step.flow)
+    return step.circuit.solvable_part(step.flow) if step.circuit else None

@@ -23,7 +23,7 @@ class Given(NamedTuple):
     def shed_kva_per_kw(self) -> Phasors:
         """[bus], of its own load."""
         shares = self.load_kva_per_kw
-        return np.where(shares.real, shares, 1) / np.where(shares.real, shares.real, 1)
+        return np.asarray(np.where(shares.real, shares, 1) / np.where(shares.real, shares.real, 1))
 
 
 class Placement:

@@ -118,7 +118,7 @@ class Circuit:
         start = end.times(0.0) if self.first.feed.gen_kw is None else self.first.feed
         for _ in range(_BISECTIONS):
             part = (low + high) / 2
-            ends = zip(start, end, strict=True)
+            ends: Any = zip(start, end, strict=True)
             feed = Feed(*(b if a is None or b is None else a + part * (b - a) for a, b in ends))
             if (trial := self.solve(feed, flow.taps)).diverged:
                 high = part

@@ -71,7 +71,7 @@ class Controls:
         self._floors_kwh = np.array([one.floor_kwh for one in scenario.balancing])
         self._size_up()
         limits_kw = records.grid_records(scenario, np.ones(scenario.steps, bool))[:2]
-        self._only_tied = ~limits_kw.any(axis=0) & (scenario.grid is not None)
+        self._only_tied = (limits_kw.sum(axis=0) == 0) & (scenario.grid is not None)
 
     @property
     def equipment(self) -> list[object]:

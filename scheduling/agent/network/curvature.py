@@ -41,7 +41,8 @@ class Curvature(NamedTuple):
 def curvature_of(controls: Controls, tolerance_kw: float, circuit: Circuit | None) -> Curvature:
     """From the slopes of the losses around the circuit's first flow, which no plan has a say in."""
     tolerance_kw *= _SQUARE_TOLERANCE
-    gradients, flats_kw, pieces = [], [], []
+    gradients: list[Phasors] = []
+    flats_kw, pieces = [], []
     if circuit is not None and circuit.matrices is not None and not circuit.first.diverged:
         given, ranges = controls.placement.given_at(0), controls.ranges
         directions = controls.directions(given, circuit, np.zeros(len(ranges)))

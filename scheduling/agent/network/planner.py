@@ -148,14 +148,15 @@ class NetworkPlanner:
         on_grid, edges = controls.on_grid(problem).tolist(), rows.edges.tolist()
         moves = np.abs(reading.powers - [step.point.powers for step in steps]).max(axis=1)
         moves = (moves / (_STILL * controls.scale_kw)).tolist()
-        wanted, grid = self._widen(rows, reading), None
+        wanted = self._widen(rows, reading)
+        grid = controls.placement.circuit() if any(on_grid) else None
         for t, step in enumerate(steps):
             lead, shed_kw, last = max(t + 1 - carried, 0), reading.shed_kw.get(t), step.point
             step.before_kwh = before_kwh = reading.before_kwh[t]
             if len(steps) - t <= _UNSETTLED * lead:
                 continue
             if on_grid[t]:
-                circuit = grid = grid or controls.placement.circuit()
+                circuit = grid
             else:
                 circuit = controls.island(
                     step.given, reading.powers[t], plan.unit_on[t], before_kwh
