@@ -76,7 +76,7 @@ class FinalEnergy:
     def __init__(self, study: Problem, perfect: bool) -> None:
         self._study, self._perfect = study, perfect
         self._edges_kwh = reachable_kwh(study, any_supply=not perfect)
-        self._binds = np.isfinite(self._edges_kwh).any(axis=(0, 2))
+        self._binds = np.asarray(np.isfinite(self._edges_kwh).any(axis=(0, 2)))
         self._freed: Records | None = None  # the last window's storages, if nothing bound them
         self._foreseen = max(round(_FORESEEN_HOURS / study.rules["step_hours"].item()), 1)
 

@@ -17,7 +17,7 @@ class _Anywhere(caching.InTreeCacheLocator):
 
 
 class _Files(caching.CompileResultCacheImpl):
-    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _Anywhere)
+    _locator_classes: Any = (*caching.CompileResultCacheImpl._locator_classes, _Anywhere)
 
 
 class Cache(caching.FunctionCache):
@@ -35,7 +35,8 @@ class Cache(caching.FunctionCache):
         self.folder: str | None = None if isinstance(own, _Anywhere) else self.cache_path
         folders = [self.cache_path]
         if not isinstance(own, caching.UserProvidedCacheLocator):
-            kinds = [_Anywhere] + [caching.UserProvidedCacheLocator] * bool(config.CACHE_DIR)
+            kinds: list[Any] = [_Anywhere]
+            kinds += [caching.UserProvidedCacheLocator] * bool(vars(config)["CACHE_DIR"])
             folders += [kind(function, path).get_cache_path() for kind in kinds]
         # Each version of the source has its own files: an old index may name types that are gone.
         self.name = f"{self._impl.filename_base}.{stamp.hex()[:12]}"

@@ -80,7 +80,7 @@ class _Pinned:
     def __init__(self, arrays: Any) -> None:
         self.__dict__.update(zip(arrays._fields, arrays, strict=True))
         self._table = np.empty(_WORDS_PER_ARRAY * len(arrays), np.int64)
-        self._address, code = _describer(type(arrays))(arrays, self._table)
+        self._address, code = _describer(arrays.__class__)(arrays, self._table)
         if code not in _KINDS:  # asking numba for the type takes longer than a small plan does
             _KINDS[code] = _PinnedType(numba.typeof(arrays))
         self._numba_type_ = _KINDS[code]

@@ -18,6 +18,7 @@ try:
 except Exception:  # a later numba, or NUMBA_DISABLE_JIT: slower, with the same results
     from . import plain as hooks
 
+COMPILES = not vars(numba.config)["DISABLE_JIT"]
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\w*)", re.MULTILINE)
 # Stated, or a kernel would take them from whichever caller happens to be compiled first.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "forceinline": False}
@@ -31,7 +32,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return functools.partial(kernel, **options)
     compiled = numba.njit(**{"nogil": True, **_OPTIONS, **options})(function)
-    if compiled is function:  # NUMBA_DISABLE_JIT
+    if not COMPILES:
         return compiled
     # numba watches a kernel's own file only, and would keep stale copies of what it calls.
     cache = hooks.add_cache(compiled, _stamp(Path(inspect.getfile(function))))
@@ -63,7 +64,7 @@ def hot(function: Callable[..., Any]) -> Any:
 
 def has_cache() -> bool:
     """Whether what is compiled can be kept for later runs."""
-    if numba.config.DISABLE_JIT:
+    if not COMPILES:
         return True
     return hooks.add_cache(numba.njit(has_cache), b"").folder is not None
 

@@ -74,7 +74,8 @@ def link_by_name(library: Any, function: Any, arguments: tuple[Any, ...]) -> Non
 
 def _link(module: Any, caller: Any) -> list[_Load]:
     """Add the code of all that `caller` reaches, once each. Gives the shared kernels, left out."""
-    parts, others = [caller], []
+    parts = [caller]
+    others: list[Any] = []
     for part in parts:
         for library in part._linking_libraries:
             found = parts if isinstance(library, _Part) else others

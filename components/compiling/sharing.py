@@ -213,7 +213,7 @@ class _Notice(event.Listener):
     """Explains a wait that `take_turns` has not. numba raises the event when its cache misses."""
 
     def on_start(self, event: Any) -> None:
-        if event.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
+        if str(event.data["dispatcher"].py_func.__module__).startswith(_PACKAGE):
             _announce()
 
     def on_end(self, event: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from ...components.compiling.kernels import COMPILES
 from ...components.compiling.sharing import compile_together
 from .. import problem as records
 from ..compiled import pin
@@ -71,25 +72,26 @@ def _task(*entries: Any) -> Callable[[], None]:
     return load
 
 
-_WRITING = [
+# Two processes work from the two ends, and meet among the short tasks.
+_PROGRAM = [
+    _task(formulation.write),
     _task(choices.begin),
-    _task(choices.adopt, choices.improve_bids, choices.finish),
+    _task(choices.adopt, choices.improve_bids, choices.finish, edits.try_edits),
+]
+_PROOF = [_task(steepest.index_entries, steepest.optimise, steepest.dual_bound, gomory.find_cuts)]
+_SEARCH = [
     _task(choices.follow, choices.idle_is_best),
     _task(reading.assess, reading.read_plan),
-]
-_SEARCHING = [
     _task(site.survey),
     _task(surrogate.fill_surrogate, surrogate.learn_prices, surrogate.cap_imports),
     _task(edits.rank_edits),
     _task(lagrangian.relax),
     _task(beam.propose),
 ]
-_PROVING = [_task(steepest.index_entries, steepest.optimise, steepest.dual_bound, gomory.find_cuts)]
-PLANNER = [*_WRITING, _task(edits.try_edits), _task(formulation.write), *_SEARCHING]
-PROVER = [*PLANNER[: len(_WRITING)], *_PROVING, *PLANNER[len(_WRITING) :]]
+PLANNER, PROVER = [*_PROGRAM, *_SEARCH], [*_PROGRAM, *_PROOF, *_SEARCH]
 
 
 @functools.cache
 def load_kernels(proves: bool) -> None:
-    if not numba.config.DISABLE_JIT:
+    if COMPILES:
         compile_together(f"{__name__}:{'PROVER' if proves else 'PLANNER'}")

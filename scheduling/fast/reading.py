@@ -141,7 +141,7 @@ def read_plan(
     lp: Program, problem: Problem, site: Site, arrays: Any, priced: int
 ) -> tuple[float, bool]:
     """Fill a plan's arrays. Gives the first `priced` steps' objective, and their feasibility."""
-    plan = _Arrays(*arrays)
+    plan: Any = _Arrays(*arrays)
     layout, objective, tolerance = site.layout[0], 0.0, lp.state[0].tolerance
     for b in range(layout.clusters):
         objective += _read_cluster(lp, problem, site, plan, b, priced)

@@ -2,7 +2,7 @@
 
 import operator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,8 @@ def _places(old_keys: Records, keys: Records) -> Records:
 
 class Window:
     """Serves problems of one shape, one after another, and remembers the last one's basis."""
+
+    basis: Basis
 
     def __init__(self, problem: Problem) -> None:
         self.shape = shape_of(problem)
@@ -332,4 +334,5 @@ class Window:
             extras, links, end = (self.layout[name] for name in ("extras", "links", "terminal"))
             prices = self.lp.columns["reduced"][links:end:LINK_COLUMNS]
             linked = Linked(self._values[extras:links].copy(), prices.copy())
-        return Plan(*arrays, objective, feasible=feasible, linked=linked)  # type: ignore[misc]
+        fields: list[Any] = [*arrays, objective, -np.inf, feasible, linked]
+        return Plan(*fields)

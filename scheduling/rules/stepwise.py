@@ -109,7 +109,8 @@ def _blank_plan(problem: Problem) -> Plan:
     parts = problem.units, problem.plants, problem.batteries, problem.batteries, problem.inverters
     unit_on = np.empty((steps, len(problem.units)), np.bool_)
     powers = [np.empty((steps, len(part))) for part in parts]
-    return Plan(*[unit_on, *powers, *np.empty((3, steps)), 0.0, -np.inf, True])
+    fields: list[Any] = [unit_on, *powers, *np.empty((3, steps)), 0.0]
+    return Plan(*fields)
 
 
 def _copy(plan: Plan, answer: Answer) -> None:
