@@ -76,8 +76,13 @@ class MethodDecider:
         count = min(self._scenario.agent.replan_every_steps, len(problem.steps))
         planner, network = self._planner, self._network
         if network is not None:
-            terms = {"state": self.windows.measured, "carried": count, "spread_kw": self._doubt_kw}
-            planner = partial(network.plan, solve=planner, **terms)
+            planner = partial(
+                network.plan,
+                solve=planner,
+                state=self.windows.measured,
+                carried=count,
+                spread_kw=self._doubt_kw,
+            )
 
         def timed(problem: Problem) -> Plan:
             plan, seconds = timed_plan(self._scenario, planner, problem)
