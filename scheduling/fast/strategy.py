@@ -308,13 +308,16 @@ def _skip_rests(window: Window) -> None:
 
     The beam may begin a long rest whose price shows only days later.
     """
+    large = _is_large(window)
     for cluster, record in enumerate(window.site.clusters[: window.clusters]):
         counts = window.site.counts.copy()
         idle = (counts[:, cluster] < record["size"]) & window.problem.unit_usable[:, record["unit"]]
         rests = np.cumsum(~idle)
         shed = idle & (window.unserved_kw > 1e-9 * window.layout["far_kw"])
-        if shed.any():
-            counts[:, cluster] += idle & np.isin(rests, rests[shed])
+        counts[:, cluster] += idle & np.isin(rests, rests[shed])
+        if shed.any() and large:  # its relaxation has seen the rests, and a search for each is slow
+            window.adopt(counts)
+        elif shed.any():
             _search_from(window, counts)
 
 
