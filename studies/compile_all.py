@@ -36,7 +36,7 @@ TASKS: list[Task] = [
     *PROVER,
     partial(_run, {"tank": [_TANK]}),
     partial(_run, {"forecast": {"kind": "learned"}}),
-    partial(_run, {"tariff": {"import_price": 0.2, "net_metering": True}}),
+    lambda: simulate(load_scenario("home", {"time.steps": 48}), engine="direct"),
     lambda: sampled(load_scenario(_SITE), range(1)),
     partial(_run, {}, "peak-shaving"),
     lambda: schedule(load_scenario(_SITE), method="load-following"),

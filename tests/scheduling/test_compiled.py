@@ -130,7 +130,7 @@ def test_the_command_leaves_no_kernel_to_compile(capsys):
                 if numba.extending.is_jitted(one) and one.targetoptions.get("nogil"):
                     kernels[f"{one.py_func.__module__}.{one.__name__}"] = one
     assert len(kernels) > 30
-    assert [name for name, one in kernels.items() if not one.signatures] == []
+    assert " ".join(name for name, one in kernels.items() if not one.signatures) == ""
 
 
 def _shuffle(table, records, row, column):
