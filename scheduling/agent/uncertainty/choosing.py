@@ -75,7 +75,7 @@ class Chooser:
         self, room: Room, planned: Setpoints, values: dict[str, Any], costs: Floats
     ) -> tuple[Floats, Floats]:
         """The ceilings on import to choose from, and [commitment, ceiling, level] under each."""
-        ceiling_kw = planned.import_ceiling_kw
+        ceiling_kw: Any = planned.import_ceiling_kw  # a plan's is never a curve
         if values["peak"] is None:
             return np.array([ceiling_kw if values["follow"] else np.inf], float), costs
         price, floor_kw, offset_kw, weight = values["peak"]

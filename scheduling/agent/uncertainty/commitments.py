@@ -128,7 +128,7 @@ class Makes:
             most[make] += able
             if age > 0:
                 held[make] += (max(self._up_steps[make] - age - 1, 0),)
-        return self._options(tuple(map(tuple, modes)), *map(tuple, (least, most, held)))
+        return self._options(tuple(map(tuple, modes)), tuple(least), tuple(most), tuple(held))
 
     def _find_options(
         self, modes: tuple[Counts, ...], least: Counts, most: Counts, held: tuple[Counts, ...]

@@ -23,7 +23,9 @@ class Rests:
         stage_steps, chances = round(hours / scenario.step_hours), [chain.chance]
         while len(chances) * stage_steps < units["min_down_steps"].max(initial=0):
             chances.append(chances[-1] @ chain.chance)
-        idling = units["min_down_steps"] * [running_cost(one, one.min_kw) for one in scenario.units]
+        idling = units["min_down_steps"] * np.array(
+            [running_cost(one, one.min_kw) for one in scenario.units]
+        )
         least_steps = np.where(units["min_down_steps"] > 1, units["min_up_steps"], np.inf)
         self._least_steps, self._max_kw = least_steps.tolist(), units["max_kw"].tolist()
         self._risks = pin(
