@@ -1,7 +1,7 @@
 """`fast` with no forecast given, against rules that answer the true load: homes, islands, peaks.
 
 The agent was tuned on the homes with 6.4 kWh, on the islands of seeds under 1000, and on demand
-charges from January to June. The second homes and all other cases here played no part in it.
+charges before November. The other homes, islands and months here played no part in it.
 """
 
 import warnings
@@ -18,8 +18,12 @@ from . import unforecast_sites as sites
 
 RULES = ("load-following", "cycle-charging")
 FIRST_ISLAND = 1000
-DEMAND_LOADS = ["campus", "company", "REopt site", "Ouessant", "Finland", "Kinmen", "home 2"]
-DEMAND_LOADS += ["flat works (synthetic)", "rare peaks (synthetic)"]
+DEMAND_LOADS = ["company", "REopt site", "Ouessant", "Finland", "Kinmen"]
+DEMAND_LOADS += [
+    *(f"home {n}" for n in (1, 2, 3, 5)),
+    "flat works (synthetic)",
+    "rare peaks (synthetic)",
+]
 _LEARNING_HOURS = 30 * 24  # not counted for homes; under a demand charge, the first month is not
 
 
@@ -78,7 +82,7 @@ def demand_bill(scenario: Scenario, grid_kw: Floats) -> float:
 
 
 def demand_charges(quick: bool) -> None:
-    rows, cases = [], [(load, 7) for load in DEMAND_LOADS[: 1 if quick else None]]
+    rows, cases = [], [(load, 10) for load in DEMAND_LOADS[: 1 if quick else None]]
     for scenario in sites.scenarios(sites.demand_site, cases):
         rule = chronogrid.simulate(scenario, method="peak-shaving", engine="direct")
         results = chronogrid.schedule(scenario, method="exact"), _run(scenario), rule
@@ -87,7 +91,7 @@ def demand_charges(quick: bool) -> None:
         rows.append([scenario.name, *(100 * saved[1:] / saved[0])])
     if rows:
         rows.append(["mean", *np.mean([row[1:] for row in rows], axis=0)])
-    title = "Share of foresight's saving kept under a demand charge, August to October, %"
+    title = "Share of foresight's saving kept under a demand charge, November and December, %"
     print_table(["load", "fast", "peak-shaving"], rows, title)
 
 

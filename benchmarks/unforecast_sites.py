@@ -132,11 +132,12 @@ def _fleet(kind: str, peak_kw: float, draws: np.random.Generator) -> list[Site]:
 
 
 def demand_site(load: str, first_month: int) -> Site:
-    """Four months of a load with a battery sized by their peak, under 20 per kW and month."""
+    """Up to four months of a load with a battery sized by their peak, under 20 per kW and month."""
     start, year_kw = load_of(load)
     times = np.datetime64(start, "h") + np.arange(len(year_kw))
     months = times.astype("datetime64[M]").astype(int) % 12 + 1
     inside = (first_month <= months) & (months < first_month + 4)
+    inside &= np.cumsum(np.diff(inside, prepend=False) & inside) == 1  # the first such stretch
     load_kw, hour = year_kw[inside], np.arange(inside.sum()) % 24
     battery = {"capacity_kwh": 0.6 * load_kw.max(), "power_kw": 0.25 * load_kw.max()}
     prices = np.select([hour < 7, (hour >= 16) & (hour < 21)], [0.10, 0.16], 0.12)

@@ -80,7 +80,7 @@ class Chooser:
             return np.array([ceiling_kw if values["follow"] else np.inf], float), costs
         price, floor_kw, offset_kw, weight = values["peak"]
         peaks_kw = np.array(values["peaks_kw"])
-        tried_kw = np.array([max(floor_kw, peaks_kw[0])])
+        tried_kw = np.array([floor_kw], float)
         if values["follow"]:
             tried_kw[0] = max(
                 floor_kw, offset_kw + weight * ceiling_kw if ceiling_kw < np.inf else 0
@@ -90,10 +90,16 @@ class Chooser:
             unaided_kw = offset_kw + weight * np.array([net_kw - sum(room.battery_max_kw), net_kw])
             places = np.arange(_FINER * (len(peaks_kw) - 1) + 1) / _FINER
             finer_kw = np.interp(places, range(len(peaks_kw)), peaks_kw)
-            tried_kw = np.unique(np.maximum([*finer_kw, *unaided_kw * (1 + 1e-9)], tried_kw))
+            lower_kw = np.linspace(floor_kw, peaks_kw[0], 2 * _FINER)
+            tried_kw = np.unique(
+                np.maximum([*lower_kw, *finer_kw, *unaided_kw * (1 + 1e-9)], tried_kw)
+            )
         below = np.clip(np.searchsorted(peaks_kw, tried_kw) - 1, 0, len(peaks_kw) - 2)
         part = ((tried_kw - peaks_kw[below]) / np.diff(peaks_kw)[below]).clip(0, 1)[:, None]
+        # Below the programme's lowest peak, a kW costs what it does there.
+        least_price = max((costs[:, 1] - costs[:, 0]).min() / (peaks_kw[1] - peaks_kw[0]), 0.0)
         costs = costs[:, below] + part * (costs[:, below + 1] - costs[:, below])
+        costs -= least_price * np.maximum(peaks_kw[0] - tried_kw, 0.0)[:, None]
         costs += price * np.maximum(tried_kw - peaks_kw[-1], 0.0)[:, None]
         ceilings_kw = np.maximum(tried_kw - offset_kw, 0.0) / weight
         if values["follow"] or not self.stage["counts"][0]:

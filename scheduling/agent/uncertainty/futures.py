@@ -93,10 +93,8 @@ class Past:
         if unseen.any():  # as the times of day that have been seen
             for name in ("net_kw", "renewable_kw"):
                 nodes[name][:, unseen] = nodes[name][:, ~unseen].mean(axis=1, keepdims=True)
-        loads_kw = nodes["net_kw"] + nodes["renewable_kw"]
-        usual_kw, days_seen = loads_kw[..., MEDIAN], seen.sum() / seen.shape[1]
-        rise_kw = np.maximum(loads_kw[..., -1] - usual_kw, np.abs(usual_kw) / (1 + days_seen))
-        nodes["net_kw"][..., -1] += _WORSE * rise_kw
+        days_seen = seen.sum() / seen.shape[1]
+        nodes["net_kw"][..., -1] += _unseen_kw(nodes["net_kw"] + nodes["renewable_kw"], days_seen)
         middles = np.interp((_EDGES[1:] + _EDGES[:-1]) / 2, _SHARES, _SCORES)
         nodes["net_kw"] += middles * doubt_kw / (1 + days_seen) ** 2
         nodes["renewable_kw"] = np.maximum(nodes["renewable_kw"], -nodes["net_kw"])
@@ -121,6 +119,17 @@ class Past:
 
     def restore(self, state: str) -> None:
         unpack(state, self._sums)
+
+
+def _unseen_kw(loads_kw: Floats, days_seen: float) -> Floats:
+    """[kind, slot]: by how much the highest load may pass those seen, from [kind, slot, state].
+
+    A rise that some times of day have had may come at any.
+    """
+    usual_kw = loads_kw[..., MEDIAN]
+    seen_kw = loads_kw[..., -1] - usual_kw
+    rise_kw = np.maximum(seen_kw, np.abs(usual_kw) / (1 + days_seen))
+    return np.maximum(_WORSE * rise_kw, np.quantile(rise_kw, 0.9, axis=1, keepdims=True) - seen_kw)
 
 
 def _weekend(day: Any) -> Any:

@@ -4,7 +4,7 @@ Each stage is decided once its net load is known, as the bus does. With j the st
 m the mode of the fleet, k the peak so far and E the energy,
 
     V[t](j, m, k, E) = min over m', k' ≥ k, E' of  switch(m, m') + cost + W[t](j, m', k', E')
-    W[t](j, ...) = (1 − λ) Σ chance(j, j') V[t + 1](j', ...) + λ W[last](...)
+    W[t](j, ...) = (1 − λ) Σ chance(j, j') V[t + 1](j', ...) + λ W[changed](...)
 
 λ is the chance that the weather stops being like that of the last weeks. Without it, a long store
 hoards for a slight gain what the next windy spell would have given for nothing.
@@ -190,7 +190,7 @@ class Chain(NamedTuple):
     switch_cost: Floats  # [whether holds shorten, mode before, mode]
     shortens: Records  # [stage]: 0 or 1
     peaks_kw: Floats
-    last: Floats  # [peak, level]: W after the last stage
+    changed: Floats  # [peak, level]: W once the weather or the load has changed its kind
     lapse: Floats  # [stage]: λ
 
 
@@ -205,7 +205,7 @@ def look_back(
     states, modes, peaks, levels = expected.shape
     each, size = peaks * levels, modes * peaks * levels
     flat_expected, flat_known = expected.reshape(states, size), known.reshape(states, size)
-    flat_kept, last = kept.reshape(len(kept), states, size), chain.last.reshape(each)
+    flat_kept, changed = kept.reshape(len(kept), states, size), chain.changed.reshape(each)
     for t in range(span[1] - 1, span[0] - 1, -1):
         for j in range(states if t < len(kept) else 0):
             for x in range(size):
@@ -232,7 +232,7 @@ def look_back(
         for j in range(states):
             for m in range(modes):
                 for x in range(each):
-                    flat_expected[j, m * each + x] = chain.lapse[t] * last[x]
+                    flat_expected[j, m * each + x] = chain.lapse[t] * changed[x]
             for after in range(states):
                 chance = (1 - chain.lapse[t]) * chain.chance[j, after]
                 for x in range(size if chance else 0):

@@ -28,6 +28,9 @@ _MOST_HOURS = 28 * 24
 _LEVELS, _LEVELS_BY_PEAK, _PEAKS = 24, 12, 20
 _FIRST_LEVEL_HOURS = 0.15  # of the mean load: the levels lie closest near empty
 _SPELL_DAYS = 20.0  # for which the weather is expected to stay as it was, or as long as it was seen
+# The same for the load, under a demand charge. It may fall for weeks, so a low peak is worth
+# holding. Or it may jump, and a stored kWh then takes so many kW off the peak.
+_PEAK_SPELL_DAYS, _SHAVED_PER_HOUR = 100.0, 0.05
 _LOWER = 0.5  # of the least output that units would have had so far: the least that is planned for
 _RENEWALS = 4  # in what is left of a demand period
 _DRIFT = 0.04  # of the mean net load: how far its level may move in a day
@@ -129,6 +132,10 @@ class Values:
         self._levels_kwh = span_kwh * spread * (even + (1 - even) * spread)
         self._peaks_kw = self._peak_levels(stake, nodes, stages, sizes[0]) if stake else np.zeros(1)
         spell_hours = min(24 * _SPELL_DAYS, 48 + step * scenario.step_hours)
+        last = changed = self._last_costs(end, stake, window.batteries[: len(scenario.balancing)])
+        if stake is not None:
+            spell_hours = 24 * _PEAK_SPELL_DAYS
+            changed = last - _SHAVED_PER_HOUR * stake.price * self._levels_kwh
         chain = Chain(
             stages,
             nodes,
@@ -137,11 +144,11 @@ class Values:
             modes.switch_cost,
             (np.arange(first, end) % modes.phase_stages == 0).astype(np.int64),
             self._peaks_kw,
-            self._last_costs(end, stake, window.batteries[: len(scenario.balancing)]),
-            stages["hours"] / spell_hours * (stake is None),
+            changed,
+            stages["hours"] / spell_hours,
         )
         site = pin(make_site(pool, self.makes.units, self._levels_kwh))
-        self._later = self._look_back(site, chain, lasts)
+        self._later = self._look_back(site, chain, last, lasts)
         self._rests = Rests(scenario, window.units, pool, chain, usable)
 
     def unsafe_to_stop(self, step: int, state: State) -> list[bool]:
@@ -263,11 +270,11 @@ class Values:
             costs = refilled * np.maximum(np.maximum(finals, 0.0).sum() - levels_kwh, 0.0)
         return costs + (stake.price if stake else 0.0) * self._peaks_kw[:, None]
 
-    def _look_back(self, site: Site, chain: Chain, lasts: int) -> Records:
+    def _look_back(self, site: Site, chain: Chain, last: Floats, lasts: int) -> Records:
         """[stage, state, mode, peak, level]: W, for the stages that are carried out."""
         count, day = len(chain.stages), round(24 / chain.stages["hours"][0]) or 1
-        expected = np.empty((STATES, chain.running.shape[1], *chain.last.shape))
-        expected[:] = chain.last
+        expected = np.empty((STATES, chain.running.shape[1], *last.shape))
+        expected[:] = last
         known, kept = np.empty_like(expected), np.empty((min(lasts, count), *expected.shape))
         drift_kw = _DRIFT * abs(chain.nodes["net_kw"].mean())
         for first in reversed(range(0, count, day)):
