@@ -1,4 +1,4 @@
-"""`fast` against HOMER's two rules under wrong forecasts, over years with eight seeds."""
+"""`fast` against HOMER's two rules under wrong forecasts, over years with three seeds."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from chronogrid.scenarios.scenario import Scenario
 from chronogrid.studies.compare import compare
 
 ERRORS = {"forecast.load_error": 0.05, "forecast.wind_error": 0.20, "forecast.pv_error": 0.15}
-SEEDS = 8
+SEEDS = 3
 RULES = ("load-following", "cycle-charging")
 SYSTEMS = ("penghu", Path(__file__).with_name("ouessant.toml"))
 

@@ -28,7 +28,7 @@ class Planned(NamedTuple):
 
 
 class Prices(NamedTuple):
-    dear: float  # above any unit's and the grid's
+    dear: float  # above the grid's, and that of any unit that runs
     insisted: float  # below only that of lost load
     idle: float  # of the cheapest unit that was not chosen
 
@@ -98,7 +98,7 @@ def _of_pool(
         low_kwh = aim_kwh - physics.drained_kwh(storage, max(error_kwh, 0.0), 1.0)
         high_kwh = aim_kwh + physics.gained_kwh(storage, max(-error_kwh, 0.0), 1.0)
     at = 0
-    while at < last - 1 and floor_kwh + scale * levels_kwh[at + 1] <= aim_kwh:
+    while at < last - 1 and floor_kwh + scale * levels_kwh[at + 1] <= aim_kwh + 1e-9 * top_kwh:
         at += 1
     kept = physics.break_even_values(storage, prices.dear)[0]
     most = physics.break_even_values(storage, prices.insisted)[1]

@@ -158,7 +158,8 @@ def _to_present_level(load_kw: Floats, expected_kw: Floats) -> Floats:
 
 def _bands(net_kw: Floats, renewable_kw: Floats, weight: Floats) -> tuple[list[Floats], Floats]:
     """[slot, state]: the means of both in each band of the net load. And each sample's quantile."""
-    order = np.argsort(net_kw, axis=1, kind="stable")
+    # Rounded, so that the order of equal samples does not depend on the site's size.
+    order = np.argsort((net_kw / (np.abs(net_kw).max() or 1.0)).round(4), axis=1, kind="stable")
     means, quantiles = np.zeros((2, len(order), STATES)), np.empty(order.shape)
     _fill_bands(
         np.array([net_kw, renewable_kw, weight], order="C"), order, _EDGES, means, quantiles

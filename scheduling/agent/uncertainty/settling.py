@@ -22,6 +22,9 @@ from .curves import Curves, Planned, Pooled, Prices
 from .values import renewable_kw
 
 _INSISTING = 0.5  # of `unserved_price`: what the plan's orders are worth, so load comes first
+_LAST_RESORT = (
+    100  # times `unserved_price`: the bus starts a unit before it sheds, whatever it costs
+)
 
 
 class Settler:
@@ -85,6 +88,7 @@ class Settler:
         if self._network is not None and planned.network is not None:
             settled = self._network.settle(problem, self._windows.measured, planned)
         else:
+            problem.rules["unserved_price"] = _LAST_RESORT * scenario.unserved_price
             settled = setpoints_of(problem, self._planner(problem), 0, certain=False)
         settled.import_ceiling_kw = choice.ceiling_kw
         return settled
@@ -104,16 +108,21 @@ class Settler:
         stage["import_kw"], stage["export_kw"] = room.grid_max_kw, -room.grid_min_kw
         stage["inflow_kwh"] *= self._scenario.step_hours / stage["hours"]
         stage["hours"] = self._scenario.step_hours
+        stage["unserved_price"] *= _LAST_RESORT
         return problem
 
 
 @entry
 def _insist(units: Records, on: Flags, price_per_kw: float, switch_costs: Floats) -> float:
-    """Make it dear not to run these units. Gives the most that any unit's further kWh can cost."""
-    top_price = 0.0
+    """Make it dear not to run these units. Gives the most that their further kWh can cost.
+
+    With none, it is the cheapest unit's: one that never pays must change nothing.
+    """
+    top_price, least_price = 0.0, np.inf if len(units) else 0.0
     for i in range(len(units)):
         unit = units[i]
         switch_costs[0, i, 1] = price_per_kw * unit.max_kw * on[i]
         switch_costs[0, i, 0] = -switch_costs[0, i, 1]
-        top_price = max(top_price, unit.cost_per_kwh + 2 * unit.cost_per_kw2h * unit.max_kw)
-    return top_price
+        price = unit.cost_per_kwh + 2 * unit.cost_per_kw2h * unit.max_kw
+        top_price, least_price = max(top_price, price * on[i]), min(least_price, price)
+    return max(top_price, least_price)

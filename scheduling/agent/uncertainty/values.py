@@ -257,7 +257,7 @@ class Values:
         """[peak, level], after the last stage."""
         scenario, levels_kwh, store = self._scenario, self._levels_kwh, self._pool[0]
         coarse = self._known.coarse(end - 1, np.zeros((1, 1 + len(scenario.plants))))
-        dearest = max(self._stages["import_price"].max(), coarse.unit_price.max(initial=0.0))
+        dearest = max(self._stages["import_price"].max(), min(coarse.unit_price, default=0.0))
         refilled = 1.05 * physics.break_even_values(named(store), dearest)[0]
         if end < len(self._known.starts):
             costs = -levels_kwh * (refilled if stake else last_value(coarse, store) / 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -60,6 +60,7 @@ def island(seed, steps=60, store_hours=None, scale=1.0):
 
 @seeded
 @given(SEEDS)
+@example(126)
 def test_a_unit_that_never_pays_changes_nothing(seed):
     site = island(seed)
     idle = {"name": "idle", "min_kw": 20, "max_kw": 70, "cost_per_kwh": 5, "start_cost": 500}
@@ -70,6 +71,7 @@ def test_a_unit_that_never_pays_changes_nothing(seed):
 
 @seeded
 @given(SEEDS)
+@example(15)
 def test_the_order_of_the_equipment_changes_nothing(seed):
     site = island(seed)
     turned = site | {name: site[name][::-1] for name in ("generator", "battery")}
@@ -78,6 +80,7 @@ def test_the_order_of_the_equipment_changes_nothing(seed):
 
 @seeded
 @given(SEEDS, st.sampled_from([0.01, 1000]))
+@example(11, 1000)
 def test_the_size_of_a_site_changes_nothing(seed, scale):
     assert objective(island(seed, scale=scale)) / scale == approx(objective(island(seed)), rel=1e-3)
 
